@@ -1,0 +1,1 @@
+"""The built-in adapters. Each is a plugin, found as a third party's would be."""

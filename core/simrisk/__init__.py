@@ -1,0 +1,56 @@
+"""Intervals for simulation results that count the error in the fitted inputs."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from simrisk.errors import InputError, SimriskError, SimriskWarning, SimulatorError
+
+if TYPE_CHECKING:
+    from simrisk.analysis.result import Result
+    from simrisk.inputs.arrivals import fit_arrival_counts, fit_arrivals
+    from simrisk.inputs.distributions import fit_distribution
+    from simrisk.running.hooks import Adapter, hookimpl
+    from simrisk.running.run import Run
+    from simrisk.running.simulator import Simulator
+    from simrisk.study import Study, quantify
+
+__all__ = [
+    "Adapter",
+    "InputError",
+    "Result",
+    "Run",
+    "SimriskError",
+    "SimriskWarning",
+    "Simulator",
+    "SimulatorError",
+    "Study",
+    "fit_arrival_counts",
+    "fit_arrivals",
+    "fit_distribution",
+    "hookimpl",
+    "quantify",
+]
+
+# Imported on first use, so that the command line starts without SciPy and pandas.
+_HOMES = {
+    "Adapter": "running.hooks",
+    "Result": "analysis.result",
+    "Run": "running.run",
+    "Simulator": "running.simulator",
+    "Study": "study",
+    "fit_arrival_counts": "inputs.arrivals",
+    "fit_arrivals": "inputs.arrivals",
+    "fit_distribution": "inputs.distributions",
+    "hookimpl": "running.hooks",
+    "quantify": "study",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'simrisk' has no attribute {name!r}")
+    return getattr(import_module(f"simrisk.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

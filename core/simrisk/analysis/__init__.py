@@ -1,0 +1,1 @@
+"""From outputs to estimates. Nothing here calls a simulator or touches a file."""

@@ -1,0 +1,47 @@
+"""A run and its outcome, as plain data that can be stored or sent anywhere."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from simrisk.inputs.base import Floats
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class RunSpec:
+    """All that a run's result may depend on, given the fitted inputs."""
+
+    id: str
+    seed: int
+    shifts: Mapping[str, Floats] = field(default_factory=dict)
+    """Standard errors by which to move each input. An input left out stays as fitted."""
+    resample: int | None = None
+    """If set, the seed from which every input is resampled."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def nominal(self) -> bool:
+        return not self.shifts and self.resample is None
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Use:
+    """What a run took from one input."""
+
+    exposure: float
+    """How much of the stream it saw; 0 if it drew nothing."""
+    score: Floats | None
+    """The summed score of its draws. Only nominal runs are scored."""
+    read_parameters: bool
+    """If so, the input may act on the output in ways that the score does not show."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Outcome:
+    """What came of a run: finite outputs by name, or the reason why there are none."""
+
+    id: str
+    outputs: Mapping[str, float] = field(default_factory=dict)
+    uses: Mapping[str, Use] | None = None
+    """The inputs that the run touched. None if the simulator ran where we could not see."""
+    error: str | None = None

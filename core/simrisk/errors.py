@@ -1,0 +1,32 @@
+"""What simrisk raises and warns with."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class SimriskError(Exception):
+    """Any failure that simrisk can explain. The message gives the cause and the fix."""
+
+
+class InputError(SimriskError, ValueError):
+    """The user's data, study file or arguments are at fault. Exit status 2."""
+
+
+class SimulatorError(SimriskError):
+    """The simulator failed, or returned something unusable. Exit status 1."""
+
+
+class SimriskWarning(UserWarning):
+    """A result was produced, but there is a reason to doubt it."""
+
+
+def suggest(given: object, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, then all of them."""
+    names = list(known)
+    if not names:
+        return "There are none to choose from."
+    folded = {name.casefold(): name for name in names}
+    nearest = get_close_matches(str(given).casefold(), folded, n=1)
+    guess = f'Did you mean "{folded[nearest[0]]}"? ' if nearest else ""
+    shown = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
+    return f"{guess}Choose from: {shown}."

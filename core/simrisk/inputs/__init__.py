@@ -1,0 +1,1 @@
+"""Input models fitted to observations, all behind one interface."""

@@ -1,0 +1,154 @@
+"""The random streams that a run draws from."""
+
+import hashlib
+import math
+import operator
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Protocol, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simrisk.errors import InputError
+
+_Floats = NDArray[np.float64]
+_NOTHING: _Floats = np.empty(0)
+_FIRST_BLOCK = 32
+_SMALLEST_UNIFORM = 2.0**-54
+
+
+@lru_cache(maxsize=1024)
+def _digest(name: str) -> int:
+    return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), "little")
+
+
+def generator(seed: int, name: str) -> np.random.Generator:
+    """A generator that depends on the seed and the name, and on nothing else."""
+    return np.random.Generator(np.random.PCG64(seed << 64 | _digest(name)))
+
+
+class Stream(ABC):
+    """One input's draws in one run. They are made in blocks, whose size never shows."""
+
+    def __init__(self) -> None:
+        self._values = _NOTHING
+        self._taken = 0
+
+    @overload
+    def sample(self, n: None = None) -> float: ...
+    @overload
+    def sample(self, n: int) -> _Floats: ...
+    def sample(self, n: int | None = None) -> float | _Floats:
+        """The next value, or an array of the next ``n``. For arrivals, gaps between them."""
+        start = self._taken
+        if n is None:
+            if start == len(self._values):
+                self._extend(max(_FIRST_BLOCK, start // 2))
+            self._taken += 1
+            return self._values.item(start)
+        if operator.index(n) < 0:
+            raise InputError(f"sample({n}) asks for a negative number of values.")
+        end = start + int(n)
+        if end > len(self._values):
+            self._extend(max(end - len(self._values), start // 2))
+        self._taken = end
+        return self._values[start:end].copy()
+
+    def __call__(self) -> float:
+        """The next value, for simulators that take a function as a sampler."""
+        return self.sample()
+
+    def times(self, until: float | None = None) -> _Floats:
+        """Arrival times from 0 to the end of one cycle, or to ``until``. Arrivals only."""
+        raise InputError(
+            "times() is for arrivals, and this input is a distribution. Call sample(), or fit "
+            'the input with fit_arrivals (in a study file, with "times").'
+        )
+
+    @property
+    @abstractmethod
+    def exposure(self) -> float:
+        """How much of the stream the run has seen: a number of values, or a span of time."""
+
+    @abstractmethod
+    def _extend(self, count: int) -> None:
+        """Append ``count`` draws to ``_values``."""
+
+
+class ValueStream(Stream):
+    """Independent values."""
+
+    def __init__(self, ppf: Callable[[_Floats], _Floats], rng: np.random.Generator) -> None:
+        super().__init__()
+        self._ppf = ppf
+        self._rng = rng
+
+    @property
+    def exposure(self) -> float:
+        return self._taken
+
+    @property
+    def seen(self) -> _Floats:
+        return self._values[: self._taken]
+
+    def _extend(self, count: int) -> None:
+        block = self._ppf(np.maximum(self._rng.random(count), _SMALLEST_UNIFORM))
+        self._values = np.concatenate((self._values, block)) if len(self._values) else block
+
+
+class Intensity(Protocol):
+    """An arrival rate that repeats every ``length``."""
+
+    length: float
+    total: float
+    """Expected arrivals in one cycle."""
+
+    def inverse(self, expected: _Floats) -> _Floats:
+        """The times by which this many arrivals are expected."""
+
+
+class ArrivalStream(Stream):
+    """One Poisson process, seen as gaps through ``sample`` and as times through ``times``."""
+
+    def __init__(self, intensity: Intensity, rng: np.random.Generator) -> None:
+        super().__init__()
+        self._intensity = intensity
+        self._rng = rng
+        self._times = _NOTHING
+        self._expected = 0.0
+        self._until = 0.0
+
+    def times(self, until: float | None = None) -> _Floats:
+        """Arrival times from 0 to the end of one cycle, or to ``until``.
+
+        Every call starts from time 0 of the same process. For five different days, ask once for
+        five cycles.
+        """
+        cycle = self._intensity
+        until = cycle.length if until is None else float(until)
+        if not 0 <= until < math.inf:
+            raise InputError(f"times(until={until}) needs a finite time that is not negative.")
+        while not len(self._times) or self._times[-1] < until:
+            missing = max(cycle.total * until / cycle.length - self._expected, 0.0)
+            self._extend(max(int(missing + 3 * math.sqrt(missing)) + 8, len(self._times) // 2))
+        self._until = max(self._until, until)
+        return self._times[: self._times.searchsorted(until)].copy()
+
+    @property
+    def exposure(self) -> float:
+        return max(self._until, self._times.item(self._taken - 1) if self._taken else 0.0)
+
+    @property
+    def seen(self) -> _Floats:
+        return self._times[: self._times.searchsorted(self.exposure, side="right")]
+
+    def _extend(self, count: int) -> None:
+        steps = -np.log1p(-self._rng.random(count))
+        steps[0] += self._expected  # carried inside the sum, so that rounding ignores block ends
+        expected = steps.cumsum()
+        self._expected = expected.item(-1)
+        self._times = np.concatenate((self._times, self._intensity.inverse(expected)))
+        self._values = self._times.copy()
+        self._values[1:] -= self._times[:-1]

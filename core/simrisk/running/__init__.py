@@ -1,0 +1,1 @@
+"""Executing runs on a simulator, in this process or in workers."""

@@ -1,0 +1,27 @@
+"""What an adapter gives the engine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from simrisk.running.run import Run
+
+
+class Simulator(ABC):
+    """A model that can be run.
+
+    Each process that executes runs calls ``prepare`` once, ``run`` any number of times from one
+    thread, and ``close`` once. A simulator can be pickled with cloudpickle before ``prepare`` and
+    after ``close``. The outputs of a run depend on the `Run` alone, not on earlier runs.
+    """
+
+    def prepare(self) -> None:  # noqa: B027
+        """Load the model, or start whatever it needs."""
+
+    @abstractmethod
+    def run(self, run: "Run") -> Mapping[str, float] | float:
+        """Simulate once. A single number is reported under the name "output"."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release what ``prepare`` took. Called after a failed run too."""
