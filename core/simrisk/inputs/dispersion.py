@@ -1,0 +1,92 @@
+"""Whether cycles differ more than a Poisson process allows, and the covariance if they do.
+
+Every table here has a row for each cycle and a column for each interval.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import optimize, special
+
+from simrisk.inputs.base import Floats
+
+_LEVEL = 0.01
+_FEW_CYCLES = 5
+
+
+def _pearson(counts: Floats) -> tuple[float, int]:
+    """The index-of-dispersion statistic, summed over the columns, and its degrees of freedom."""
+    busy = counts[:, counts.any(axis=0)]
+    means = busy.mean(axis=0)
+    return float(((busy - means) ** 2 / means).sum()), (len(busy) - 1) * busy.shape[1]
+
+
+def total_dispersion(counts: Floats) -> float | None:
+    """Variance over mean of the cycles' totals."""
+    statistic, freedom = _pearson(counts.sum(axis=1, keepdims=True))
+    return statistic / freedom if freedom else None
+
+
+def is_overdispersed(counts: Floats) -> bool:
+    """Tests the totals, which shows busy and quiet days, and the cells, which shows bursts."""
+    tests = (_pearson(counts.sum(axis=1, keepdims=True)), _pearson(counts))
+    return any(df and special.chdtrc(df, statistic) < _LEVEL for statistic, df in tests)
+
+
+def shape_dispersion(counts: Floats) -> float:
+    """How much more than by chance the cycles differ in shape, whatever their totals; 1 or more."""
+    busy = counts[counts.any(axis=1)][:, counts.any(axis=0)]
+    freedom = (busy.shape[0] - 1) * (busy.shape[1] - 1)
+    if freedom < 1:
+        return 1.0
+    expected = np.outer(busy.sum(axis=1), busy.sum(axis=0)) / busy.sum()
+    return max(float(((busy - expected) ** 2 / expected).sum()) / freedom, 1.0)
+
+
+def inflation_root(residuals: Floats) -> Floats:
+    """The symmetric square root of the covariance of residuals that Poisson would give variance 1.
+
+    With fewer cycles than intervals, the sample covariance is zero in most directions and too
+    large in the rest. Its eigenvalues are therefore raised to at least 1, and the large ones
+    lowered by as much in total.
+    """
+    values, vectors = np.linalg.eigh(residuals.T @ residuals / (len(residuals) - 1))
+    cut = 0.0
+    if values.mean() > 1 + 1e-9 and values.min() < 1 - 1e-9:
+        cut = optimize.brentq(
+            lambda c: np.maximum(values - c, 1).sum() - values.sum(), 0, values.max()
+        )
+    root: Floats = (vectors * np.sqrt(np.maximum(values - cut, 1))) @ vectors.T
+    return root
+
+
+def cycle_doubts(counts: Floats) -> Iterator[str]:
+    """Reasons to doubt that these cycles are alike and Poisson."""
+    cycles = len(counts)
+    if is_overdispersed(counts):
+        statistic, freedom = _pearson(counts)
+        yield (
+            "The arrivals are overdispersed: the total per cycle varies "
+            f"{total_dispersion(counts):.1f} times as much as random (Poisson) arrivals would, and "
+            f"the count per interval {statistic / freedom:.1f} times. The interval allows for the "
+            f"differences between your {cycles} cycles. But simulated cycles vary less than real "
+            "ones, so congestion is probably understated. If some days are predictably busier, "
+            "study them separately."
+        )
+    elif cycles < _FEW_CYCLES:
+        yield (
+            f"With {cycles} observed {'cycle' if cycles == 1 else 'cycles'}, it cannot be told "
+            "whether some are busier than others. The interval assumes that they are alike, and is "
+            "too narrow if not. Observe more."
+        )
+    totals = counts.sum(axis=1)
+    if cycles >= _FEW_CYCLES and np.ptp(totals) > 0:
+        position = np.arange(cycles) - (cycles - 1) / 2
+        r = float(np.corrcoef(position, totals)[0, 1])
+        if special.betainc((cycles - 2) / 2, 0.5, max(1 - r * r, 0.0)) < _LEVEL:
+            third = cycles // 3
+            yield (
+                f"The arrivals trend {'up' if r > 0 else 'down'}: {totals[:third].mean():,.1f} per "
+                f"cycle in the first third of the data, {totals[-third:].mean():,.1f} in the last. "
+                "The fit is their average. Use only recent cycles to describe the present."
+            )

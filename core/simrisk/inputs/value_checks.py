@@ -1,0 +1,73 @@
+"""Doubts about a sample of values, and about a distribution fitted to it."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from simrisk.inputs.base import Floats
+from simrisk.inputs.distribution import Distribution
+from simrisk.inputs.parametric import ParametricFit
+
+_FEW = 30
+# About the 0.5% points of sqrt(n) times the Kolmogorov-Smirnov distance, by the number of
+# parameters estimated from the same data.
+_KS_LIMIT = {1: 1.38, 2: 1.12}
+
+
+def ks_distance(values: Floats, model: Distribution) -> float:
+    """The largest gap between the model's distribution function and the data's."""
+    n = len(values)
+    gaps = model.cdf(np.sort(values)) - np.arange(n) / n
+    return float(max(gaps.max(), 1 / n - gaps.min()))
+
+
+def misfits(fit: ParametricFit) -> Iterator[str]:
+    """The ways in which a fit fails its data. A fit with none is adequate."""
+    values, model, n = fit.values, fit.model, fit.observations
+    mean, variance = float(values.mean()), float(values.var())
+    allowed = min(0.75 * math.sqrt(variance / n), 0.05 * abs(mean)) + 1e-9 * np.abs(values).max()
+    if not abs(model.mean() - mean) <= allowed:
+        yield f"its mean is {model.mean():.4g} where the data's is {mean:.4g}"
+    # Compared as logarithms, whose standard error holds up better for skewed data.
+    if variance > 0:
+        error = float(np.std((values - mean) ** 2)) / variance / math.sqrt(n)
+        if not abs(math.log(model.variance() / variance)) <= 3.5 * max(error, math.sqrt(2 / n)):
+            yield (
+                f"its standard deviation is {model.variance() ** 0.5:.4g} where the data's is "
+                f"{variance**0.5:.4g}"
+            )
+    distance = ks_distance(values, model)
+    if distance * math.sqrt(n) > _KS_LIMIT[model.size]:
+        yield f"its shape differs from the data's (Kolmogorov-Smirnov distance {distance:.3f})"
+    if values.min() >= 0 and (negative := float(fit.cdf(0.0))) > 1e-7:
+        yield f"it draws a negative value once in {1 / negative:,.0f}, and the data have none"
+
+
+def sample_doubts(values: Floats) -> Iterator[str]:
+    """Reasons to doubt any fit to these values."""
+    n = len(values)
+    if np.ptp(values) == 0:
+        yield (
+            f"All {n:,} values are {values[0]:g}, so they show nothing of their own error. "
+            f"Another value could still occur in up to {1 - 0.05 ** (1 / n):.2%} of cases; the "
+            "interval leaves that out."
+        )
+        return
+    if n < _FEW:
+        yield (
+            f"There are only {n} observations. With fewer than {_FEW}, the interval is itself "
+            "rough, and likely too narrow. Collect more."
+        )
+    steps = np.diff(values)
+    if (steps >= 0).all() or (steps <= 0).all():
+        return  # sorted, so the order says nothing about dependence
+    centred = values - values.mean()
+    lag_one = float(centred[1:] @ centred[:-1] / (centred @ centred))
+    if abs(lag_one) > max(0.1, 3 / math.sqrt(n)):
+        effect = "too narrow" if lag_one > 0 else "off"
+        yield (
+            f"Each value depends on the one before (lag-1 autocorrelation {lag_one:.2f}). The "
+            f"simulation draws them independently, so the result and its interval may be {effect}. "
+            "Ignore this if the rows are not in time order."
+        )
