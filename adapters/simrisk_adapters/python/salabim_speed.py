@@ -1,0 +1,62 @@
+"""Sparing salabim the introspection that takes most of a small model's time.
+
+Both functions replaced here are private to salabim, and neither affects results. One that is
+missing, or takes other arguments than we know, is left alone.
+"""
+
+import inspect
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from types import FrameType
+from typing import Any
+
+from simrisk_adapters.python.guard import replace
+
+
+def speed_up(salabim: Any, undo: ExitStack) -> None:
+    check: Any = getattr(salabim, "_check_overlapping_parameters", None)
+    if _parameters(check) == ("obj", "method_name0", "method_name1", "process"):
+        replace(undo, salabim, "_check_overlapping_parameters", _once_per_pair(check))
+    if _parameters(getattr(salabim, "_get_caller_frame", None)) == ():
+        replace(undo, salabim, "_get_caller_frame", _caller_outside(vars(salabim)))
+
+
+def takes(function: object, *first: str) -> bool:
+    """Whether this is a function whose parameters begin with these."""
+    return (_parameters(function) or ())[: len(first)] == first
+
+
+def _parameters(function: object) -> tuple[str, ...] | None:
+    return tuple(inspect.signature(function).parameters) if inspect.isfunction(function) else None
+
+
+def _once_per_pair(check: Callable[..., None]) -> Callable[..., None]:
+    """Compare two methods' argument names once, not once for every component."""
+    # Keyed by code, so that classes defined anew in each run neither miss nor stay alive.
+    passed: set[tuple[object, object]] = set()
+
+    def check_once(obj: Any, method_name0: str, method_name1: str, process: Any = None) -> None:
+        second = getattr(obj, method_name1) if process is None else process
+        try:
+            pair = getattr(obj, method_name0).__code__, second.__code__
+        except AttributeError:
+            check(obj, method_name0, method_name1, process)
+            return
+        if pair not in passed:
+            check(obj, method_name0, method_name1, process)
+            passed.add(pair)
+
+    return check_once
+
+
+def _caller_outside(namespace: dict[str, Any]) -> Callable[[], FrameType]:
+    """Find the model's frame without reading the source of every frame on the stack."""
+
+    def caller() -> FrameType:
+        frame = sys._getframe(1)
+        while frame.f_globals is namespace and frame.f_back:
+            frame = frame.f_back
+        return frame
+
+    return caller

@@ -1,0 +1,9 @@
+"""The ``salabim`` adapter: a salabim model written as a function of a Run."""
+
+from simrisk import Adapter, hookimpl
+from simrisk_adapters.python.simulator import from_settings
+
+
+@hookimpl
+def simrisk_adapters() -> list[Adapter]:
+    return [Adapter("salabim", from_settings)]

@@ -1,0 +1,47 @@
+"""What a plugin may offer: adapters and commands."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pluggy
+
+from simrisk.running.simulator import Simulator
+
+if TYPE_CHECKING:
+    import typer
+
+hookimpl = pluggy.HookimplMarker("simrisk")
+_hookspec = pluggy.HookspecMarker("simrisk")
+
+
+@dataclass(frozen=True)
+class Adapter:
+    """A kind of simulator, which a study file chooses by name.
+
+    Attributes
+    ----------
+    name
+        The value of ``adapter`` under ``[simulator]``.
+    create
+        Called with the keys of ``[simulator]`` other than ``adapter`` and ``options``, and with
+        the folder to which their paths are relative. Raises `InputError` if a key is unknown,
+        missing or wrong.
+    """
+
+    name: str
+    create: Callable[[Mapping[str, Any], Path], Simulator]
+
+
+class Hooks:
+    """A plugin implements either or both. It is imported by every command, so keep that light."""
+
+    @_hookspec
+    def simrisk_adapters(self) -> Iterable[Adapter]:
+        """The adapters that this plugin provides."""
+        raise NotImplementedError
+
+    @_hookspec
+    def simrisk_commands(self, app: "typer.Typer") -> None:
+        """Add commands to the ``simrisk`` program."""

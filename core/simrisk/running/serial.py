@@ -1,0 +1,45 @@
+"""Executing runs one after another in this process. Every other executor is built on this."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+from simrisk.designs.runs import Outcome, RunSpec
+from simrisk.errors import SimriskError, SimulatorError
+from simrisk.inputs.base import FittedInput
+from simrisk.running.failures import describe
+from simrisk.running.run import Run, outcome_of
+from simrisk.running.simulator import Simulator
+
+
+class Serial:
+    def __init__(self, simulator: Simulator, inputs: Mapping[str, FittedInput]) -> None:
+        self._simulator = simulator
+        self._inputs = inputs
+
+    def run(self, specs: Sequence[RunSpec]) -> Iterator[Outcome]:
+        simulate, inputs = self._simulator.run, self._inputs
+        for spec in specs:
+            run = Run(spec, inputs)
+            try:
+                returned = simulate(run)
+            except KeyboardInterrupt:
+                raise
+            except BaseException as error:
+                outcome = Outcome(spec.id, error=describe(error))
+            else:
+                outcome = outcome_of(run, returned)
+            yield outcome
+
+
+@contextmanager
+def open_serial(simulator: Simulator, inputs: Mapping[str, FittedInput]) -> Iterator[Serial]:
+    try:
+        simulator.prepare()
+    except SimriskError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise SimulatorError(f"The simulator could not be started. {describe(error)}") from error
+    try:
+        yield Serial(simulator, inputs)
+    finally:
+        simulator.close()
