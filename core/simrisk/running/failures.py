@@ -24,11 +24,11 @@ def describe(error: BaseException) -> str:
             lines.append(f"{'That followed from' if lines else 'It raised'} {told}\n")
         previous = told
         own = [
-            (frame, line)
+            traceback.FrameSummary(_file(frame), line, frame.f_code.co_name)
             for frame, line in _frames(link)
             if _package(frame) == model or not _in_library(frame)
         ]
-        lines += traceback.StackSummary.extract(iter(own)).format()
+        lines += traceback.StackSummary.from_list(own).format()
     return "".join(lines).rstrip()
 
 
@@ -48,6 +48,12 @@ def _frames(error: BaseException) -> _Frames:
 
 def _package(frame: FrameType) -> str:
     return str(frame.f_globals.get("__name__")).partition(".")[0]
+
+
+def _file(frame: FrameType) -> str:
+    name = frame.f_code.co_filename
+    # cloudpickle erases the file name from the code that it sends to a worker.
+    return str(frame.f_globals.get("__file__", name)) if name == "<dynamic-code>" else name
 
 
 def _in_library(frame: FrameType) -> bool:

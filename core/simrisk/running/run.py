@@ -155,13 +155,13 @@ def checked_outputs(returned: object) -> dict[str, float] | str:
     fix = 'Return a number, or a dict of numbers such as {"wait": 1.2}.'
     if returned is None:
         return f"It returned nothing. {fix}"
-    named = returned.items() if hasattr(returned, "items") else [("output", returned)]
+    named: Any = returned.items() if hasattr(returned, "items") else [("output", returned)]
     outputs = {}
     for name, value in named:
         if not isinstance(name, str):
             return f"It returned an output named {name!r}, which is not text. {fix}"
         try:
-            if isinstance(value, str | bytes) or getattr(value, "ndim", 0):
+            if isinstance(value, str | bytes) or getattr(value, "ndim", None):
                 raise TypeError
             outputs[name] = float(value)
         except (TypeError, ValueError, OverflowError):
