@@ -1,0 +1,206 @@
+"""Arrivals counted by interval, in long or wide layout."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from simrisk.data.cycles import Calendar, keep_hours, keep_weekdays, warn_of_absent_cycles, weekday
+from simrisk.data.dates import DAY, clock_seconds, day_name, days_and_clocks
+from simrisk.data.files import warn_of_subtotals
+from simrisk.data.logs import cycle_index, numeric_times
+from simrisk.data.numbers import numbers
+from simrisk.data.table import Floats, Integers, Table, counted, listing
+from simrisk.errors import InputError
+
+_MOST_CELLS = 50_000_000
+
+
+@dataclass(frozen=True)
+class Counts:
+    """A cycles-by-intervals table, and the intervals' edges on the simulator's clock."""
+
+    counts: Floats
+    edges: Floats
+
+
+def read_long(table: Table, column: str, times: Sequence[str], calendar: Calendar) -> Counts:
+    """One row per interval, with the time at which it starts."""
+    for name in (*times, column):
+        table.leave_out_blanks(name)
+    days, clocks = days_and_clocks(table, times, whole_hours=True)
+    table.refuse(times[-1], clocks == DAY, "is the end of an interval. Give each one's start.")
+    clocks = np.rint(np.nan_to_num(clocks))
+    starts, offsets = calendar.locate(days * DAY + clocks)
+    width = _width(offsets if calendar.weekly else clocks, DAY)
+    wanted = keep_weekdays(table, calendar, starts)
+    starts, offsets = starts[wanted], offsets[wanted]
+    inside = keep_hours(table, calendar, offsets)
+    observed, index = np.unique(starts[inside], return_inverse=True)
+    warn_of_absent_cycles(table, calendar, observed)
+    unit = calendar.seconds_per_unit
+    return _pivot(table, column, times[-1], index, offsets[inside] / unit, width / unit, calendar)
+
+
+def read_numeric_long(
+    table: Table, column: str, time: str, cycle_column: str | None, length: float, scale: float
+) -> Counts:
+    """One row per interval, with its start as a number."""
+    for name in (time, column):
+        table.leave_out_blanks(name)
+    index = cycle_index(table, cycle_column)
+    starts = numeric_times(table, time, length, scale)
+    table.refuse(time, starts == length, "is the end of an interval. Give each one's start.")
+    return _pivot(table, column, time, index, starts, _width(starts, length), length)
+
+
+def read_wide(
+    table: Table, columns: Sequence[str], date: str | None, cycle: Calendar | float
+) -> Counts:
+    """One row per cycle. The columns are equal intervals, in order."""
+    if isinstance(cycle, Calendar):
+        columns = _columns_within(table, columns, cycle)
+        if date is not None:
+            _select_dates(table, date, cycle)
+    for column in columns:
+        table.leave_out_blanks(column)
+    warn_of_subtotals(table)
+    counts = np.column_stack([_whole_numbers(table, column) for column in columns])
+    if len(counts) > 3 and counts[-1].sum() > 20 and (counts[-1] == counts[:-1].sum(axis=0)).all():
+        raise InputError(
+            f"{table.file}, row {table.row_numbers[-1]} is the sum of the rows above it. Delete "
+            'the row, or put "Total" in its first cell.'
+        )
+    length = cycle.length if isinstance(cycle, Calendar) else cycle
+    return Counts(counts, np.linspace(0, length, len(columns) + 1))
+
+
+def _whole_numbers(table: Table, column: str) -> Floats:
+    counts = numbers(table, column)
+    bad = (counts < 0) | (counts != np.round(counts))
+    table.refuse(column, bad, "is not a count. Give whole numbers from 0, not rates or averages.")
+    return counts
+
+
+def _width(starts: Floats, alone: float) -> float:
+    """The usual step from one start to the next."""
+    steps = np.diff(np.unique(starts))
+    return float(np.quantile(steps, 0.5, method="lower")) if len(steps) else alone
+
+
+def _pivot(
+    table: Table,
+    column: str,
+    time: str,
+    index: Integers,
+    starts: Floats,
+    width: float,
+    cycle: Calendar | float,
+) -> Counts:
+    length = cycle.length if isinstance(cycle, Calendar) else cycle
+    name = cycle.clock if isinstance(cycle, Calendar) else "{:g}".format
+    noun = cycle.noun if isinstance(cycle, Calendar) else "cycle"
+    slots, size = np.round(starts / width).astype(np.int64), round(length / width)
+    table.refuse(
+        time,
+        (np.abs(starts / width - slots) > 1e-6) | (abs(length / width - size) > 1e-6),
+        f"does not start one of a run of equal intervals from {name(0)} to {name(length)}; the "
+        f"first would end at {name(width)}. Start and end the cycle on an interval's edge.",
+    )
+    cycles = int(index.max()) + 1
+    if cycles * size > _MOST_CELLS:
+        raise InputError(f"{table.file}: the times are too close together to start intervals.")
+    table.refuse(
+        time,
+        pd.Index(index * size + slots).duplicated(),
+        f"repeats an interval of the same {noun}. Use where to choose one series, and make sure "
+        f"that the input names both the {noun} and the time.",
+    )
+    counts = np.full((cycles, size), np.nan)
+    counts[index, slots] = _whole_numbers(table, column)
+    edges = np.linspace(0, length, size + 1)
+
+    never = np.isnan(counts).all(axis=0)
+    gappy = np.isnan(counts[:, ~never]).any(axis=1)
+    if gappy.any():
+        # Were zeros simply not written, keeping only full cycles would keep only the busy ones.
+        if gappy[1:-1].any() and 0 < np.nanmin(counts) <= 2:
+            raise InputError(
+                f"{table.file}: {counted(int(gappy.sum()), noun)} lack some intervals, the first "
+                f"at row {table.row_numbers[gappy[index]][0]}, and no count is 0. Add the missing "
+                f"rows with 0 if nothing arrived, or remove those {noun}s if nothing was counted."
+            )
+        rows = table.row_numbers[gappy[index]]
+        table.leave_out(gappy[index], f"in a {noun} that lacks some intervals", "Fill the gaps.")
+        table.warn(
+            f"left out {counted(int(gappy.sum()), noun)} with no count for some intervals "
+            f"(from row {rows[0]}). If nothing arrived in those, give them a count of 0."
+        )
+    if never.any():
+        table.warn(
+            f"no {noun} has a count for the intervals starting "
+            f"{listing(map(name, edges[:-1][never]))}. They are taken to have no arrivals."
+        )
+    return Counts(np.nan_to_num(counts[~gappy]), edges)
+
+
+def _select_dates(table: Table, column: str, calendar: Calendar) -> None:
+    table.leave_out_blanks(column)
+    days = days_and_clocks(table, [column])[0].astype(np.int64)
+    if calendar.weekly:
+        table.refuse(column, weekday(days) != 0, "is not a Monday, on which a week starts.")
+    days = days[keep_weekdays(table, calendar, days)]
+    if (repeated := pd.Index(days).duplicated()).any():
+        index = int(repeated.argmax())
+        earlier = table.row_numbers[int((days == days[index]).argmax())]
+        raise table.cell_error(
+            column,
+            index,
+            f"repeats the date of row {earlier}, {day_name(days[index])}. Use where to choose one "
+            f"row for each {calendar.noun}.",
+        )
+    warn_of_absent_cycles(table, calendar, days)
+
+
+def _columns_within(table: Table, columns: Sequence[str], calendar: Calendar) -> Sequence[str]:
+    """The columns that fill the cycle, checked against the times in their names."""
+    width = calendar.span / len(columns)
+    reading = (
+        f"the {len(columns)} columns of counts as equal intervals from {calendar.clock(0)} to "
+        f"{calendar.clock(calendar.length)}, {width / 60:g} minutes each"
+    )
+    named = np.array([_named_time(column) for column in columns])
+    if calendar.weekly or np.isnan(named).any():
+        if width != 3600 and not (calendar.weekly and width == DAY):
+            table.warn(f"read {reading}. If they cover other times, set hours.")
+        return columns
+    if _agree(named, calendar.start, width):
+        return columns
+    width = DAY / len(columns)
+    if _agree(named, 0, width) and calendar.start % width == 0 == calendar.span % width:
+        first, size = int(calendar.start / width), int(calendar.span / width)
+        if first + size <= len(columns):
+            return columns[first : first + size]
+    raise InputError(
+        f'{table.file}: cannot read {reading}, since their names run from "{columns[0]}" to '
+        f'"{columns[-1]}". List them in order, and set hours to the time that they cover.'
+    )
+
+
+def _named_time(column: str) -> float:
+    """The first time in a name such as "07:30", "7-8", "h07" or "7am"."""
+    match = re.match(
+        r"\D*?(\d{1,2}:\d\d|\d{1,2} ?[ap]m)|(?:h|hr|hour)[ _]?(\d{1,2})$|(\d{1,2}) ?- ?\d",
+        column,
+        re.IGNORECASE,
+    )
+    return clock_seconds(match[1] or f"{match[2] or match[3]}:00") if match else np.nan
+
+
+def _agree(named: Floats, start: float, width: float) -> bool:
+    """Whether the names give the intervals' starts, or their ends, on a 12- or 24-hour clock."""
+    period = DAY if (named >= 13 * 3600).any() else DAY / 2
+    starts = start + width * np.arange(len(named))
+    return any(not ((starts + shift - named) % period).any() for shift in (0, width))

@@ -1,0 +1,83 @@
+"""Choosing rows by the values in their cells."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simrisk.data.numbers import numbers, numbers_or_nan
+from simrisk.data.table import Mask, Table, listing
+from simrisk.data.text import fold
+from simrisk.errors import suggest
+
+Value = str | bool | int | float
+
+
+@dataclass(frozen=True)
+class Condition:
+    """What a cell must satisfy for its row to be kept. Both bounds are strict."""
+
+    one_of: Sequence[Value] | None = None
+    none_of: Sequence[Value] = ()
+    above: float | None = None
+    below: float | None = None
+
+    @property
+    def words(self) -> list[str]:
+        """The texts that it looks for."""
+        return [value for value in (*(self.one_of or ()), *self.none_of) if isinstance(value, str)]
+
+
+def select(table: Table, where: Mapping[str, Condition]) -> None:
+    """Leave out the rows that fail a condition, each counted under the first that it fails."""
+    # Bounds come last, so that they need numbers only in the rows that the rest keep.
+    for column, condition in where.items():
+        if condition.one_of is not None:
+            unwanted = ~_matches(table, column, condition.one_of)
+            _leave_out(table, column, unwanted, f"{column} is not {_either(condition.one_of)}")
+        if condition.none_of:
+            unwanted = _matches(table, column, condition.none_of)
+            _leave_out(table, column, unwanted, f"{column} is {_either(condition.none_of)}")
+    for column, condition in where.items():
+        for word, bound, sign in (("above", condition.above, 1), ("below", condition.below, -1)):
+            if bound is not None:
+                table.leave_out_blanks(column)
+                values = numbers(table, column)
+                table.leave_out(
+                    sign * values <= sign * bound,
+                    f"{column} is not {word} {bound:.15g}",
+                    f"Change where: the column runs from {values.min():g} to {values.max():g}.",
+                )
+
+
+def _either(values: Sequence[Value]) -> str:
+    return " or ".join(json.dumps(value, ensure_ascii=False) for value in values)
+
+
+def _leave_out(table: Table, column: str, unwanted: Mask, reason: str) -> None:
+    advice = ""
+    if unwanted.all():
+        held = listing((f'"{cell}"' for cell in table.cells(column).value_counts().index), 12)
+        advice = f"Change where: in those rows the column holds {held}."
+    table.leave_out(unwanted, reason, advice)
+
+
+def _matches(table: Table, column: str, values: Sequence[Value]) -> Mask:
+    cells = table.cells(column)
+    spellings: dict[str, list[str]] = {}
+    for cell in table.whole(column).unique():
+        spellings.setdefault(fold(cell), []).append(cell)
+    numeric = not all(isinstance(value, str | bool) for value in values)
+    as_numbers = numbers_or_nan(table, column) if numeric else np.empty(0)
+    matches = np.zeros(len(cells), dtype=bool)
+    for value in values:
+        same = spellings.get(fold(str(value)), [])
+        found = (
+            cells.isin(same).to_numpy() if isinstance(value, str | bool) else as_numbers == value
+        )
+        if not same and not found.any():
+            known = suggest(value, (texts[0] for texts in spellings.values()))
+            table.warn(f'where names "{value}", which no row has in "{column}". {known}')
+        matches |= found
+    return matches

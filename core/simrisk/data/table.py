@@ -1,0 +1,147 @@
+"""A table of text cells that remembers which rows were left out, and why."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from simrisk.data.text import fold
+from simrisk.errors import InputError, suggest
+
+Cells: TypeAlias = "pd.Series[str]"
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Decimal = Literal[".", ","]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+_BLANKS = {"", "-", "--", "\u2013", "\u2014", ".", "?", "\\N", "NaN", "NaT", "<NA>"} | {
+    form
+    for word in ("na", "n/a", "#n/a", "n.a.", "nan", "null", "none")
+    for form in (word, word.upper(), word.title())
+}
+
+
+def per_distinct(cells: Cells, read: Callable[[Cells], Floats]) -> Floats:
+    """Read each distinct text once. Logs repeat their dates, clock times and durations."""
+    codes, distinct = pd.factorize(cells)
+    return read(pd.Series(distinct, dtype=object))[codes]
+
+
+def is_blank(cells: Cells) -> Mask:
+    """Which cells are empty or hold a usual mark for a missing value."""
+    return cells.isin(_BLANKS).to_numpy()
+
+
+def listing(items: Iterable[object], most: int = 5) -> str:
+    """The first few items, for a message."""
+    texts = [str(item) for item in items]
+    return ", ".join(texts[:most]) + (", ..." if len(texts) > most else "")
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as "1 row" or "1,200 rows"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def column_key(name: str) -> str:
+    """What two spellings of one column name have in common."""
+    return fold(name).replace(" ", "").replace("_", "")
+
+
+@dataclass
+class Table:
+    """The data rows of one file, narrowed step by step to those that an input uses."""
+
+    file: str
+    names: list[str]
+    frame: pd.DataFrame
+    """Text cells. The index holds row numbers as a spreadsheet shows them."""
+    delimiter: str | None
+    """None for a workbook."""
+    decimal: Decimal | None = None
+    date_order: DateOrder | None = None
+    left_out: Counter[str] = field(default_factory=Counter)
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.kept: Mask = np.ones(len(self.frame), dtype=bool)
+        self._trimmed: dict[int, Cells] = {}
+
+    @property
+    def row_numbers(self) -> Integers:
+        """Those of the rows still kept."""
+        return self.frame.index.to_numpy(dtype=np.int64)[self.kept]
+
+    def position(self, column: str) -> int:
+        """Where a column is. Letter case and spacing matter only between namesakes."""
+        found = [i for i, name in enumerate(self.names) if name == column] or [
+            i for i, name in enumerate(self.names) if column_key(name) == column_key(column)
+        ]
+        if not found:
+            known = suggest(column, filter(None, self.names))
+            raise InputError(f'{self.file} has no column "{column}". {known}')
+        if len(found) > 1:
+            raise InputError(
+                f'{self.file} has {len(found)} columns named "{column}". Rename all but one.'
+            )
+        return found[0]
+
+    def whole(self, column: str) -> Cells:
+        """A column with the rows left out too: they are evidence of how it is written."""
+        position = self.position(column)
+        if position not in self._trimmed:
+            texts = [cell.strip() for cell in self.frame[position].tolist()]
+            self._trimmed[position] = pd.Series(texts, index=self.frame.index, dtype=object)
+        return self._trimmed[position]
+
+    def cells(self, column: str) -> Cells:
+        """A column, in the rows still kept."""
+        return self.whole(column)[self.kept]
+
+    def leave_out(self, unwanted: Mask, reason: str, advice: str = "") -> None:
+        """Drop some of the kept rows. ``advice`` ends the error raised if none remains."""
+        if not unwanted.any():
+            return
+        if unwanted.all():
+            raise InputError(
+                f"{self.file}: no rows are left; the last {counted(len(unwanted), 'row')} went "
+                f"for this reason: {reason}. {advice}".strip()
+            )
+        self.left_out[reason] += int(unwanted.sum())
+        self.kept[np.flatnonzero(self.kept)[unwanted]] = False
+
+    def leave_out_blanks(self, column: str) -> None:
+        """Drop the rows with nothing in this column, and warn of it."""
+        blank = is_blank(self.cells(column))
+        if blank.any():
+            rows = self.row_numbers[blank]
+            self.leave_out(blank, f"{column} is blank or NA", "Name a column that has values.")
+            self.warn(
+                f'left out {counted(len(rows), "row")} where "{column}" is blank or NA '
+                f"(row {listing(rows)}). The fit assumes they are like the rest."
+            )
+
+    def warn(self, doubt: str) -> None:
+        """Record a doubt about this file, once."""
+        if (message := f"{self.file}: {doubt}") not in self.warnings:
+            self.warnings.append(message)
+
+    def cell_error(self, column: str, index: int, problem: str) -> InputError:
+        """An error about a cell, given its position among the kept rows."""
+        cell = self.cells(column).iloc[index]
+        shown = cell if len(cell) <= 60 else cell[:60] + "..."
+        return InputError(
+            f'{self.file}, row {self.row_numbers[index]}, column "{column}": "{shown}" {problem}'
+        )
+
+    def refuse(self, column: str, bad: Mask, problem: str) -> None:
+        """Raise an error about the first bad cell among the kept rows, if there is one."""
+        if bad.any():
+            others = int(bad.sum()) - 1
+            more = f" The same goes for {counted(others, 'more row')}." if others else ""
+            raise self.cell_error(column, int(bad.argmax()), problem + more)

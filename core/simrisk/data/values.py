@@ -1,0 +1,44 @@
+"""Independent observations from one column, and units of time."""
+
+import re
+
+import numpy as np
+
+from simrisk.data.files import warn_of_subtotals
+from simrisk.data.numbers import numbers
+from simrisk.data.table import Floats, Table
+
+SECONDS_PER = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86_400.0}
+
+_UNIT_WORDS = {
+    "seconds": {"s", "sec", "secs", "seconds"},
+    "minutes": {"min", "mins", "minutes"},
+    "hours": {"h", "hr", "hrs", "hours"},
+    "days": {"days"},
+}
+
+
+def read_values(table: Table, column: str) -> Floats:
+    """The numbers in a column, one for each row that the table keeps afterwards."""
+    table.leave_out_blanks(column)
+    values = numbers(table, column)
+    warn_of_subtotals(table)
+    rest = values[:-1]
+    if (rest > 0).sum() >= 6 and (rest >= 0).all() and np.isclose(values[-1], rest.sum(), 1e-3, 0):
+        raise table.cell_error(
+            column,
+            len(rest),
+            'is the sum of the rows above it. Delete the row, or put "Total" in its first cell.',
+        )
+    return values
+
+
+def warn_of_other_unit(table: Table, column: str, unit: str) -> None:
+    """Warn if a name such as "Stay (min)" ends in a unit other than the one it is read in."""
+    words = re.findall(r"[^\W\d_]+", column.casefold())
+    for named, spellings in _UNIT_WORDS.items():
+        if words and words[-1] in spellings and "per" not in words and named != unit:
+            table.warn(
+                f'"{column}" is read as {unit}, but its name suggests {named}. '
+                f'If so, set unit = "{named}".'
+            )
