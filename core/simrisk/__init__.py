@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 from simrisk.errors import InputError, SimriskError, SimriskWarning, SimulatorError
 
 if TYPE_CHECKING:
-    from simrisk.analysis.result import Result
+    from simrisk.drive import quantify
     from simrisk.inputs.arrivals import fit_arrival_counts, fit_arrivals
     from simrisk.inputs.distributions import fit_distribution
+    from simrisk.report.result import Result
     from simrisk.running.hooks import Adapter, hookimpl
     from simrisk.running.run import Run
     from simrisk.running.simulator import Simulator
-    from simrisk.study import Study, quantify
+    from simrisk.study import Study
 
 __all__ = [
     "Adapter",
@@ -34,7 +35,7 @@ __all__ = [
 # Imported on first use, so that the command line starts without SciPy and pandas.
 _HOMES = {
     "Adapter": "running.hooks",
-    "Result": "analysis.result",
+    "Result": "report.result",
     "Run": "running.run",
     "Simulator": "running.simulator",
     "Study": "study",
@@ -42,7 +43,7 @@ _HOMES = {
     "fit_arrivals": "inputs.arrivals",
     "fit_distribution": "inputs.distributions",
     "hookimpl": "running.hooks",
-    "quantify": "study",
+    "quantify": "drive",
 }
 
 

@@ -97,7 +97,7 @@ class FittedInput(ABC):
         """The model ``shift`` standard errors from the fit. Valid for any shift."""
 
     def reach(self, shift: Floats) -> float:
-        """The largest multiple of ``shift``, either way, that moves the model in a straight line."""
+        """The largest multiple of ``shift``, either way, that keeps to a straight line."""
         steepest = float(np.abs(self.limits @ shift).max(initial=0.0))
         return (1 - _FLOOR) / steepest if steepest else math.inf
 

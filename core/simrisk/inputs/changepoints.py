@@ -14,7 +14,7 @@ _CLOCK = (1, 2, 5, 10, 15, 30)
 
 
 def candidate_breaks(length: float) -> Floats:
-    """A fine grid over the cycle, on round clock times whether it is in hours, minutes or seconds."""
+    """A fine grid of round clock times, the same in hours, minutes or seconds."""
     for width in (step * 60.0**power for power in range(-2, 3) for step in _CLOCK):
         bins = round(length / width)
         if 100 <= bins <= 340 and abs(bins * width - length) < 1e-9 * length:

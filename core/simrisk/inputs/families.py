@@ -134,11 +134,12 @@ class Gamma(Family):
 
     def ppf(self, q: Floats) -> Floats:
         # With a very small shape, low quantiles would underflow to 0, outside the support.
-        return np.maximum(self.scale * special.gammaincinv(self.shape, q), _TINY)
+        return np.asarray(np.maximum(self.scale * special.gammaincinv(self.shape, q), _TINY), float)
 
     def logpdf(self, x: Floats) -> Floats:
         constant = math.lgamma(self.shape) + self.shape * math.log(self.scale)
-        return (self.shape - 1) * np.log(x) - x / self.scale - constant
+        density: Floats = (self.shape - 1) * np.log(x) - x / self.scale - constant
+        return density
 
     def scores(self, x: Floats) -> Floats:
         excess = x / self.mean() - 1

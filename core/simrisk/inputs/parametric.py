@@ -45,7 +45,7 @@ class ParametricFit(FittedDistribution):
 
     def _covariance(self, member: Family) -> Floats:
         scores = member.scores(member.ppf(_LEVELS))
-        return np.linalg.inv((scores * _WEIGHTS) @ scores.T * self.observations)
+        return np.linalg.inv((scores * _WEIGHTS) @ scores.T * self.observations).astype(float)
 
     def shifted(self, shift: Floats) -> Family:
         fitted = self.model.coordinates

@@ -5,10 +5,10 @@ import math
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import lru_cache
-from typing import Protocol, overload
+from typing import Any, Protocol, overload
 
 import numpy as np
+from numpy.random.bit_generator import ISeedSequence
 from numpy.typing import NDArray
 
 from simrisk.errors import InputError
@@ -19,14 +19,21 @@ _FIRST_BLOCK = 32
 _SMALLEST_UNIFORM = 2.0**-54
 
 
-@lru_cache(maxsize=1024)
-def _digest(name: str) -> int:
-    return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), "little")
+class _Hashed(ISeedSequence):
+    """A generator's state straight from a hash, several times faster than a SeedSequence."""
+
+    def __init__(self, key: str) -> None:
+        self._key = key.encode()
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        word = np.dtype(dtype)
+        digest = hashlib.shake_128(self._key).digest(n_words * word.itemsize)
+        return np.frombuffer(digest, word.newbyteorder("<")).astype(word)
 
 
 def generator(seed: int, name: str) -> np.random.Generator:
     """A generator that depends on the seed and the name, and on nothing else."""
-    return np.random.Generator(np.random.PCG64(seed << 64 | _digest(name)))
+    return np.random.Generator(np.random.PCG64(_Hashed(f"{seed} {name}")))  # type: ignore[arg-type]
 
 
 class Stream(ABC):

@@ -1,0 +1,142 @@
+"""What a study concludes about each output, and the doubts that go with it."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from simrisk.analysis.bias import Bias
+from simrisk.analysis.gradient import Tangent
+from simrisk.analysis.interval import Interval, replication_margin
+from simrisk.analysis.outcomes import Outcomes
+from simrisk.analysis.variance import InputVariance, Stretch
+from simrisk.designs.runs import RunSpec
+from simrisk.inputs.base import FittedInput, Floats
+
+_RARE = 10
+
+
+@dataclass(frozen=True)
+class OutputResult:
+    """The answer for one output. The fields are those of result.json."""
+
+    estimate: float
+    """The simulator's mean at the fitted inputs."""
+    interval: tuple[float, float]
+    """The 95% interval for the real system's mean, with both kinds of error."""
+    replication_interval: tuple[float, float]
+    """The usual 95% interval, which counts replication noise alone."""
+    simulation_variance: float
+    input_variance: float
+    input_variance_se: float
+    mse: float
+    """Input variance plus squared bias."""
+    contributions: dict[str, float]
+    """Each input's part of the input variance."""
+    interval_contributions: dict[str, list[Stretch]]
+    """For each arrival input, its part by stretch of the cycle."""
+    bias: Bias | None
+
+
+@dataclass
+class Findings:
+    """Collects a method's conclusions, output by output."""
+
+    inputs: Mapping[str, FittedInput]
+    outcomes: Outcomes
+    nominal: Sequence[RunSpec]
+    outputs: dict[str, OutputResult] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        used = self.outcomes.used(self.nominal, self.inputs)
+        self.warnings += [
+            f'The input "{name}" is unused, so its error is not counted. The model must draw from '
+            f'run.inputs["{name}"] or read run.parameters["{name}"].'
+            for name in self.inputs
+            if name not in used
+        ]
+
+    def add(
+        self,
+        output: str,
+        tangent: Tangent,
+        variance: InputVariance,
+        bias: Bias | None,
+        interval: Interval,
+    ) -> None:
+        everywhere = np.array([outcome.outputs[output] for outcome in self.outcomes.values()])
+        # A mean cannot be negative if the output never is, nor can a share pass 1.
+        floor = 0.0 if everywhere.min() >= 0 else -math.inf
+        ceiling = 1.0 if floor == 0 and everywhere.max() == 1 else math.inf
+        mean, margin = min(max(tangent.mean, floor), ceiling), replication_margin(tangent)
+        self.outputs[output] = OutputResult(
+            estimate=mean,
+            interval=(max(interval.low, floor), min(interval.high, ceiling)),
+            replication_interval=(max(mean - margin, floor), min(mean + margin, ceiling)),
+            simulation_variance=tangent.mean_variance,
+            input_variance=variance.total,
+            input_variance_se=variance.standard_error,
+            mse=variance.total + (bias.estimate**2 if bias else 0.0),
+            contributions={name: variance.by_input.get(name, 0.0) for name in self.inputs},
+            interval_contributions=variance.by_interval,
+            bias=bias,
+        )
+        doubts = self._doubts(output, everywhere, variance, bias, interval)
+        self.warnings += [f'The output "{output}" {doubt}' for doubt in doubts]
+
+    def _doubts(
+        self,
+        output: str,
+        everywhere: Floats,
+        variance: InputVariance,
+        bias: Bias | None,
+        interval: Interval,
+    ) -> Iterator[str]:
+        runs = len(everywhere)
+        if np.ptp(everywhere) == 0:
+            yield (
+                f"is constant: {everywhere[0]:g} in all {runs:,} runs, whatever the inputs. Its "
+                "interval has no width, which is wrong if it counts an event too rare to have "
+                "occurred. Check that the model computes it."
+            )
+            return
+        _, counts = np.unique(self.outcomes.column(self.nominal, output), return_counts=True)
+        others = len(self.nominal) - int(counts.max())
+        if others == 0:
+            yield (
+                "is the same in every replication at the fitted inputs. If the model is random, it "
+                "is ignoring run.seed or the event is very rare, and the interval is too narrow."
+            )
+        elif others < min(_RARE, len(self.nominal) / 4):
+            yield (
+                f"differs from its usual value in only {others} of {len(self.nominal):,} "
+                "replications, too few for a sound interval. Raise the budget or the run length."
+            )
+        if variance.lost_in_noise:
+            factor = (
+                4 * variance.standard_error / max(variance.total, variance.standard_error)
+            ) ** 2
+            yield (
+                "has an input variance that is lost in simulation noise (it is probably below "
+                f"{variance.total + 2 * variance.standard_error:.2g}), so the shares are rough "
+                f"and the interval is cautious. A budget of about {_round_up(factor * runs):,} "
+                "should measure it, if it is not nil."
+            )
+        elif variance.total == 0 and not (bias and bias.estimate):
+            yield "does not respond to any input, so its interval counts replication noise alone."
+        if interval.doubt:
+            yield f"has a cautious, approximate interval, because {interval.doubt}."
+        if bias and bias.verdict == "relevant":
+            yield (
+                f"has a relevant bias: with this little data, the estimate tends to be too "
+                f"{'high' if bias.estimate > 0 else 'low'} by about {abs(bias.estimate):.2g}. "
+                "Quote the interval, not the estimate, and collect more data."
+            )
+
+
+def _round_up(number: float) -> int:
+    """To two significant digits."""
+    unit = 10 ** max(int(math.log10(number)) - 1, 0)
+    return int(math.ceil(number / unit) * unit)

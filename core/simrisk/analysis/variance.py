@@ -1,0 +1,88 @@
+"""Input variance, and how it divides among inputs and over the cycle."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from simrisk.analysis.gradient import Tangent
+from simrisk.designs.space import Space
+from simrisk.inputs.base import Floats
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The input variance that comes from the arrival rate between two times."""
+
+    start: float
+    end: float
+    variance: float
+
+
+@dataclass(frozen=True)
+class InputVariance:
+    total: float
+    standard_error: float
+    by_input: dict[str, float]
+    by_interval: dict[str, list[Stretch]]
+    degrees_of_freedom: float
+
+    @property
+    def lost_in_noise(self) -> bool:
+        return self.total < 2 * self.standard_error
+
+
+def critical_value(degrees_of_freedom: float = math.inf) -> float:
+    """The multiple of a standard error that makes a 95% interval."""
+    return float(special.stdtrit(min(degrees_of_freedom, 1e9), 0.975))
+
+
+def input_variance(tangent: Tangent, space: Space) -> InputVariance:
+    """The squared length of the gradient, less what noise adds to it.
+
+    A small share can come out negative. It is then set to zero and the others are scaled, so that
+    the shares add up to the total.
+    """
+    g, noise = tangent.gradient, tangent.covariance
+    raw = [_length(g[block], noise[block, block]) for block in space.blocks.values()]
+    total = max(sum(raw), 0.0)
+    by_input = dict(zip(space.blocks, _shares(raw, total), strict=True))
+
+    by_interval = {}
+    for name, block in space.blocks.items():
+        if parts := space.inputs[name].parts():
+            raw = [
+                _length(
+                    p.projection @ g[block], p.projection @ noise[block, block] @ p.projection.T
+                )
+                for p in parts
+            ]
+            shares = zip(parts, _shares(raw, by_input[name]), strict=True)
+            by_interval[name] = [Stretch(part.start, part.end, share) for part, share in shares]
+
+    pure_noise = 2 * float((noise**2).sum())
+    error = math.sqrt(max(4 * float(g @ noise @ g) - pure_noise, pure_noise))
+    return InputVariance(total, error, by_input, by_interval, pooled_freedom(by_input, space))
+
+
+def pooled_freedom(by_input: dict[str, float], space: Space) -> float:
+    """Satterthwaite's degrees of freedom for a sum of estimated variances."""
+    total = sum(by_input.values())
+    inverse = sum(
+        (share / total) ** 2 / space.inputs[name].degrees_of_freedom
+        for name, share in by_input.items()
+        if share
+    )
+    return 1 / inverse if inverse else math.inf
+
+
+def _length(gradient: Floats, noise: Floats) -> float:
+    return float(gradient @ gradient - np.trace(noise))
+
+
+def _shares(raw: Sequence[float], total: float) -> list[float]:
+    positive = [max(value, 0.0) for value in raw]
+    scale = total / sum(positive) if any(positive) else 0.0
+    return [value * scale for value in positive]

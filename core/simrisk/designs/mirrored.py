@@ -1,0 +1,64 @@
+"""Pairs of runs shifted in opposite directions, for the bias and the gradient."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import hadamard
+
+from simrisk.designs.runs import RunSpec
+from simrisk.designs.space import Space
+from simrisk.inputs.base import Floats
+from simrisk.inputs.streams import generator
+
+
+@dataclass(frozen=True)
+class MirroredDesign:
+    """Pair j runs at ``+-steps[j] * signs[j]``, on the seed of ``nominal[j]``."""
+
+    signs: Floats
+    steps: Floats
+    nominal: Sequence[RunSpec]
+    up: Sequence[RunSpec]
+    down: Sequence[RunSpec]
+
+    @property
+    def runs(self) -> list[RunSpec]:
+        return [run for pair in zip(self.up, self.down, strict=True) for run in pair]
+
+
+def block_size(dimension: int) -> int:
+    """Pairs in a block. Over a whole block, the products of different coordinates cancel."""
+    return 1 << max(dimension - 1, 0).bit_length()
+
+
+def mirrored_pairs(
+    space: Space, nominal: Sequence[RunSpec], pairs: int, seed: int
+) -> MirroredDesign:
+    """Shift nominal runs both ways, on their own seeds, so that noise cancels in the differences.
+
+    Every coordinate moves by one standard error, or by less in a pair that would otherwise take a
+    parameter out of its range. A few more than ``pairs`` are made if those do not span the space.
+    """
+    k = space.dimension
+    size = block_size(k)
+    matrix = hadamard(size).astype(float)
+    blocks = []
+    for block in range(-(-max(pairs, 1) // size)):
+        rng = generator(seed, f"mirrored block {block}")
+        columns = matrix[:, rng.permutation(size)[:k]] * rng.choice((-1.0, 1.0), k)
+        blocks.append(rng.permutation(columns))
+    signs = np.vstack(blocks)
+    while pairs < min(size, len(nominal)) and np.linalg.matrix_rank(signs[:pairs]) < k:
+        pairs += 1
+    signs, twins = signs[:pairs], nominal[:pairs]
+    steps = np.array([min(1.0, space.reach(row)) for row in signs])
+
+    def side(name: str, shifts: Floats) -> list[RunSpec]:
+        return [
+            RunSpec(f"mirrored-{j}-{name}", twin.seed, space.split(shift))
+            for j, (twin, shift) in enumerate(zip(twins, shifts, strict=True), 1)
+        ]
+
+    shifts = signs * steps[:, None]
+    return MirroredDesign(signs, steps, twins, side("up", shifts), side("down", -shifts))

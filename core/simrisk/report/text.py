@@ -1,0 +1,35 @@
+"""Numbers and paragraphs for a terminal."""
+
+import math
+import textwrap
+
+_WIDTH = 96
+
+
+def number(value: float, resolution: float) -> str:
+    """``value`` with enough digits to show two of ``resolution``."""
+    if resolution <= 0 or not 1e-6 <= max(abs(value), resolution) < 1e12:
+        return f"{value:.4g}"
+    decimals = min(max(1 - math.floor(math.log10(resolution)), 0), 10)
+    return f"{value:z,.{decimals}f}"
+
+
+def percent(share: float) -> str:
+    return "under 1%" if 0 < share < 0.005 else f"{share:.0%}"
+
+
+def plain(text: str) -> str:
+    """Spell out control characters, which could otherwise make a user's text drive the terminal."""
+    return "".join(c if c.isprintable() or c in "\n\xa0" else ascii(c)[1:-1] for c in text)
+
+
+def paragraph(lead: str, text: str) -> str:
+    """``text`` wrapped, and hanging from ``lead``."""
+    return textwrap.fill(
+        text,
+        _WIDTH,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
