@@ -56,7 +56,7 @@ def test_the_adapter_gets_its_settings_and_the_folder(tmp_path):
         (VALUES + 'sheet = "C:\\data"', "Write paths with /"),
         (VALUES + "fit = \u201cgamma\u201d", "curly quotes"),
         ('[inputs.a]\ndata = "data.csv"', "name the columns"),
-        (LOG + 'days = ["Mnday"]', 'Did you mean "Mon"'),
+        (LOG + 'days = ["Mond."]', 'Did you mean "Mon"'),
         (LOG + "hours = [7, 24]", "07:00"),
         (LOG + 'cycle = "month"', '"day", "week" or a length'),
         (LOG + 'cycle = "week"\nhours = ["07:00", "09:00"]', "hours does not go"),

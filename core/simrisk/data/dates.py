@@ -127,8 +127,8 @@ def _iso_seconds(cells: Cells) -> Floats | None:
     moments = pd.to_datetime(cells, format=layout, errors="coerce")
     if not moments.dt.year.between(1901, 2100).all():
         return None
-    seconds: Floats = moments.to_numpy().astype("datetime64[us]").astype(np.int64) / 1e6
-    return seconds
+    microseconds = moments.to_numpy().astype("datetime64[us]").astype(np.int64)
+    return np.asarray(microseconds / 1e6, dtype=np.float64)
 
 
 def _serial_seconds(table: Table, column: str) -> Floats | None:
@@ -144,7 +144,8 @@ def _serial_seconds(table: Table, column: str) -> Floats | None:
             column, 0, "may be a spreadsheet day number or YYMMDD. Write it like 2024-01-31."
         )
     texts = whole.where(whole.str.fullmatch(serial), "nan").str.replace(",", ".")
-    return np.round((texts.to_numpy(dtype=np.float64) - _SERIAL_OF_EPOCH) * DAY)
+    serials: Floats = texts.to_numpy(dtype=np.float64)
+    return np.rint((serials - _SERIAL_OF_EPOCH) * DAY)
 
 
 def _days(table: Table, column: str, texts: list[str], codes: Integers) -> Floats:
