@@ -6,7 +6,7 @@ Every table here has a row for each cycle and a column for each interval.
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from simrisk.inputs.base import Floats
 
@@ -46,17 +46,11 @@ def shape_dispersion(counts: Floats) -> float:
 def inflation_root(residuals: Floats) -> Floats:
     """The symmetric square root of the covariance of residuals that Poisson would give variance 1.
 
-    With fewer cycles than intervals, the sample covariance is zero in most directions and too
-    large in the rest. Its eigenvalues are therefore raised to at least 1, and the large ones
-    lowered by as much in total.
+    With fewer cycles than intervals the sample covariance is zero in most directions, so no
+    direction is allowed less than the Poisson variance.
     """
     values, vectors = np.linalg.eigh(residuals.T @ residuals / (len(residuals) - 1))
-    cut = 0.0
-    if values.mean() > 1 + 1e-9 and values.min() < 1 - 1e-9:
-        cut = optimize.brentq(
-            lambda c: np.maximum(values - c, 1).sum() - values.sum(), 0, values.max()
-        )
-    root: Floats = (vectors * np.sqrt(np.maximum(values - cut, 1))) @ vectors.T
+    root: Floats = (vectors * np.sqrt(np.maximum(values, 1))) @ vectors.T
     return root
 
 

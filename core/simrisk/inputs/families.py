@@ -103,8 +103,8 @@ class Gamma(Family):
 
     def __init__(self, coordinates: Floats) -> None:
         super().__init__(coordinates)
-        self.shape = math.exp(coordinates[1])
-        self.scale = self.mean() / self.shape
+        self.shape: float = math.exp(coordinates[1])
+        self.scale: float = self.mean() / self.shape
 
     @classmethod
     def estimate(cls, values: Floats) -> Self:
@@ -134,7 +134,8 @@ class Gamma(Family):
 
     def ppf(self, q: Floats) -> Floats:
         # With a very small shape, low quantiles would underflow to 0, outside the support.
-        return np.asarray(np.maximum(self.scale * special.gammaincinv(self.shape, q), _TINY), float)
+        quantiles: Floats = special.gammaincinv(self.shape, q)
+        return (self.scale * quantiles).clip(_TINY)
 
     def logpdf(self, x: Floats) -> Floats:
         constant = math.lgamma(self.shape) + self.shape * math.log(self.scale)

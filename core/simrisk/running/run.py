@@ -121,7 +121,7 @@ class Run:
     def rng(self) -> np.random.Generator:
         """A generator for randomness that is not a fitted input."""
         if self._rng is None:
-            self._rng = generator(self.seed, "other")
+            self._rng = np.random.default_rng([self.seed, 1])  # not the user's default_rng(seed)
         return self._rng
 
     def __repr__(self) -> str:
