@@ -117,7 +117,8 @@ def test_a_model_that_uses_no_input_gets_the_usual_interval():
     result = quantify(lambda run: run.rng.normal(), INPUTS)
     output = result.outputs["output"]
     assert output.interval == pytest.approx(output.replication_interval)
-    assert output.simulation_variance == pytest.approx(1 / 1000, rel=4 * (2 / 1000) ** 0.5)
+    n = len(result.designs["nominal"])
+    assert output.simulation_variance == pytest.approx(1 / n, rel=4 * (2 / n) ** 0.5)
     assert warned(result, "does not respond to any input")
 
 

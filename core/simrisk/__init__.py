@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from simrisk.errors import InputError, SimriskError, SimriskWarning, SimulatorError
 
 if TYPE_CHECKING:
+    from simrisk.designs.ccd import CCD
     from simrisk.drive import quantify
     from simrisk.inputs.arrivals import fit_arrival_counts, fit_arrivals
     from simrisk.inputs.distributions import fit_distribution
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from simrisk.study import Study
 
 __all__ = [
+    "CCD",
     "Adapter",
     "InputError",
     "Result",
@@ -34,6 +36,7 @@ __all__ = [
 
 # Imported on first use, so that the command line starts without SciPy and pandas.
 _HOMES = {
+    "CCD": "designs.ccd",
     "Adapter": "running.hooks",
     "Result": "report.result",
     "Run": "running.run",

@@ -33,25 +33,13 @@ def run(
     """Fit the inputs, run the simulator and print the verdict."""
     from simrisk.drive import drive
     from simrisk.report.files import prepare_folder, write_result
-    from simrisk.study import Study
     from simrisk.studyfile import load
 
     file = load(study)
     simulator = file.create_simulator()
-    inputs = file.fit_inputs()
-    try:
-        job = Study(
-            inputs,
-            budget=file.budget,
-            seed=file.seed,
-            method=file.method,
-            bias=file.bias,
-            options=file.options,
-        )
-    except InputError as error:
-        raise InputError(f"{study}: {error}") from error
+    job = file.create_study(file.fit_inputs())
     folder = prepare_folder(out or study.with_name(f"{study.stem}-results"))
-    result = drive(job, simulator, workers)
+    result = file.with_plans(drive(job, simulator, workers))
     print(result)
     print(plain(f"\nSaved to {write_result(result, folder)}"))
 

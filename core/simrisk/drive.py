@@ -7,6 +7,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
+from simrisk.designs.ccd import CCD
 from simrisk.errors import SimriskWarning
 from simrisk.inputs.base import FittedInput
 from simrisk.report.result import Result
@@ -24,9 +25,12 @@ def quantify(
     budget: int = 1000,
     seed: int = 0,
     method: str = "auto",
-    bias: str = "mirrored",
+    bias: str | CCD = "mirrored",
     options: Mapping[str, Any] | None = None,
     workers: int = 1,
+    scenarios: Mapping[str, Mapping[str, Any]] | None = None,
+    precision: float | None = None,
+    bias_threshold: Mapping[str, float] | float | None = None,
 ) -> Result:
     """Estimate a model's outputs, with intervals that count the error in its fitted inputs.
 
@@ -37,24 +41,42 @@ def quantify(
     inputs
         Fitted inputs by name. Their data are assumed to be independent of one another.
     budget
-        The most runs to make, all stages together.
+        The most runs to make, all stages and scenarios together.
     seed
         The same seed gives the same numbers, with any number of workers.
     method
-        "auto".
+        "auto", or a published method: "taylor", "mean-variance" or "bootstrap".
     bias
-        "mirrored", or "none" to leave the bias out of the result.
+        "mirrored"; "ccd" or a `CCD`, for the published test; or "none".
     options
         Fixed settings, which the model sees as ``run.options``.
     workers
         Processes to run the model in. With 1, it runs in this one.
+    scenarios
+        Sets of options to compare, by name, each laid over ``options``. The first is the baseline.
+    precision
+        Stop before the budget ends, once each interval's ends are known to this share of its width
+        and each bias is decided.
+    bias_threshold
+        The bias that matters, for all outputs or by output. By default, 0.55 of the standard
+        deviation that the inputs cause.
 
     Returns
     -------
     Result
         Print it for the verdict. Each of its warnings is also issued as a `SimriskWarning`.
     """
-    study = Study(inputs, budget=budget, seed=seed, method=method, bias=bias, options=options)
+    study = Study(
+        inputs,
+        budget=budget,
+        seed=seed,
+        method=method,
+        bias=bias,
+        options=options,
+        scenarios=scenarios,
+        precision=precision,
+        bias_threshold=bias_threshold,
+    )
     result = drive(study, as_simulator(model), workers)
     for message in result.warnings:
         warnings.warn(message, SimriskWarning, stacklevel=2)

@@ -1,7 +1,9 @@
 """What simrisk raises and warns with."""
 
+import math
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Real
 
 
 class SimriskError(Exception):
@@ -30,3 +32,10 @@ def suggest(given: object, known: Iterable[str]) -> str:
     guess = f'Did you mean "{folded[nearest[0]]}"? ' if nearest else ""
     shown = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
     return f"{guess}Choose from: {shown}."
+
+
+def positive(key: str, value: object) -> float:
+    """An argument that must be a finite number above 0."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{key} = {value!r} must be a number above 0.")
+    return float(value)

@@ -1,22 +1,24 @@
 """A study hands out runs and takes back results, one stage at a time."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
+from simrisk.analysis.comparison import ScenarioResult, compare
+from simrisk.analysis.findings import Findings
 from simrisk.analysis.outcomes import Outcomes
+from simrisk.designs.ccd import CCD
 from simrisk.designs.runs import Outcome, RunSpec
-from simrisk.errors import InputError, SimriskError, SimulatorError, suggest
+from simrisk.designs.table import Design
+from simrisk.errors import InputError, SimriskError, SimulatorError
 from simrisk.inputs.base import FittedInput
-from simrisk.methods.auto import auto
-from simrisk.methods.plan import Plan
+from simrisk.methods.pipeline import stages
+from simrisk.methods.scenarios import Scenarios
+from simrisk.methods.settings import checked_plan
 from simrisk.report.result import Result
+from simrisk.report.verdict import input_warnings
 from simrisk.running.run import Run, outcome_of
-
-_METHODS = {"auto": auto}
-_BIAS_METHODS = ("mirrored", "none")
 
 
 class Study:
@@ -42,32 +44,39 @@ class Study:
         budget: int = 1000,
         seed: int = 0,
         method: str = "auto",
-        bias: str = "mirrored",
+        bias: str | CCD = "mirrored",
         options: Mapping[str, Any] | None = None,
+        scenarios: Mapping[str, Mapping[str, Any]] | None = None,
+        precision: float | None = None,
+        bias_threshold: Mapping[str, float] | float | None = None,
     ) -> None:
-        for key, given, known in (("method", method, _METHODS), ("bias", bias, _BIAS_METHODS)):
-            if given not in known:
-                raise InputError(f'Unknown {key} "{given}". {suggest(given, known)}')
-        if not isinstance(options, Mapping | None):
-            raise InputError(f'options = {options!r:.60} must be a dict, such as {{"agents": 8}}.')
-        self.inputs = _checked_inputs(inputs)
-        self._plan = Plan(self.inputs, _whole("budget", budget), _whole("seed", seed), bias)
-        self._method = method
-        self._options = dict(options or {})
-        self._outcomes = Outcomes()
-        self._stages = _METHODS[method](self._plan, self._outcomes)
+        self._scenarios = Scenarios(options, scenarios)
+        self._plan = checked_plan(
+            inputs,
+            budget=budget,
+            seed=seed,
+            method=method,
+            bias=bias,
+            bias_threshold=bias_threshold,
+            precision=precision,
+            scenarios=len(self._scenarios.options),
+        )
+        self.inputs = self._plan.inputs
+        self.budget = int(budget)
+        self.designs: dict[str, Design] = {}
+        """The runs planned so far, by design. Each stage adds to them."""
+        self._told: dict[str, Outcome] = {}
+        self._outcomes = Outcomes()  # as the method sees them, with the scenarios merged
+        self._stages = stages(self._plan, self._outcomes, self._scenarios)
+        self._stage: dict[str, list[RunSpec]] = {}
         self._pending: dict[str, RunSpec] = {}
         self._unasked: deque[RunSpec] = deque()
-        self._result: Result | None = None
+        self._ending: Result | SimriskError | None = None
         self._advance()
 
     @property
-    def budget(self) -> int:
-        return self._plan.budget
-
-    @property
     def done(self) -> bool:
-        return self._result is not None
+        return self._ending is not None
 
     def ask(self, limit: int | None = None) -> list[Run]:
         """Up to ``limit`` runs that have not been handed out yet.
@@ -93,12 +102,14 @@ class Study:
         self.record(outcome if outcome.uses else replace(outcome, uses=None))
 
     def result(self) -> Result:
-        if self._result is None:
+        if isinstance(self._ending, SimriskError):
+            raise self._ending
+        if self._ending is None:
             raise SimriskError(
                 f"The study is waiting for {len(self._pending):,} runs, such as "
                 f"{next(iter(self._pending))}. Go on asking and telling until study.done."
             )
-        return self._result
+        return self._ending
 
     def pending(self) -> list[RunSpec]:
         """For executors: this stage's unanswered runs, as plain data."""
@@ -106,18 +117,18 @@ class Study:
 
     def record(self, outcome: Outcome) -> None:
         """For executors: `tell`, with an outcome made where the run took place."""
-        if outcome.id in self._outcomes:
+        if outcome.id in self._told:
             return
         if outcome.id not in self._pending:
             raise InputError(f'This study has no run "{outcome.id}". Tell it only what it asked.')
         if error := outcome.error or self._mismatch(outcome):
             raise SimulatorError(self._failure(self._pending[outcome.id], error))
-        self._outcomes[outcome.id] = outcome
+        self._told[outcome.id] = outcome
         del self._pending[outcome.id]
         self._advance()
 
     def _mismatch(self, outcome: Outcome) -> str | None:
-        first = next(iter(self._outcomes.values()), outcome)
+        first = next(iter(self._told.values()), outcome)
         if first.outputs.keys() == outcome.outputs.keys():
             return None
         return (
@@ -126,7 +137,8 @@ class Study:
         )
 
     def _failure(self, spec: RunSpec, error: str) -> str:
-        message = f"The simulator failed in run {spec.id} (seed {spec.seed}). {error}"
+        where = f", options {spec.options}" if self._scenarios.named else ""
+        message = f"The simulator failed in run {spec.id} (seed {spec.seed}{where}). {error}"
         if spec.nominal:
             return message
         parameters = Run(spec, self.inputs).parameters
@@ -138,31 +150,48 @@ class Study:
 
     def _advance(self) -> None:
         while not self._pending and not self.done:
+            for run, copies in self._stage.items():
+                self._outcomes[run] = self._scenarios.merge(run, [self._told[c.id] for c in copies])
             try:
-                stage = next(self._stages)
+                self._begin(next(self._stages))
             except StopIteration as end:
-                self._result = Result.of(
-                    end.value, runs=len(self._outcomes), method=self._method, seed=self._plan.seed
-                )
-            else:
-                self._pending = {run.id: replace(run, options=self._options) for run in stage}
-                self._unasked = deque(self._pending.values())
+                self._ending = self._conclude(end.value)
+            except SimriskError as refusal:
+                self._ending = refusal
+                raise
 
+    def _begin(self, stage: Mapping[str, Sequence[RunSpec]]) -> None:
+        self._stage = {}
+        for name, runs in stage.items():
+            if new := [run for run in runs if run.id not in self._outcomes]:
+                before = self.designs[name].runs if name in self.designs else ()
+                self.designs[name] = Design(name, [*before, *new], self.inputs)
+                self._stage |= {run.id: self._scenarios.expand(run) for run in new}
+        self._pending = {run.id: run for copies in self._stage.values() for run in copies}
+        self._unasked = deque(self._pending.values())
 
-def _whole(key: str, value: object) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
-        raise InputError(f"{key} = {value!r} must be a whole number, 0 or more.")
-    return int(value)
-
-
-def _checked_inputs(inputs: object) -> dict[str, FittedInput]:
-    example = '{"service": simrisk.fit_distribution(durations)}'
-    if not isinstance(inputs, Mapping) or not inputs:
-        raise InputError(f"inputs must be a dict of one or more fitted inputs, such as {example}.")
-    for name, fitted in inputs.items():
-        if not isinstance(name, str) or not isinstance(fitted, FittedInput):
-            raise InputError(
-                f"inputs[{name!r}] is a {type(fitted).__name__}. Each input needs a name in text "
-                f"and a fit, as in {example}."
+    def _conclude(self, findings: Findings) -> Result:
+        found, cases = findings.outputs, self._scenarios
+        names = list(dict.fromkeys(map(cases.output_of, found)))
+        scenarios = {
+            case: ScenarioResult(
+                options,
+                {name: found[cases.column(name, case)] for name in names},
+                {
+                    name: compare(found[cases.difference(name, case)])
+                    for name in names
+                    if case != cases.baseline
+                },
             )
-    return dict(inputs)
+            for case, options in cases.options.items()
+        }
+        return Result(
+            outputs=scenarios[cases.baseline].outputs,
+            scenarios=scenarios if cases.named else {},
+            inputs=self.inputs,
+            designs=self.designs,
+            warnings=input_warnings(self.inputs) + findings.warnings,
+            runs=len(self._told),
+            method=self._plan.method,
+            seed=self._plan.seed,
+        )

@@ -6,8 +6,8 @@ from typing import Literal
 
 from scipy import special
 
-from simrisk.analysis.gradient import Tangent, paired_mean
-from simrisk.analysis.outcomes import Outcomes
+from simrisk.analysis.gradient import Response
+from simrisk.analysis.surface import Curvature, SurfaceFit
 from simrisk.analysis.variance import critical_value
 from simrisk.designs.mirrored import MirroredDesign
 from simrisk.inputs.base import Floats
@@ -29,33 +29,32 @@ class Bias:
     """Where the bias's 95% interval lies against the threshold."""
     second_order: float
     """The part due to curvature, in simrisk's coordinates. The rest is the estimators' own bias."""
+    ccd: SurfaceFit | None = None
 
 
 def default_threshold(input_variance: float) -> float:
     return math.sqrt(0.3 * input_variance)
 
 
-def mirrored_bias(
-    output: str,
-    outcomes: Outcomes,
-    design: MirroredDesign,
-    tangent: Tangent,
-    estimator_bias: Floats,
-    *,
-    threshold: float,
-) -> Bias:
-    """Half the mean second difference, plus the first-order term."""
-    if not design.up:
-        return Bias(0.0, 0.0, threshold, 1.0, "negligible", 0.0)
-    twins = outcomes.column(design.nominal, output)
-    ends = outcomes.column(design.up, output) + outcomes.column(design.down, output)
-    curvature, variance = paired_mean((ends / 2 - twins) / design.steps**2, twins, tangent)
+def mirrored_curvature(response: Response, design: MirroredDesign) -> Curvature:
+    """Half the mean second difference."""
+    mean = variance = 0.0
+    if design.up:
+        mean, variance = response.mean_change(
+            design.nominal, design.up, design.down, scale=design.steps**-2
+        )
+    tangent = response.tangent
+    freedom = max(len(design.up) - 3, 1)
+    return Curvature(mean, variance, freedom, tangent.gradient, tangent.covariance)
 
-    estimate = curvature + float(tangent.gradient @ estimator_bias)
-    variance += float(estimator_bias @ tangent.covariance @ estimator_bias)
+
+def judge_bias(curvature: Curvature, estimator_bias: Floats, threshold: float) -> Bias:
+    """Add the first-order term, which the papers leave out, and compare with the threshold."""
+    gradient, freedom = curvature.gradient, curvature.degrees_of_freedom
+    estimate = curvature.mean + float(gradient @ estimator_bias)
+    variance = curvature.variance + float(estimator_bias @ curvature.covariance @ estimator_bias)
     # A model without noise still has rounding error, which must not pass for evidence.
-    variance += 1e-12 * float(tangent.gradient @ tangent.gradient)
-    error, freedom = math.sqrt(variance), len(twins) - 1
+    error = math.sqrt(variance + 1e-12 * float(gradient @ gradient))
     margin = critical_value(freedom) * error
     verdict: Verdict = "undecided"
     if abs(estimate) + margin <= threshold:
@@ -63,4 +62,4 @@ def mirrored_bias(
     elif abs(estimate) - margin > threshold:
         verdict = "relevant"
     p_value = 2 * special.stdtr(freedom, -abs(estimate) / error) if error else estimate == 0
-    return Bias(estimate, error, threshold, float(p_value), verdict, curvature)
+    return Bias(estimate, error, threshold, float(p_value), verdict, curvature.mean)

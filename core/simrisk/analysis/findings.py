@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simrisk.analysis.bias import Bias
+from simrisk.analysis.collection import Advice, Forecast
 from simrisk.analysis.gradient import Tangent
 from simrisk.analysis.interval import Interval, replication_margin
 from simrisk.analysis.outcomes import Outcomes
@@ -25,6 +26,8 @@ class OutputResult:
     """The simulator's mean at the fitted inputs."""
     interval: tuple[float, float]
     """The 95% interval for the real system's mean, with both kinds of error."""
+    interval_se: tuple[float, float]
+    """How much each end would vary with another seed, as a standard error."""
     replication_interval: tuple[float, float]
     """The usual 95% interval, which counts replication noise alone."""
     simulation_variance: float
@@ -33,10 +36,26 @@ class OutputResult:
     mse: float
     """Input variance plus squared bias."""
     contributions: dict[str, float]
-    """Each input's part of the input variance."""
+    """Each input's part of the input variance. Empty under the bootstrap method."""
     interval_contributions: dict[str, list[Stretch]]
     """For each arrival input, its part by stretch of the cycle."""
     bias: Bias | None
+    advice: Advice
+
+
+def forecast(
+    inputs: Mapping[str, FittedInput],
+    contributions: Mapping[str, float],
+    estimate: float,
+    interval: tuple[float, float],
+    replication_interval: tuple[float, float],
+) -> Forecast:
+    below, above = (
+        math.sqrt(max((end - estimate) ** 2 - (usual - estimate) ** 2, 0.0))
+        for end, usual in zip(interval, replication_interval, strict=True)
+    )
+    replication = (replication_interval[1] - replication_interval[0]) / 2
+    return Forecast(inputs, contributions, below, above, replication)
 
 
 @dataclass
@@ -46,11 +65,12 @@ class Findings:
     inputs: Mapping[str, FittedInput]
     outcomes: Outcomes
     nominal: Sequence[RunSpec]
+    scenarios: int
     outputs: dict[str, OutputResult] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        used = self.outcomes.used(self.nominal, self.inputs)
+        used = self.outcomes.used(self.inputs)
         self.warnings += [
             f'The input "{name}" is unused, so its error is not counted. The model must draw from '
             f'run.inputs["{name}"] or read run.parameters["{name}"].'
@@ -65,24 +85,39 @@ class Findings:
         variance: InputVariance,
         bias: Bias | None,
         interval: Interval,
+        difference: bool,
     ) -> None:
         everywhere = np.array([outcome.outputs[output] for outcome in self.outcomes.values()])
         # A mean cannot be negative if the output never is, nor can a share pass 1.
         floor = 0.0 if everywhere.min() >= 0 else -math.inf
         ceiling = 1.0 if floor == 0 and everywhere.max() == 1 else math.inf
         mean, margin = min(max(tangent.mean, floor), ceiling), replication_margin(tangent)
+        ends = max(interval.low, floor), min(interval.high, ceiling)
+        ends = min(ends[0], mean), max(ends[1], mean)
+        usual = max(mean - margin, floor, ends[0]), min(mean + margin, ceiling, ends[1])
+        contributions = {}
+        if variance.by_input is not None:
+            contributions = {name: variance.by_input.get(name, 0.0) for name in self.inputs}
         self.outputs[output] = OutputResult(
             estimate=mean,
-            interval=(max(interval.low, floor), min(interval.high, ceiling)),
-            replication_interval=(max(mean - margin, floor), min(mean + margin, ceiling)),
+            interval=ends,
+            interval_se=interval.errors,
+            replication_interval=usual,
             simulation_variance=tangent.mean_variance,
             input_variance=variance.total,
             input_variance_se=variance.standard_error,
             mse=variance.total + (bias.estimate**2 if bias else 0.0),
-            contributions={name: variance.by_input.get(name, 0.0) for name in self.inputs},
+            contributions=contributions,
             interval_contributions=variance.by_interval,
             bias=bias,
+            advice=forecast(self.inputs, contributions, mean, ends, usual).advice(),
         )
+        if difference and not everywhere.any():
+            self.warnings.append(
+                f'The difference "{output}" is 0 in every run. Check that the model reads the '
+                "options in which the scenarios differ."
+            )
+            return
         doubts = self._doubts(output, everywhere, variance, bias, interval)
         self.warnings += [f'The output "{output}" {doubt}' for doubt in doubts]
 
@@ -94,7 +129,7 @@ class Findings:
         bias: Bias | None,
         interval: Interval,
     ) -> Iterator[str]:
-        runs = len(everywhere)
+        runs = len(everywhere) * self.scenarios
         if np.ptp(everywhere) == 0:
             yield (
                 f"is constant: {everywhere[0]:g} in all {runs:,} runs, whatever the inputs. Its "

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from simrisk.analysis.outcomes import Outcomes
+from simrisk.analysis.scores import Scores
 from simrisk.designs.mirrored import MirroredDesign
 from simrisk.designs.runs import RunSpec
 from simrisk.inputs.base import Floats
 
-_REWEIGHTINGS = 3
+_FEWEST_FOR_A_CONTROL = 10
 
 
 @dataclass(frozen=True)
@@ -30,29 +31,49 @@ def fit_tangent(
     output: str,
     outcomes: Outcomes,
     nominal: Sequence[RunSpec],
-    scores: Floats,
-    mirrored: MirroredDesign,
+    scores: Scores,
+    mirrored: MirroredDesign | None = None,
 ) -> Tangent:
-    """One weighted regression over two kinds of evidence about the same gradient.
+    """Combine two kinds of evidence about the same gradient.
 
     A nominal output rises with the run's scores (Wieland and Schmeiser 2006), and half a mirrored
-    pair's difference rises with its signs. Which is sharper depends on the model, so each kind is
-    weighted by its own residual variance. The covariance is a sandwich over seeds, since rows on
-    one seed share their noise and outputs are seldom homoscedastic.
+    pair's difference rises with its shift. The pair's own scores explain much of the noise in that
+    difference, so a second pass takes it out.
     """
-    y = outcomes.column(nominal, output)
-    rise = outcomes.column(mirrored.up, output) - outcomes.column(mirrored.down, output)
+    y, x = outcomes.column(nominal, output), scores.of(nominal)
+    if mirrored is None or not mirrored.up:
+        return regress(y, x)
+    shifts = mirrored.signs * mirrored.steps[:, None] * scores.active
+    rises = (outcomes.column(mirrored.up, output) - outcomes.column(mirrored.down, output)) / 2
+    first = regress(y, x, (rises, shifts))
+    luck = (scores.of(mirrored.up) - scores.of(mirrored.down)) @ first.gradient / 2
+    if len(rises) < _FEWEST_FOR_A_CONTROL or not luck.any():
+        return first
+    # Fitted along with a rescaling of the gradient, whose error would otherwise leak into it.
+    controls = np.column_stack((luck, shifts @ first.gradient))
+    slope = np.linalg.lstsq(controls, rises)[0][0]
+    return regress(y, x, (rises - slope * luck, shifts))
+
+
+def regress(y: Floats, x: Floats, pairs: tuple[Floats, Floats] | None = None) -> Tangent:
+    """Least squares of ``y`` on ``x`` and, with the same slopes, of pairs' rises on shifts.
+
+    Which kind of row is sharper depends on the model, so each is weighted by its own residual
+    variance. The covariance is a sandwich over seeds, since pair j shares its noise with row j and
+    outputs are seldom homoscedastic. A direction in which nothing varies gets a slope of zero.
+    """
     n = len(y)
-    centre = scores.mean(axis=0)
+    centre = x.mean(axis=0)
     level = float(y[0] + (y - y[0]).mean())  # exact when the output is constant
-    rows = np.vstack((scores - centre, mirrored.signs * mirrored.steps[:, None]))
-    targets = np.concatenate((y - level, rise / 2))
-    kinds = [kind for kind in (slice(0, n), slice(n, len(targets))) if kind.stop > kind.start]
+    rows, targets, kinds = x - centre, y - level, [slice(0, n)]
+    if pairs is not None:
+        rows, targets = np.vstack((rows, pairs[1])), np.concatenate((targets, pairs[0]))
+        kinds.append(slice(n, None))
 
     residuals, spare = targets, np.ones(len(targets))
     floor = max(1e-6 * float(np.abs(targets).max()), 1e-150)
     weights = np.ones(len(targets))
-    for _ in range(_REWEIGHTINGS):
+    for _ in range(1 if pairs is None else 3):
         for kind in kinds:
             spread = np.sqrt((residuals[kind] ** 2).sum() / spare[kind].sum())
             weights[kind] = floor / max(spread, floor)
@@ -66,7 +87,7 @@ def fit_tangent(
     errors = residuals / np.sqrt(spare)
     by_row = solver.T * errors[:, None]
     by_seed = by_row[:n]
-    by_seed[: len(rise)] += by_row[n:]
+    by_seed[: len(targets) - n] += by_row[n:]
     of_mean = errors[:n] / n - by_seed @ centre
     return Tangent(
         mean=level - float(centre @ gradient),
@@ -77,17 +98,31 @@ def fit_tangent(
     )
 
 
-def paired_mean(differences: Floats, twins: Floats, tangent: Tangent) -> tuple[float, float]:
-    """The mean of differences from nominal runs whose outputs were ``twins``, and its variance.
+@dataclass(frozen=True)
+class Response:
+    """One output, with all that is needed to compare its shifted runs with their nominal twins."""
 
-    The twins' own mean is known better from all the nominal runs, which makes them a control
-    variate. That helps most when the runs pair badly.
-    """
-    n = len(differences)
-    mean, centred = float(differences.mean()), twins - twins.mean()
-    if n < 10 or np.ptp(twins) == 0:
-        return mean, float(differences.var(ddof=1)) / n
-    slope = float(centred @ differences / (centred @ centred))
-    variance = float((differences - slope * centred).var(ddof=2)) / n
-    adjusted = mean - slope * (float(twins.mean()) - tangent.mean)
-    return adjusted, variance + slope**2 * tangent.mean_variance
+    output: str
+    outcomes: Outcomes
+    scores: Scores
+    tangent: Tangent
+
+    def mean_change(
+        self, twins: Sequence[RunSpec], *sides: Sequence[RunSpec], scale: Floats | float = 1.0
+    ) -> tuple[float, float]:
+        """The mean of ``scale`` times (the sides' average less the twin), and its variance.
+
+        Two control variates sharpen it: the twins' own outputs, whose mean is known better from
+        all the nominal runs, and the change that the scores put down to chance.
+        """
+        base = self.outcomes.column(twins, self.output)
+        ends = np.mean([self.outcomes.column(side, self.output) for side in sides], axis=0)
+        changes, n = (ends - base) * scale, len(twins)
+        if n < _FEWEST_FOR_A_CONTROL:
+            return float(changes.mean()), float(changes.var(ddof=1)) / n
+        drift = np.mean([self.scores.of(side) for side in sides], axis=0) - self.scores.of(twins)
+        controls = np.column_stack(
+            (base - self.tangent.mean, drift @ self.tangent.gradient * scale)
+        )
+        fit = regress(changes, controls * (np.ptp(controls, axis=0) > 0))
+        return fit.mean, fit.mean_variance + fit.gradient[0] ** 2 * self.tangent.mean_variance

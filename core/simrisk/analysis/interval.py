@@ -13,8 +13,7 @@ import numpy as np
 from scipy import optimize, special
 
 from simrisk.analysis.bias import Bias
-from simrisk.analysis.gradient import Tangent, paired_mean
-from simrisk.analysis.outcomes import Outcomes
+from simrisk.analysis.gradient import Response, Tangent
 from simrisk.analysis.variance import InputVariance, critical_value
 from simrisk.designs.path import Heading, PathDesign
 from simrisk.designs.space import Space
@@ -32,6 +31,8 @@ _MOST_CORRECTION = 2.0
 class Interval:
     low: float
     high: float
+    errors: tuple[float, float]
+    """The standard errors of the two ends, from simulation noise."""
     doubt: str | None = None
     """Why the ends are approximated and not measured."""
 
@@ -56,17 +57,16 @@ def heading(tangent: Tangent, variance: InputVariance, space: Space) -> Heading 
 
 
 def path_interval(
-    output: str,
-    outcomes: Outcomes,
+    response: Response,
     paths: Sequence[PathDesign],
     aim: Heading | None,
-    tangent: Tangent,
     variance: InputVariance,
-    bias: Bias | None,
+    bias: Bias,
 ) -> Interval:
     """Measure both half-widths on the path nearest this output's gradient."""
+    tangent = response.tangent
     if aim is None:
-        doubt = "it is at a peak or trough of its response" if bias and bias.estimate else None
+        doubt = "it is at a peak or trough of its response" if bias.estimate else None
         return _approximate(tangent, variance, bias, 0.0, doubt)
     path = max(paths, key=lambda p: abs(float(p.direction @ aim.direction)), default=None)
     cosine = float(path.direction @ aim.direction) if path else 0.0
@@ -74,12 +74,8 @@ def path_interval(
         doubt = "the budget is too small for so many outputs; raise it, or return fewer"
         return _approximate(tangent, variance, bias, 0.0, doubt)
 
-    twins = outcomes.column(path.nominal, output)
     (near, fall, fall_noise), (far, rise, rise_noise) = sorted(
-        (
-            step * cosine * aim.alignment,
-            *paired_mean(outcomes.column(runs, output) - twins, twins, tangent),
-        )
+        (step * cosine * aim.alignment, *response.mean_change(path.nominal, runs))
         for step, runs in zip(path.steps, (path.low, path.high), strict=True)
     )
     largest = max(abs(fall), abs(rise))
@@ -95,10 +91,15 @@ def path_interval(
         return _approximate(tangent, variance, bias, largest, "its curvature outweighs its slope")
     low_end = aim.ends[0] + min(correction, _MOST_INWARD)
     high_end = aim.ends[1] + max(correction, -_MOST_INWARD)
-    return Interval(
-        tangent.mean - _half_width(fall, fall_noise, _stretch(bend, near, low_end), tangent),
-        tangent.mean + _half_width(rise, rise_noise, _stretch(bend, far, high_end), tangent),
-    )
+    below, low_error = _half_width(fall, fall_noise, _stretch(bend, near, low_end), tangent)
+    above, high_error = _half_width(rise, rise_noise, _stretch(bend, far, high_end), tangent)
+    return Interval(tangent.mean - below, tangent.mean + above, (low_error, high_error))
+
+
+def symmetric_interval(tangent: Tangent, variance: InputVariance) -> Interval:
+    """The published methods' interval: a multiple of the total standard deviation either way."""
+    margin = critical_value(variance.degrees_of_freedom) * math.sqrt(variance.total)
+    return _around(tangent, variance, margin, None)
 
 
 def _curve(bend: float, step: float) -> float:
@@ -119,10 +120,8 @@ def _bend(near: float, far: float, ratio: float) -> float:
     return optimize.brentq(excess, -_MOST_BEND, _MOST_BEND)
 
 
-def _correction(bend: float, variance: InputVariance, bias: Bias | None) -> float:
+def _correction(bend: float, variance: InputVariance, bias: Bias) -> float:
     """Standard errors to move both ends by: the bias that the path's own curvature leaves over."""
-    if bias is None:
-        return 0.0
     sd = math.sqrt(variance.total)
     correction = bend / 2 - bias.estimate / sd
     noise = 2 * bias.standard_error / sd
@@ -138,11 +137,14 @@ def _stretch(bend: float, measured: float, wanted: float) -> float:
     return min(along, 1 + math.exp(bend * measured) * (wanted - measured) / base)
 
 
-def _half_width(change: float, noise: float, stretch: float, tangent: Tangent) -> float:
-    """Add the noise in the measured change, and in the estimate, in quadrature."""
+def _half_width(
+    change: float, noise: float, stretch: float, tangent: Tangent
+) -> tuple[float, float]:
+    """With the noise of the change and of the estimate in quadrature; and its standard error."""
     # The squared change already holds one part of its own noise, on average.
     measured = stretch**2 * (change**2 + (critical_value() ** 2 - 1) * noise)
-    return math.sqrt(measured + replication_margin(tangent) ** 2)
+    error = math.sqrt(stretch**2 * noise + tangent.mean_variance)
+    return math.sqrt(measured + replication_margin(tangent) ** 2), error
 
 
 def replication_margin(tangent: Tangent) -> float:
@@ -150,15 +152,23 @@ def replication_margin(tangent: Tangent) -> float:
 
 
 def _approximate(
-    tangent: Tangent, variance: InputVariance, bias: Bias | None, seen: float, doubt: str | None
+    tangent: Tangent, variance: InputVariance, bias: Bias, seen: float, doubt: str | None
 ) -> Interval:
     """A cautious symmetric interval, at least as wide as the largest change ``seen``.
 
     Curvature in a single direction, the worst case, makes the error a chi-squared multiple of the
     bias, with twice its square as variance.
     """
-    offset = abs(bias.estimate) if bias and bias.p_value < 0.05 else 0.0
+    offset = abs(bias.estimate) if bias.p_value < 0.05 else 0.0
     spread = variance.total + variance.standard_error + 2 * offset**2
     margin = critical_value(variance.degrees_of_freedom) * math.sqrt(spread) + offset
-    half = math.hypot(max(margin, seen), replication_margin(tangent))
-    return Interval(tangent.mean - half, tangent.mean + half, doubt)
+    return _around(tangent, variance, max(margin, seen), doubt)
+
+
+def _around(
+    tangent: Tangent, variance: InputVariance, margin: float, doubt: str | None
+) -> Interval:
+    half = math.hypot(margin, replication_margin(tangent))
+    of_half = critical_value() ** 2 * variance.standard_error / (2 * half) if half else 0.0
+    error = math.sqrt(of_half**2 + tangent.mean_variance)
+    return Interval(tangent.mean - half, tangent.mean + half, (error, error), doubt)

@@ -1,7 +1,7 @@
 """Input variance, and how it divides among inputs and over the cycle."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +25,8 @@ class Stretch:
 class InputVariance:
     total: float
     standard_error: float
-    by_input: dict[str, float]
+    by_input: dict[str, float] | None
+    """None if the method cannot tell the inputs apart."""
     by_interval: dict[str, list[Stretch]]
     degrees_of_freedom: float
 
@@ -64,17 +65,14 @@ def input_variance(tangent: Tangent, space: Space) -> InputVariance:
 
     pure_noise = 2 * float((noise**2).sum())
     error = math.sqrt(max(4 * float(g @ noise @ g) - pure_noise, pure_noise))
-    return InputVariance(total, error, by_input, by_interval, pooled_freedom(by_input, space))
+    freedom = {name: fitted.degrees_of_freedom for name, fitted in space.inputs.items()}
+    return InputVariance(total, error, by_input, by_interval, pooled_freedom(by_input, freedom))
 
 
-def pooled_freedom(by_input: dict[str, float], space: Space) -> float:
+def pooled_freedom(by_input: Mapping[str, float], freedom: Mapping[str, float]) -> float:
     """Satterthwaite's degrees of freedom for a sum of estimated variances."""
     total = sum(by_input.values())
-    inverse = sum(
-        (share / total) ** 2 / space.inputs[name].degrees_of_freedom
-        for name, share in by_input.items()
-        if share
-    )
+    inverse = sum((share / total) ** 2 / freedom[name] for name, share in by_input.items() if share)
     return 1 / inverse if inverse else math.inf
 
 

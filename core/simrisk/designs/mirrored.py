@@ -49,7 +49,7 @@ def mirrored_pairs(
         columns = matrix[:, rng.permutation(size)[:k]] * rng.choice((-1.0, 1.0), k)
         blocks.append(rng.permutation(columns))
     signs = np.vstack(blocks)
-    while pairs < min(size, len(nominal)) and np.linalg.matrix_rank(signs[:pairs]) < k:
+    while 0 < pairs < min(size, len(nominal)) and np.linalg.matrix_rank(signs[:pairs]) < k:
         pairs += 1
     signs, twins = signs[:pairs], nominal[:pairs]
     steps = np.array([min(1.0, space.reach(row)) for row in signs])

@@ -1,7 +1,7 @@
 """Runs at the two ends of the line along which an output changes fastest."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Heading:
     """The two ends, in standard errors along the true gradient."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PathDesign:
     """``low[j]`` and ``high[j]`` run at ``steps`` along ``direction``, on ``nominal[j]``'s seed."""
 
@@ -43,12 +43,17 @@ class PathDesign:
 
 
 def path_runs(
-    space: Space, headings: Sequence[Heading], nominal: Sequence[RunSpec], budget: int
+    space: Space,
+    headings: Sequence[Heading],
+    nominal: Sequence[RunSpec],
+    budget: int,
+    earlier: Sequence[PathDesign] = (),
 ) -> list[PathDesign]:
     """Divide ``budget`` runs among as few paths as serve all the headings.
 
     Outputs that move together share a path. If there are too many for the budget, the paths are
-    those that differ most, starting from the first output's.
+    those that differ most, starting from the first output's. An ``earlier`` path that is still
+    well placed is extended, so that its runs count again.
     """
     if not headings or budget < 2 * FEWEST_SEEDS:
         return []
@@ -61,15 +66,33 @@ def path_runs(
         leaders.append(int(nearest.argmin()))
     # The last seeds, since the mirrored pairs took the first and the two errors should not add.
     twins = nominal[-(budget // (2 * len(leaders))) :]
-    return [_path(space, headings[i], twins, f"path{n}") for n, i in enumerate(leaders, 1)]
+    spare = list(earlier)
+    return [
+        _path(space, headings[i], twins, f"path-{len(nominal)}-{n}", spare)
+        for n, i in enumerate(leaders, 1)
+    ]
 
 
-def _path(space: Space, heading: Heading, twins: Sequence[RunSpec], label: str) -> PathDesign:
-    steps = np.clip(np.array(heading.ends) / heading.alignment, -_LONGEST_STEP, _LONGEST_STEP)
-    sides = []
-    for name, step in zip(("low", "high"), steps, strict=True):
-        shifts = space.split(step * heading.direction)
-        sides.append(
-            [RunSpec(f"{label}-{j}-{name}", t.seed, shifts) for j, t in enumerate(twins, 1)]
-        )
-    return PathDesign(heading.direction, (steps.item(0), steps.item(1)), twins, *sides)
+def _path(
+    space: Space, heading: Heading, twins: Sequence[RunSpec], label: str, spare: list[PathDesign]
+) -> PathDesign:
+    low, high = np.clip(np.array(heading.ends) / heading.alignment, -_LONGEST_STEP, _LONGEST_STEP)
+    path = PathDesign(heading.direction, (float(low), float(high)), [], [], [])
+    for old in spare:
+        aligned = old.direction @ path.direction >= _SAME_DIRECTION
+        if aligned and np.allclose(old.steps, path.steps, rtol=0.15):
+            spare.remove(path := old)
+            break
+    taken = {twin.id for twin in path.nominal}
+    fresh = [twin for twin in twins if twin.id not in taken]
+
+    def side(name: str, step: float) -> list[RunSpec]:
+        shifts = space.split(step * path.direction)
+        return [RunSpec(f"{label}-{j}-{name}", t.seed, shifts) for j, t in enumerate(fresh, 1)]
+
+    return replace(
+        path,
+        nominal=[*path.nominal, *fresh],
+        low=[*path.low, *side("low", path.steps[0])],
+        high=[*path.high, *side("high", path.steps[1])],
+    )

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
-from simrisk.inputs.base import Floats
+from simrisk.inputs.base import FittedInput, Floats, Model
+from simrisk.inputs.streams import generator
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -23,6 +25,17 @@ class RunSpec:
     def nominal(self) -> bool:
         return not self.shifts and self.resample is None
 
+    def state(self, name: str, fitted: FittedInput) -> Model:
+        """The model that this run draws the input from."""
+        if self.resample is not None:
+            return _resampled(fitted, name, self.resample)
+        return fitted.shifted(self.shifts[name]) if name in self.shifts else fitted.model
+
+
+@lru_cache(maxsize=32)  # consecutive runs share a resample, and a refit can be slow
+def _resampled(fitted: FittedInput, name: str, seed: int) -> Model:
+    return fitted.resampled(generator(seed, f"resample {name}"))
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Use:
@@ -31,7 +44,7 @@ class Use:
     exposure: float
     """How much of the stream it saw; 0 if it drew nothing."""
     score: Floats | None
-    """The summed score of its draws. Only nominal runs are scored."""
+    """The summed score of its draws. Resampled runs are not scored."""
     read_parameters: bool
     """If so, the input may act on the output in ways that the score does not show."""
 

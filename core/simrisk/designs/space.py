@@ -1,6 +1,6 @@
 """The standard coordinates of several inputs, side by side."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 import numpy as np
 
@@ -20,6 +20,11 @@ class Space:
         for name, fitted in self.inputs.items():
             self.blocks[name] = slice(self.dimension, self.dimension + fitted.dimension)
             self.dimension += fitted.dimension
+
+    def mask(self, names: Container[str]) -> Floats:
+        """1 for the coordinates of these inputs, 0 for the rest."""
+        sizes = [fitted.dimension for fitted in self.inputs.values()]
+        return np.repeat(np.array([name in names for name in self.inputs], dtype=float), sizes)
 
     def split(self, shift: Floats) -> dict[str, Floats]:
         return {name: shift[block] for name, block in self.blocks.items()}

@@ -107,11 +107,28 @@ class FittedInput(ABC):
 
     @abstractmethod
     def score(self, stream: Any) -> Floats | None:
-        """The summed score of what a run took from a stream of ``model``; None if there is none."""
+        """The summed score, under the fit, of a run's draws; None if there is none."""
 
     @abstractmethod
     def information(self, exposures: Floats) -> Floats:
         """The covariance of ``score`` over runs whose streams ended with these exposures."""
+
+    @abstractmethod
+    def mean_score(self, shift: Floats, exposures: Floats) -> Floats:
+        """What ``score`` averages over shifted runs: a row for each of these exposures."""
+
+    @abstractmethod
+    def moments(self, model: Any) -> Floats:
+        """The few numbers by which the mean-variance method tells one state from another."""
+
+    def coordinates(self) -> tuple[list[str], Floats]:
+        """Names for the quantities that shifts move, and their change per standard coordinate."""
+        return [f"direction {i + 1}" for i in range(self.dimension)], np.eye(self.dimension)
+
+    @property
+    def sample_size(self) -> int:
+        """The amount of data, in the units in which more can be collected."""
+        return self.observations
 
     def estimator_bias(self) -> Floats:
         """The mean error of the estimates."""

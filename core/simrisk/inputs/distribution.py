@@ -75,5 +75,8 @@ class FittedDistribution(FittedInput):
         with np.errstate(divide="ignore"):
             return self.model.ppf(levels)[()]
 
+    def moments(self, model: Distribution) -> Floats:
+        return np.array([model.mean(), model.variance()][: self.dimension])
+
     def _details(self) -> dict[str, Any]:
         return {"mean": self.mean(), "sd": self.model.variance() ** 0.5}

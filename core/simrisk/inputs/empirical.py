@@ -81,6 +81,9 @@ class EmpiricalFit(FittedDistribution):
     def information(self, exposures: Floats) -> Floats:
         return np.eye(self.dimension) * float(exposures.mean()) / self.observations
 
+    def mean_score(self, shift: Floats, exposures: Floats) -> Floats:
+        return np.outer(exposures, self.shifted(shift).probabilities @ self.limits)
+
     def skewness(self, direction: Floats) -> tuple[float, float]:
         third = self.observations * float(self.model.probabilities @ (self.limits @ direction) ** 3)
         return third, third

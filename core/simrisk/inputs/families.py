@@ -22,7 +22,8 @@ class Family(Distribution):
     """A member of a family whose support does not depend on its parameters."""
 
     name: ClassVar[str]
-    size: ClassVar[int] = 2
+    labels: ClassVar[tuple[str, ...]]
+    """The names of the coordinates."""
     positive: ClassVar[tuple[int, ...]] = ()
     """The coordinates that must stay above zero."""
 
@@ -53,10 +54,8 @@ class Family(Distribution):
 
 
 class Exponential(Family):
-    """Coordinate: the mean."""
-
     name = "exponential"
-    size = 1
+    labels = ("mean",)
     positive = (0,)
 
     @classmethod
@@ -96,15 +95,14 @@ class Exponential(Family):
 
 
 class Gamma(Family):
-    """Coordinates: the mean and the logarithm of the shape."""
-
     name = "gamma"
+    labels = ("mean", "log shape")
     positive = (0,)
 
     def __init__(self, coordinates: Floats) -> None:
         super().__init__(coordinates)
-        self.shape: float = math.exp(coordinates[1])
-        self.scale: float = self.mean() / self.shape
+        self.shape = math.exp(coordinates[1])
+        self.scale = self.mean() / self.shape
 
     @classmethod
     def estimate(cls, values: Floats) -> Self:
@@ -130,12 +128,12 @@ class Gamma(Family):
         return self.shape * self.scale**2
 
     def cdf(self, x: Floats) -> Floats:
-        return special.gammainc(self.shape, np.maximum(x, 0) / self.scale)
+        return np.asarray(special.gammainc(self.shape, np.maximum(x, 0) / self.scale), float)
 
     def ppf(self, q: Floats) -> Floats:
         # With a very small shape, low quantiles would underflow to 0, outside the support.
-        quantiles: Floats = special.gammaincinv(self.shape, q)
-        return (self.scale * quantiles).clip(_TINY)
+        quantiles = self.scale * special.gammaincinv(self.shape, q)
+        return np.asarray(np.maximum(quantiles, _TINY), float)
 
     def logpdf(self, x: Floats) -> Floats:
         constant = math.lgamma(self.shape) + self.shape * math.log(self.scale)
@@ -151,9 +149,8 @@ class Gamma(Family):
 
 
 class Weibull(Family):
-    """Coordinates: the logarithms of the scale and of the shape."""
-
     name = "weibull"
+    labels = ("log scale", "log shape")
 
     def __init__(self, coordinates: Floats) -> None:
         super().__init__(coordinates)
@@ -206,9 +203,8 @@ class Weibull(Family):
 
 
 class Normal(Family):
-    """Coordinates: the mean and the variance."""
-
     name = "normal"
+    labels = ("mean", "variance")
     positive = (1,)
 
     def __init__(self, coordinates: Floats) -> None:
@@ -249,9 +245,8 @@ class Normal(Family):
 
 
 class Lognormal(Family):
-    """Coordinates: the mean and the variance of the logarithm."""
-
     name = "lognormal"
+    labels = ("meanlog", "varlog")
     positive = (1,)
 
     def __init__(self, coordinates: Floats) -> None:

@@ -27,7 +27,7 @@ class ParametricFit(FittedDistribution):
     def __init__(self, values: Floats, family: type[Family]) -> None:
         super().__init__(values)
         family.check(values)
-        needs_spread = family.size > 1 or not values.any()
+        needs_spread = len(family.labels) > 1 or not values.any()
         if needs_spread and np.ptp(values) <= 1e-5 * np.abs(values).max() * (
             family.name != "normal"
         ):
@@ -37,10 +37,10 @@ class ParametricFit(FittedDistribution):
             )
         self.fit = family.name
         self.model = family.estimate(values)
-        self._root = np.linalg.cholesky(self._covariance(self.model))
+        self._root: Floats = np.linalg.cholesky(self._covariance(self.model)).astype(float)
         self._positive = list(family.positive)
         self.limits = self._root[self._positive] / self.model.coordinates[self._positive, None]
-        if family.size > 1:
+        if len(family.labels) > 1:
             self.degrees_of_freedom = len(values) - 1
 
     def _covariance(self, member: Family) -> Floats:
@@ -63,6 +63,13 @@ class ParametricFit(FittedDistribution):
 
     def information(self, exposures: Floats) -> Floats:
         return np.eye(self.dimension) * float(exposures.mean()) / self.observations
+
+    def mean_score(self, shift: Floats, exposures: Floats) -> Floats:
+        per_draw = self.model.scores(self.shifted(shift).ppf(_LEVELS)) @ _WEIGHTS
+        return np.outer(exposures, per_draw @ self._root)
+
+    def coordinates(self) -> tuple[list[str], Floats]:
+        return list(self.model.labels), self._root
 
     def estimator_bias(self) -> Floats:
         """Cox and Snell (1968), which in standard coordinates is one expectation."""

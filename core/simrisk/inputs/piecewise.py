@@ -73,6 +73,17 @@ class PiecewiseFit(FittedArrivals):
         information: Floats = (self.limits.T * self._expected(exposures).mean(axis=0)) @ self.limits
         return information
 
+    def mean_score(self, shift: Floats, exposures: Floats) -> Floats:
+        return (
+            self._expected(exposures) * (keep_positive(1 + self.limits @ shift) - 1) @ self.limits
+        )
+
+    def moments(self, model: StepRate) -> Floats:
+        return model.rates[self._open]
+
+    def coordinates(self) -> tuple[list[str], Floats]:
+        return [f"rates[{i}]" for i in self._open], self.limits * self.moments(self.model)[:, None]
+
     def skewness(self, direction: Floats) -> tuple[float, float]:
         if self._influences is None:
             third = float(direction**3 @ self.limits.diagonal())

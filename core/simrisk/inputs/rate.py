@@ -65,6 +65,10 @@ class FittedArrivals(FittedInput):
         """Arrivals expected from 0 to ``t``; a number for a number, else an array."""
         return self.model.cumulative(np.asarray(t, dtype=float))[()]
 
+    @property
+    def sample_size(self) -> int:
+        return self.cycles
+
     def _details(self) -> dict[str, Any]:
         return {
             "cycles": self.cycles,

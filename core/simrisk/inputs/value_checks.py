@@ -38,7 +38,7 @@ def misfits(fit: ParametricFit) -> Iterator[str]:
                 f"{variance**0.5:.4g}"
             )
     distance = ks_distance(values, model)
-    if distance * math.sqrt(n) > _KS_LIMIT[model.size]:
+    if distance * math.sqrt(n) > _KS_LIMIT[fit.dimension]:
         yield f"its shape differs from the data's (Kolmogorov-Smirnov distance {distance:.3f})"
     if values.min() >= 0 and (negative := float(fit.cdf(0.0))) > 1e-7:
         yield f"it draws a negative value once in {1 / negative:,.0f}, and the data have none"

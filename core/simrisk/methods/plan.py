@@ -1,19 +1,84 @@
-"""What a method is given, and the form that it takes."""
+"""What a method is given, and what it leaves."""
 
 from collections.abc import Generator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TypeVar
 
-from simrisk.analysis.findings import Findings
+from simrisk.analysis.gradient import Tangent
+from simrisk.analysis.interval import Interval
+from simrisk.analysis.surface import Curvature
+from simrisk.analysis.variance import InputVariance
+from simrisk.designs.ccd import CCD
+from simrisk.designs.mirrored import block_size
+from simrisk.designs.path import PathDesign
 from simrisk.designs.runs import RunSpec
+from simrisk.designs.space import Space
 from simrisk.inputs.base import FittedInput
 
-Stages = Generator[Sequence[RunSpec], None, Findings]
-"""A method yields one stage's runs at a time, and resumes once all their outcomes are in."""
+T = TypeVar("T")
+Stages = Generator[Mapping[str, Sequence[RunSpec]], None, T]
+"""Yields one stage at a time, as runs by design, and resumes once all their outcomes are in.
+
+Runs that were made in an earlier stage may be listed again, and are not repeated.
+"""
+
+_SPARE_PAIRS = 4
+LEAST_PATH_RUNS = 12
 
 
 @dataclass(frozen=True)
 class Plan:
     inputs: Mapping[str, FittedInput]
     budget: int
+    """For each scenario."""
     seed: int
-    bias: str
+    method: str
+    bias: str | CCD
+    thresholds: Mapping[str, float] | float | None = None
+    precision: float | None = None
+    scenarios: int = 1
+
+    @property
+    def space(self) -> Space:
+        return Space(self.inputs)
+
+    @property
+    def fewest_pairs(self) -> int:
+        """More than there are coordinates, so that the gradient can be had without any scores."""
+        return self.space.dimension + _SPARE_PAIRS
+
+    @property
+    def least_budget(self) -> int:
+        """What any method needs, besides a central composite design."""
+        return (3 if self.method == "auto" else 6) * self.fewest_pairs + LEAST_PATH_RUNS
+
+    @property
+    def pairs(self) -> int:
+        """Mirrored pairs for a quarter of the budget, in whole blocks where that is close."""
+        dimension = self.space.dimension
+        if not dimension:
+            return 0
+        pairs = max(self.budget // 8, self.fewest_pairs)
+        whole = block_size(dimension) * round(pairs / block_size(dimension))
+        affordable = self.least_budget + 3 * (whole - self.fewest_pairs) <= self.budget
+        close = whole >= self.fewest_pairs and abs(whole - pairs) <= 0.25 * pairs
+        return whole if close and affordable else pairs
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A method's answer for one output."""
+
+    tangent: Tangent
+    variance: InputVariance
+    interval: Interval
+    curvature: Curvature | None
+    """From mirrored pairs, if there were any."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    nominal: Sequence[RunSpec]
+    estimates: dict[str, Estimate]
+    paths: Sequence[PathDesign] = ()
+    warnings: list[str] = field(default_factory=list)

@@ -9,7 +9,7 @@ import numpy as np
 
 from simrisk.designs.runs import Outcome, RunSpec, Use
 from simrisk.errors import suggest
-from simrisk.inputs.base import FittedInput, Model
+from simrisk.inputs.base import FittedInput
 from simrisk.inputs.streams import Stream, generator
 
 T = TypeVar("T")
@@ -91,7 +91,7 @@ class Run:
             spec, fitted = self._spec, self._fitted
             self._streams = _ByInput(
                 fitted,
-                lambda name: _model(spec, name, fitted[name]).stream(
+                lambda name: spec.state(name, fitted[name]).stream(
                     generator(spec.seed, f"input {name}")
                 ),
             )
@@ -105,7 +105,7 @@ class Run:
             self._parameters = _ByInput(
                 fitted,
                 lambda name: _Named(
-                    f"{fitted[name].fit} parameter", _model(spec, name, fitted[name]).parameters
+                    f"{fitted[name].fit} parameter", spec.state(name, fitted[name]).parameters
                 ),
             )
         return self._parameters
@@ -128,12 +128,6 @@ class Run:
         return f"<Run {self.id}, seed {self.seed}>"
 
 
-def _model(spec: RunSpec, name: str, fitted: FittedInput) -> Model:
-    if spec.resample is not None:
-        return fitted.resampled(generator(spec.resample, f"resample {name}"))
-    return fitted.shifted(spec.shifts[name]) if name in spec.shifts else fitted.model
-
-
 def outcome_of(run: Run, returned: object) -> Outcome:
     """Check what the model returned, and record it with the run's use of each input."""
     outputs = checked_outputs(returned)
@@ -145,7 +139,7 @@ def outcome_of(run: Run, returned: object) -> Outcome:
     for name, fitted in run._fitted.items():
         exposure = streams[name].exposure if name in streams else 0.0
         if exposure or name in read:
-            score = fitted.score(streams[name]) if exposure and run._spec.nominal else None
+            score = fitted.score(streams[name]) if exposure and run._spec.resample is None else None
             uses[name] = Use(exposure, score, name in read)
     return Outcome(run.id, outputs, uses)
 

@@ -123,7 +123,15 @@ class Section(BaseModel):
         for key in given if isinstance(given, dict) else ():
             if key in keys:
                 continue
-            if key in ("seed", "budget", "time_unit", "bias", "format"):
+            if key in (
+                "seed",
+                "budget",
+                "time_unit",
+                "bias",
+                "bias_threshold",
+                "precision",
+                "format",
+            ):
                 raise ValueError(f"{key} belongs at the top of the file, above every [section].")
             raise ValueError(f'unknown key "{key}". {suggest(key, keys)}')
         return given

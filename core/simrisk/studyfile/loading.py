@@ -16,6 +16,7 @@ from simrisk.studyfile.study_file import FORMAT, StudyFile
 
 _EXPECTED = {
     "int_type": "a whole number, without quotes",
+    "float_type": "a number, without quotes",
     "string_type": "text in quotes",
     "bool_type": "true or false, without quotes",
     "dict_type": "a table of keys and values",
@@ -62,7 +63,11 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
 
 def _explain(error: ErrorDetails) -> str:
     keys = [str(key) for key in error["loc"]]
-    depth = {"inputs": 2, "simulator": 1}.get(keys[0], 0) if keys else 0
+    depth = (
+        {"inputs": 2, "simulator": 1, "ccd": 1, "collect": 1, "scenarios": 1}.get(keys[0], 0)
+        if keys
+        else 0
+    )
     section, key = ".".join(keys[:depth]), ".".join(keys[depth:])
     place = (f", [{section}]" if section else "") + (f", {key}" if key else "")
     if error["type"] == "value_error":

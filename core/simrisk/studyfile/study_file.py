@@ -1,14 +1,27 @@
 """A study file whose keys have been checked."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationInfo, field_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
-from simrisk.errors import InputError
+from simrisk.designs.ccd import CCD
+from simrisk.errors import InputError, suggest
 from simrisk.inputs.base import FittedInput
+from simrisk.report.result import Result
 from simrisk.running.plugins import create_simulator
 from simrisk.running.simulator import Simulator
+from simrisk.study import Study
 from simrisk.studyfile.fitting import fit_input
 from simrisk.studyfile.keys import InputSection, Section, Unit
 
@@ -24,6 +37,22 @@ class SimulatorSection(BaseModel):
     options: dict[str, Any] = {}
 
 
+class CompositeSection(Section):
+    replications: int | None = None
+    width: float | None = None
+    size: float = CCD.size
+    power: float = CCD.power
+    full: bool = False
+
+
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
+
+class CollectSection(Section):
+    widths: dict[str, Positive]
+    costs: dict[str, Positive]
+
+
 class StudyFile(Section):
     """What `load` returns. No data are read and no model is imported until they are asked for."""
 
@@ -33,6 +62,11 @@ class StudyFile(Section):
     time_unit: Unit | None = None
     method: str = "auto"
     bias: str = "mirrored"
+    bias_threshold: Any = None
+    precision: float | None = None
+    ccd: CompositeSection | None = None
+    scenarios: dict[str, dict[str, Any]] | None = None
+    collect: CollectSection | None = None
     simulator: SimulatorSection | None = None
     inputs: dict[str, InputSection] = Field(default={}, validate_default=True)
 
@@ -57,6 +91,21 @@ class StudyFile(Section):
                 )
         return inputs
 
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        if self.ccd and self.bias != "ccd":
+            raise ValueError('[ccd] needs bias = "ccd" at the top of the file.')
+        if self.collect and self.method == "bootstrap":
+            raise ValueError(
+                '[collect] needs a method that tells the inputs apart, such as "auto".'
+            )
+        for name in self.collect.costs if self.collect else ():
+            if name not in self.inputs:
+                raise ValueError(
+                    f'[collect] costs: no input "{name}". {suggest(name, self.inputs)}'
+                )
+        return self
+
     @property
     def path(self) -> Path:
         """The file, as an absolute path. Paths in it are relative to its folder."""
@@ -76,6 +125,34 @@ class StudyFile(Section):
             except InputError as error:
                 raise InputError(f"[inputs.{name}] {error}") from error
         return fitted
+
+    def create_study(self, inputs: Mapping[str, FittedInput]) -> Study:
+        try:
+            return Study(
+                inputs,
+                budget=self.budget,
+                seed=self.seed,
+                method=self.method,
+                bias=CCD(**self.ccd.model_dump()) if self.ccd else self.bias,
+                options=self.options,
+                scenarios=self.scenarios,
+                precision=self.precision,
+                bias_threshold=self.bias_threshold,
+            )
+        except InputError as error:
+            raise InputError(f"{self.path.name}: {error}") from error
+
+    def with_plans(self, result: Result) -> Result:
+        """Add what [collect] asks for. A wrong output name only warns, as the runs are spent."""
+        if self.collect is None:
+            return result
+        plans, warnings = {}, list(result.warnings)
+        for output, width in self.collect.widths.items():
+            try:
+                plans[output] = result.plan(output, width=width, costs=self.collect.costs)
+            except InputError as error:
+                warnings.append(f"[collect] widths: {error}")
+        return replace(result, plans=plans, warnings=warnings)
 
     def create_simulator(self) -> Simulator:
         """The simulator that [simulator] describes."""

@@ -1,0 +1,30 @@
+"""Whether the data can tell a scenario from the baseline."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from simrisk.analysis.findings import OutputResult
+
+
+@dataclass(frozen=True)
+class Difference(OutputResult):
+    """A scenario's output less the baseline's."""
+
+    verdict: Literal["lower", "higher", "indistinguishable"]
+
+
+@dataclass(frozen=True)
+class ScenarioResult:
+    options: Mapping[str, Any]
+    outputs: dict[str, OutputResult]
+    differences: dict[str, Difference]
+    """Empty for the baseline."""
+
+
+def compare(difference: OutputResult) -> Difference:
+    low, high = difference.interval
+    return Difference(
+        **vars(difference),
+        verdict="lower" if high < 0 else "higher" if low > 0 else "indistinguishable",
+    )

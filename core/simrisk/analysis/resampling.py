@@ -1,0 +1,52 @@
+"""Input variance from runs on resampled inputs."""
+
+import math
+
+import numpy as np
+
+from simrisk.analysis.gradient import Tangent, regress
+from simrisk.analysis.outcomes import Outcomes
+from simrisk.analysis.variance import InputVariance
+from simrisk.designs.resamples import ResampleDesign
+from simrisk.designs.space import Space
+from simrisk.inputs.base import Floats
+
+_STEP = 1e-3
+
+
+def moment_changes(design: ResampleDesign, space: Space) -> Floats:
+    """Each resample's means and variances, as the smallest shift that would give them."""
+    firsts = design.runs[:: design.replications]
+    table = np.zeros((len(firsts), space.dimension))
+    for name, fitted in space.inputs.items():
+        origin = fitted.moments(fitted.model)
+        steps = _STEP * np.eye(fitted.dimension)
+        slopes = np.array([fitted.moments(fitted.shifted(step)) - origin for step in steps]) / _STEP
+        changes = np.array([fitted.moments(run.state(name, fitted)) - origin for run in firsts])
+        units = np.linalg.norm(slopes, axis=0).clip(1e-300)
+        table[:, space.blocks[name]] = (changes / units) @ np.linalg.pinv(slopes / units, 1e-6)
+    return table
+
+
+def mean_variance_effects(
+    output: str, outcomes: Outcomes, design: ResampleDesign, changes: Floats
+) -> Tangent:
+    """Song and Nelson (2015), with one term per Poisson interval (Morgan et al. 2016)."""
+    return regress(_groups(output, outcomes, design).mean(axis=1), changes)
+
+
+def bootstrap_variance(
+    output: str, outcomes: Outcomes, design: ResampleDesign, degrees_of_freedom: float
+) -> InputVariance:
+    """The variance between resamples, less that within (Ankenman and Nelson 2012)."""
+    groups = _groups(output, outcomes, design)
+    groups = groups - groups[0, 0]
+    means, count = groups.mean(axis=1), len(groups)
+    between = (means - means.mean()) ** 2 * count / (count - 1)
+    terms = between - groups.var(axis=1, ddof=1) / design.replications
+    error = float(terms.std(ddof=1)) / math.sqrt(count)
+    return InputVariance(max(float(terms.mean()), 0.0), error, None, {}, degrees_of_freedom)
+
+
+def _groups(output: str, outcomes: Outcomes, design: ResampleDesign) -> Floats:
+    return outcomes.column(design.runs, output).reshape(-1, design.replications)

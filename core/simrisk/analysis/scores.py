@@ -1,0 +1,68 @@
+"""How each run's draws happened to differ from what its inputs would give on average."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+
+from simrisk.analysis.outcomes import Outcomes
+from simrisk.designs.runs import RunSpec, Use
+from simrisk.designs.space import Space
+from simrisk.inputs.base import Floats
+
+_FEWEST_SCORED_RUNS = 10
+_UNTOUCHED = Use(0.0, None, read_parameters=False)
+
+
+class Scores:
+    """Scores over their expected information, so that an output's slopes on them are its gradient.
+
+    An input's columns are zero if its scores cannot be trusted to show its whole effect: when the
+    model read its parameters, or seldom drew from it.
+    """
+
+    def __init__(self, outcomes: Outcomes, nominal: Sequence[RunSpec], space: Space) -> None:
+        self._outcomes = outcomes
+        self._space = space
+        self._scales: dict[str, Floats] = {}
+        self._tables: dict[tuple[str, ...], Floats] = {}
+        used = outcomes.used(space.inputs)
+        self.active = space.mask(used)
+        """1 for each coordinate that can affect an output."""
+        if all(outcome.uses is not None for outcome in outcomes.values()):
+            for name in used:
+                self._admit(name, nominal)
+        self.unscored = [name for name in used if name not in self._scales]
+
+    def _use(self, run: str, name: str) -> Use:
+        return (self._outcomes[run].uses or {}).get(name, _UNTOUCHED)
+
+    def _admit(self, name: str, nominal: Sequence[RunSpec]) -> None:
+        if any(self._use(run, name).read_parameters for run in self._outcomes):
+            return
+        uses = [self._use(run.id, name) for run in nominal]
+        if sum(use.score is not None for use in uses) >= min(_FEWEST_SCORED_RUNS, len(nominal)):
+            exposures = np.array([use.exposure for use in uses], dtype=float)
+            information = self._space.inputs[name].information(exposures)
+            self._scales[name] = np.linalg.pinv(information, 1e-10, hermitian=True).astype(float)
+
+    def of(self, runs: Sequence[RunSpec]) -> Floats:
+        """A row for each run, with mean zero whether the run is shifted or not."""
+        key = tuple(run.id for run in runs)
+        if key not in self._tables:
+            table = self._tables[key] = np.zeros((len(runs), self._space.dimension))
+            for name, scale in self._scales.items() if runs else ():
+                alike = groupby(runs, lambda run: id(run.shifts) if run.shifts else 0)
+                centred = np.vstack([self._centred(name, list(group)) for _, group in alike])
+                table[:, self._space.blocks[name]] = centred @ scale
+        return self._tables[key]
+
+    def _centred(self, name: str, runs: Sequence[RunSpec]) -> Floats:
+        """The scores of runs that share a shift, less their mean."""
+        fitted, shifts = self._space.inputs[name], runs[0].shifts
+        uses = [self._use(run.id, name) for run in runs]
+        nothing = np.zeros(fitted.dimension)
+        scores = np.array([nothing if use.score is None else use.score for use in uses])
+        if shifts:
+            scores -= fitted.mean_score(shifts[name], np.array([float(u.exposure) for u in uses]))
+        return scores

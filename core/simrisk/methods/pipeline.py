@@ -1,0 +1,120 @@
+"""A whole study: the variance method, the bias method, and the rounds that precision takes."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from simrisk.analysis.bias import Bias, default_threshold, judge_bias
+from simrisk.analysis.findings import Findings
+from simrisk.analysis.outcomes import Outcomes
+from simrisk.analysis.variance import critical_value
+from simrisk.designs.ccd import CCD
+from simrisk.errors import InputError, suggest
+from simrisk.methods.auto import auto
+from simrisk.methods.composite import Composite
+from simrisk.methods.plan import Evidence, Plan, Stages
+from simrisk.methods.published import bootstrap, mean_variance, taylor
+from simrisk.methods.scenarios import Scenarios
+
+METHODS = {"auto": auto, "taylor": taylor, "mean-variance": mean_variance, "bootstrap": bootstrap}
+_FIRST_ROUND = 200
+
+
+def stages(plan: Plan, outcomes: Outcomes, scenarios: Scenarios) -> Stages[Findings]:
+    _check_budget(plan)
+    composite = Composite(plan, plan.bias) if isinstance(plan.bias, CCD) else None
+    if plan.precision:
+        evidence = yield from _rounds(plan, outcomes, scenarios)
+    else:
+        share = replace(plan, budget=plan.budget - (composite.runs if composite else 0))
+        evidence = yield from METHODS[plan.method](share, outcomes)
+
+    thresholds = _thresholds(plan, evidence, scenarios)
+    biases = _mirrored_biases(plan, evidence, thresholds)
+    if composite:
+        biases = yield from composite.biases(outcomes, evidence, thresholds)
+    findings = Findings(plan.inputs, outcomes, evidence.nominal, plan.scenarios)
+    for name, e in evidence.estimates.items():
+        difference = scenarios.is_difference(name)
+        findings.add(name, e.tangent, e.variance, biases.get(name), e.interval, difference)
+    findings.warnings += evidence.warnings
+    if isinstance(plan.thresholds, Mapping):
+        known = dict.fromkeys(scenarios.output_of(name) for name in thresholds)
+        findings.warnings += [
+            f'bias_threshold names "{name}", which is not an output. {suggest(name, known)}'
+            for name in plan.thresholds
+            if name not in known
+        ]
+    return findings
+
+
+def _check_budget(plan: Plan) -> None:
+    if plan.budget >= plan.least_budget:
+        return
+    space, each = plan.space, plan.scenarios
+    sizes = ", ".join(f"{name} {fitted.dimension}" for name, fitted in space.inputs.items())
+    raise InputError(
+        f"The budget is too small for {space.dimension} uncertain parameters ({sizes})"
+        f"{f' in {each} scenarios' if each > 1 else ''}. Set budget to at least "
+        f"{plan.least_budget * each}; about {max(20 * plan.fewest_pairs, 1000) * each} gives a "
+        "sound answer. Fewer arrival intervals need fewer runs."
+    )
+
+
+def _thresholds(plan: Plan, evidence: Evidence, scenarios: Scenarios) -> dict[str, float]:
+    thresholds = {}
+    for name, estimate in evidence.estimates.items():
+        given = plan.thresholds
+        if isinstance(given, Mapping):
+            given = given.get(scenarios.output_of(name))
+        thresholds[name] = given or default_threshold(estimate.variance.total)
+    return thresholds
+
+
+def _mirrored_biases(
+    plan: Plan, evidence: Evidence, thresholds: Mapping[str, float]
+) -> dict[str, Bias]:
+    if plan.bias != "mirrored":
+        return {}
+    estimator_bias = plan.space.estimator_bias()
+    return {
+        name: judge_bias(estimate.curvature, estimator_bias, thresholds[name])
+        for name, estimate in evidence.estimates.items()
+        if estimate.curvature
+    }
+
+
+def _rounds(plan: Plan, outcomes: Outcomes, scenarios: Scenarios) -> Stages[Evidence]:
+    """Double the runs until nothing falls short, ending on the whole budget if need be."""
+    first = max(_FIRST_ROUND, 4 * plan.least_budget)
+    evidence, shortfalls = None, []
+    for halvings in range(max(int(math.log2(plan.budget / first)), 0), -1, -1):
+        evidence = yield from auto(
+            replace(plan, budget=plan.budget >> halvings), outcomes, evidence
+        )
+        if not (shortfalls := list(_shortfalls(plan, evidence, scenarios))):
+            break
+    assert evidence is not None
+    evidence.warnings.extend(f"The budget ended before {text}." for text in shortfalls)
+    return evidence
+
+
+def _shortfalls(plan: Plan, evidence: Evidence, scenarios: Scenarios) -> Iterator[str]:
+    assert plan.precision is not None
+    biases = _mirrored_biases(plan, evidence, _thresholds(plan, evidence, scenarios))
+    for name, estimate in evidence.estimates.items():
+        interval, tangent = estimate.interval, estimate.tangent
+        scale = interval.high - interval.low
+        # Where replication noise dominates, the width shrinks as fast as the ends' error.
+        if estimate.variance.total <= tangent.mean_variance:
+            scale = max(scale, abs(tangent.mean))
+        margin = critical_value() * max(interval.errors)
+        if margin > plan.precision * scale:
+            needed = plan.budget * plan.scenarios * (margin / (plan.precision * scale)) ** 2
+            yield (
+                f'the ends of the interval for "{name}" were known to a precision of '
+                f"{plan.precision:g}. They are known to {margin / scale:.2g}; it would take a "
+                f"budget of about {float(f'{needed:.2g}'):,.0f}"
+            )
+        if name in biases and biases[name].verdict == "undecided":
+            yield f'the bias of "{name}" was decided'

@@ -1,0 +1,127 @@
+"""The published methods for input variance. Each gives a symmetric interval."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from simrisk.analysis.bias import mirrored_curvature
+from simrisk.analysis.gradient import Response, Tangent, fit_tangent, regress
+from simrisk.analysis.interval import symmetric_interval
+from simrisk.analysis.outcomes import Outcomes
+from simrisk.analysis.resampling import bootstrap_variance, mean_variance_effects, moment_changes
+from simrisk.analysis.scores import Scores
+from simrisk.analysis.variance import InputVariance, input_variance
+from simrisk.designs.mirrored import MirroredDesign, mirrored_pairs
+from simrisk.designs.nominal import nominal_runs, run_seeds
+from simrisk.designs.resamples import ResampleDesign, resample_runs
+from simrisk.designs.runs import RunSpec
+from simrisk.methods.plan import Estimate, Evidence, Plan, Stages
+
+
+def taylor(plan: Plan, outcomes: Outcomes) -> Stages[Evidence]:
+    """Cheng and Holland (1997), with the gradient from the nominal runs' scores."""
+    space = plan.space
+    nominal = nominal_runs(plan.seed, plan.budget - 2 * _most_pairs(plan))
+    yield {"nominal": nominal}
+
+    mirrored = None
+    if plan.bias == "mirrored" or Scores(outcomes, nominal, space).unscored:
+        mirrored = mirrored_pairs(space, nominal, plan.pairs, plan.seed)
+        yield {"mirrored": mirrored.runs}
+    nominal = nominal_runs(plan.seed, len(nominal) + plan.budget - len(outcomes))
+    yield {"nominal": nominal}
+
+    scores = Scores(outcomes, nominal, space)
+
+    def measure(output: str) -> tuple[Tangent, InputVariance]:
+        pairs = mirrored if scores.unscored else None
+        tangent = fit_tangent(output, outcomes, nominal, scores, pairs)
+        return tangent, input_variance(tangent, space)
+
+    evidence = _evidence(plan, outcomes, nominal, mirrored, measure)
+    if scores.unscored:
+        evidence.warnings.append(
+            f"The taylor method has no scores for {', '.join(scores.unscored)}, because the model "
+            "reads parameters or seldom draws, so the gradient comes from mirrored pairs too."
+        )
+    return evidence
+
+
+def mean_variance(plan: Plan, outcomes: Outcomes) -> Stages[Evidence]:
+    """Regress the output on the resampled inputs' means and variances."""
+    # Many resamples spread the regressors best; a few runs on each spare refits.
+    nominal, mirrored, design = yield from _resample(
+        plan, outcomes, lambda runs: min(max(runs // (20 * plan.fewest_pairs), 1), 4)
+    )
+    space = plan.space
+    changes = moment_changes(design, space) * space.mask(outcomes.used(plan.inputs))
+
+    def measure(output: str) -> tuple[Tangent, InputVariance]:
+        effects = mean_variance_effects(output, outcomes, design, changes)
+        return _average(output, outcomes, nominal), input_variance(effects, space)
+
+    return _evidence(plan, outcomes, nominal, mirrored, measure)
+
+
+def bootstrap(plan: Plan, outcomes: Outcomes) -> Stages[Evidence]:
+    """One-way analysis of variance over resamples. It cannot tell the inputs apart."""
+    nominal, mirrored, design = yield from _resample(
+        plan, outcomes, lambda runs: max(round(math.sqrt(runs) / 4), 2)
+    )
+    # Not knowing which input matters, allow for the one whose variance is least well known.
+    used = [plan.inputs[name] for name in outcomes.used(plan.space.inputs)]
+    freedom = min((fitted.degrees_of_freedom for fitted in used), default=math.inf)
+
+    def measure(output: str) -> tuple[Tangent, InputVariance]:
+        variance = bootstrap_variance(output, outcomes, design, freedom)
+        return _average(output, outcomes, nominal), variance
+
+    return _evidence(plan, outcomes, nominal, mirrored, measure)
+
+
+def _most_pairs(plan: Plan) -> int:
+    """`mirrored_pairs` may add a few, so that they span the space."""
+    return plan.pairs + plan.fewest_pairs // 2
+
+
+def _resample(
+    plan: Plan, outcomes: Outcomes, replications: Callable[[int], int]
+) -> Stages[tuple[Sequence[RunSpec], MirroredDesign | None, ResampleDesign]]:
+    """A fifth of the budget for the estimate, any pairs for the bias, and the rest on resamples."""
+    nominal = nominal_runs(plan.seed, max(plan.budget // 5, plan.pairs, plan.fewest_pairs))
+    yield {"nominal": nominal}
+
+    mirrored = None
+    if plan.bias == "mirrored":
+        mirrored = mirrored_pairs(plan.space, nominal, plan.pairs, plan.seed)
+        yield {"mirrored": mirrored.runs}
+    left = plan.budget - len(outcomes)
+    seeds = run_seeds(plan.seed, len(nominal) + left)[len(nominal) :]
+    design = resample_runs(seeds, replications(left))
+    yield {"resample": design.runs}
+    return nominal, mirrored, design
+
+
+def _average(output: str, outcomes: Outcomes, nominal: Sequence[RunSpec]) -> Tangent:
+    return regress(outcomes.column(nominal, output), np.empty((len(nominal), 0)))
+
+
+def _evidence(
+    plan: Plan,
+    outcomes: Outcomes,
+    nominal: Sequence[RunSpec],
+    mirrored: MirroredDesign | None,
+    measure: Callable[[str], tuple[Tangent, InputVariance]],
+) -> Evidence:
+    scores = Scores(outcomes, nominal, plan.space)
+    estimates = {}
+    for output in outcomes.names:
+        tangent, variance = measure(output)
+        curvature = None
+        if mirrored:
+            best = fit_tangent(output, outcomes, nominal, scores, mirrored)
+            curvature = mirrored_curvature(Response(output, outcomes, scores, best), mirrored)
+        interval = symmetric_interval(tangent, variance)
+        estimates[output] = Estimate(tangent, variance, interval, curvature)
+    return Evidence(nominal, estimates)

@@ -1,0 +1,72 @@
+"""From a user's arguments to a `Plan`."""
+
+from collections.abc import Mapping
+from numbers import Integral
+
+from simrisk.designs.ccd import CCD
+from simrisk.errors import InputError, positive, suggest
+from simrisk.inputs.base import FittedInput
+from simrisk.methods.pipeline import METHODS
+from simrisk.methods.plan import Plan
+
+_BIAS_METHODS = ("mirrored", "ccd", "none")
+
+
+def checked_plan(
+    inputs: object,
+    *,
+    budget: object,
+    seed: object,
+    method: str,
+    bias: str | CCD,
+    bias_threshold: Mapping[str, float] | float | None,
+    precision: float | None,
+    scenarios: int,
+) -> Plan:
+    if method not in METHODS:
+        raise InputError(f'Unknown method "{method}". {suggest(method, METHODS)}')
+    if not isinstance(bias, CCD) and bias not in _BIAS_METHODS:
+        raise InputError(f'Unknown bias "{bias}". {suggest(bias, _BIAS_METHODS)}')
+    bias = CCD() if bias == "ccd" else bias
+    if isinstance(bias_threshold, Mapping):
+        bias_threshold = {k: positive(f"bias_threshold.{k}", v) for k, v in bias_threshold.items()}
+    elif bias_threshold is not None:
+        bias_threshold = positive("bias_threshold", bias_threshold)
+    if precision is not None:
+        if positive("precision", precision) >= 1:
+            raise InputError(f"precision = {precision} must be a share below 1, such as 0.1.")
+        if method != "auto" or isinstance(bias, CCD):
+            raise InputError(
+                'precision needs method = "auto", and bias = "mirrored" or "none". The published '
+                "methods take a fixed budget."
+            )
+    each = _whole("budget", budget) // scenarios
+    return Plan(
+        _inputs(inputs),
+        each,
+        _whole("seed", seed),
+        method,
+        bias,
+        bias_threshold,
+        precision,
+        scenarios,
+    )
+
+
+def _whole(key: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
+        raise InputError(f"{key} = {value!r} must be a whole number, 0 or more.")
+    return int(value)
+
+
+def _inputs(inputs: object) -> dict[str, FittedInput]:
+    example = '{"service": simrisk.fit_distribution(durations)}'
+    if not isinstance(inputs, Mapping) or not inputs:
+        raise InputError(f"inputs must be a dict of one or more fitted inputs, such as {example}.")
+    for name, fitted in inputs.items():
+        if not isinstance(name, str) or not isinstance(fitted, FittedInput):
+            raise InputError(
+                f"inputs[{name!r}] is a {type(fitted).__name__}. Each input needs a name in text "
+                f"and a fit, as in {example}."
+            )
+    return dict(inputs)

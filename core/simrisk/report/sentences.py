@@ -1,0 +1,147 @@
+"""Findings as sentences that an analyst can act on."""
+
+from collections.abc import Mapping
+
+from simrisk.analysis.bias import Bias
+from simrisk.analysis.collection import CollectionPlan
+from simrisk.analysis.comparison import Difference
+from simrisk.analysis.findings import OutputResult
+from simrisk.inputs.base import FittedInput
+from simrisk.inputs.rate import FittedArrivals
+from simrisk.report.text import number, percent
+
+_MOST_SOURCES = 5
+
+
+def stretch_name(fitted: FittedInput, start: float, end: float) -> str:
+    if fitted.source and fitted.source.clock:
+        return f"{fitted.source.clock(start)} to {fitted.source.clock(end)}"
+    return f"time {start:g} to {end:g}"
+
+
+def describe_input(fitted: FittedInput) -> str:
+    entry = fitted.summary()
+    if "cycles" in entry:
+        return (
+            f"{fitted.observations:,} arrivals in {entry['cycles']:,} "
+            f"{'cycle' if entry['cycles'] == 1 else 'cycles'}, {fitted.fit} fit, "
+            f"{entry['per_cycle']:,.1f} per cycle"
+        )
+    unit = f" {fitted.source.unit}" if fitted.source and fitted.source.unit else ""
+    return f"{fitted.observations:,} values, {fitted.fit} fit, mean {entry['mean']:.4g}{unit}"
+
+
+def _width(ends: tuple[float, float]) -> float:
+    return ends[1] - ends[0]
+
+
+def _resolution(output: OutputResult) -> float:
+    usual, width = _width(output.replication_interval), _width(output.interval)
+    return max(usual, width / 10) if usual else width / 2
+
+
+def estimate(output: OutputResult) -> str:
+    return number(output.estimate, _resolution(output))
+
+
+def span(output: OutputResult, ends: tuple[float, float]) -> str:
+    return " to ".join(number(end, _resolution(output)) for end in ends)
+
+
+def statements(output: OutputResult, inputs: Mapping[str, FittedInput]) -> dict[str, str]:
+    """What there is to say of one output, by subject."""
+    usual, width = _width(output.replication_interval), _width(output.interval)
+    comparison = "replication noise alone"
+    if 0 < 1.5 * usual <= width <= 1e4 * usual:
+        comparison += f"; {number(width / usual, width / usual)} times too narrow"
+    honest = span(output, output.interval)
+    return {
+        "95% interval": f"{honest} (counts the error in the inputs too; quote this)",
+        "Usual interval": f"{span(output, output.replication_interval)} ({comparison})",
+        "Error from": _sources(output),
+        "To narrow it": _advice(output, inputs),
+        "Bias": _bias(output.bias, _resolution(output)),
+    }
+
+
+def describe_difference(difference: Difference) -> str:
+    size = f"{estimate(difference)}, 95% interval {span(difference, difference.interval)}"
+    if difference.verdict == "indistinguishable":
+        return f"The data cannot tell it from the baseline (difference {size})."
+    return f"It is {difference.verdict} than the baseline (difference {size})."
+
+
+def data_unit(fitted: FittedInput) -> str:
+    return "cycles" if isinstance(fitted, FittedArrivals) else "values"
+
+
+def describe_plan(output: str, plan: CollectionPlan, inputs: Mapping[str, FittedInput]) -> str:
+    goal = f"An interval of width {plan.target:g} for {output}"
+    if not plan.reachable:
+        return (
+            f"{goal} is out of reach: however much is collected of the inputs that have a cost, "
+            f"the others leave a width of {plan.width:.3g}."
+        )
+    amounts = [
+        f"{extra:,} more {data_unit(inputs[name])} of {name}"
+        for name, extra in plan.extra.items()
+        if extra
+    ]
+    data = f"{' and '.join(amounts)}, at a cost of {plan.cost:,.10g}" if amounts else "no more data"
+    return f"{goal} takes {data}, and a budget of {plan.budget:,} runs."
+
+
+def _sources(output: OutputResult) -> str:
+    total = output.input_variance + output.simulation_variance
+    if total == 0:
+        return "the curvature of the response alone"
+    shares = output.contributions or {"the inputs": output.input_variance}
+    ranked = sorted(shares.items(), key=lambda item: -item[1])
+    if len(ranked) > _MOST_SOURCES:
+        ranked[_MOST_SOURCES:] = [("other inputs", sum(v for _, v in ranked[_MOST_SOURCES:]))]
+    ranked.append(("replication noise", output.simulation_variance))
+    return ", ".join(f"{name} {percent(variance / total)}" for name, variance in ranked)
+
+
+def _advice(output: OutputResult, inputs: Mapping[str, FittedInput]) -> str:
+    if output.input_variance <= max(output.simulation_variance, 2 * output.input_variance_se):
+        return "Raise the budget: simulation noise is the limit, not the data."
+    advice, width = output.advice, _width(output.interval)
+    text, forecast = "Collect more data", advice.width_with_more_of_all["4"]
+    if output.contributions:
+        name = max(output.contributions, key=output.contributions.__getitem__)
+        text += f" on {name}, the largest source of error"
+        forecast = advice.width_with_more[name]["4"]
+        if len(stretches := output.interval_contributions.get(name, [])) > 1:
+            top = max(stretches, key=lambda stretch: stretch.variance)
+            share = percent(top.variance / output.contributions[name])
+            text += (
+                f" ({share} of its part is from {stretch_name(inputs[name], top.start, top.end)})"
+            )
+    text += f". Four times as much would narrow the interval by {percent(1 - forecast / width)}."
+    if not advice.more_runs_help:
+        return f"{text} More runs will not help."
+    gain = percent(1 - advice.width_with_unlimited_runs / width)
+    return f"{text} More runs would narrow it by at most {gain}."
+
+
+def _bias(bias: Bias | None, resolution: float) -> str:
+    if bias is None:
+        return "Not estimated."
+    size, error, threshold = (
+        number(value, resolution) for value in (bias.estimate, bias.standard_error, bias.threshold)
+    )
+    side = "high" if bias.estimate > 0 else "low"
+    meaning = {
+        "negligible": "Negligible",
+        "relevant": f"Relevant: the estimate tends to be too {side}",
+        "undecided": "Undecided; a larger budget may settle it",
+    }[bias.verdict]
+    text = f"{meaning} ({size}, standard error {error}; it matters from {threshold})."
+    if test := bias.ccd:
+        text += (
+            f" The central composite test {'detects' if test.detected else 'does not detect'} a "
+            f"bias (p = {bias.p_value:.2g}, power {test.power:.2f}); curvature alone gives "
+            f"{number(bias.second_order, resolution)}."
+        )
+    return text
