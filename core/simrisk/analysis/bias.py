@@ -6,7 +6,7 @@ from typing import Literal
 
 from scipy import special
 
-from simrisk.analysis.gradient import Response
+from simrisk.analysis.response import Response
 from simrisk.analysis.surface import Curvature, SurfaceFit
 from simrisk.analysis.variance import critical_value
 from simrisk.designs.mirrored import MirroredDesign
@@ -40,9 +40,9 @@ def mirrored_curvature(response: Response, design: MirroredDesign) -> Curvature:
     """Half the mean second difference."""
     mean = variance = 0.0
     if design.up:
-        mean, variance = response.mean_change(
-            design.nominal, design.up, design.down, scale=design.steps**-2
-        )
+        weights = 0.5 / design.steps**2
+        change = response.change(design.nominal, (design.up, weights), (design.down, weights))
+        mean, variance = change.mean, change.variance
     tangent = response.tangent
     freedom = max(len(design.up) - 3, 1)
     return Curvature(mean, variance, freedom, tangent.gradient, tangent.covariance)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from simrisk.designs.mirrored import MirroredDesign
 from simrisk.designs.runs import RunSpec
 from simrisk.inputs.base import Floats
 
-_FEWEST_FOR_A_CONTROL = 10
+FEWEST_FOR_A_CONTROL = 10
 
 
 @dataclass(frozen=True)
@@ -37,25 +38,38 @@ def fit_tangent(
     """Combine two kinds of evidence about the same gradient.
 
     A nominal output rises with the run's scores (Wieland and Schmeiser 2006), and half a mirrored
-    pair's difference rises with its shift. The pair's own scores explain much of the noise in that
-    difference, so a second pass takes it out.
+    pair's difference rises with its shift. The pair's own scores and its twin's output explain
+    much of the noise in that difference, so a second pass takes it out.
     """
     y, x = outcomes.column(nominal, output), scores.of(nominal)
     if mirrored is None or not mirrored.up:
         return regress(y, x)
     shifts = mirrored.signs * mirrored.steps[:, None] * scores.active
     rises = (outcomes.column(mirrored.up, output) - outcomes.column(mirrored.down, output)) / 2
-    first = regress(y, x, (rises, shifts))
-    luck = (scores.of(mirrored.up) - scores.of(mirrored.down)) @ first.gradient / 2
-    if len(rises) < _FEWEST_FOR_A_CONTROL or not luck.any():
+    first = regress(y, x, _Pairs(shifts, rises, np.zeros(len(rises))))
+    if len(rises) < FEWEST_FOR_A_CONTROL:
         return first
-    # Fitted along with a rescaling of the gradient, whose error would otherwise leak into it.
-    controls = np.column_stack((luck, shifts @ first.gradient))
-    slope = np.linalg.lstsq(controls, rises)[0][0]
-    return regress(y, x, (rises - slope * luck, shifts))
+    predicted = shifts @ first.gradient
+    luck = (scores.of(mirrored.up) - scores.of(mirrored.down)) @ first.gradient / 2
+    twins = y[: len(rises)]
+    # A busy replication is also a sensitive one.
+    swing = predicted * (twins - first.mean) * (np.ptp(twins) > 0)
+    # Fitted along with a rescaling of the gradient, whose error would otherwise leak into them.
+    controls = np.column_stack((luck, swing, predicted))
+    units = np.abs(controls).max(axis=0).clip(1e-300)
+    of_luck, of_swing, _ = np.linalg.lstsq(controls / units, rises)[0] / units
+    steadied = rises - of_luck * luck - of_swing * swing
+    return regress(y, x, _Pairs(shifts, steadied, of_swing * predicted))
 
 
-def regress(y: Floats, x: Floats, pairs: tuple[Floats, Floats] | None = None) -> Tangent:
+class _Pairs(NamedTuple):
+    shifts: Floats
+    rises: Floats
+    reliance: Floats
+    """How much each rise moves with the estimate of the mean, having been adjusted by it."""
+
+
+def regress(y: Floats, x: Floats, pairs: _Pairs | None = None) -> Tangent:
     """Least squares of ``y`` on ``x`` and, with the same slopes, of pairs' rises on shifts.
 
     Which kind of row is sharper depends on the model, so each is weighted by its own residual
@@ -67,7 +81,7 @@ def regress(y: Floats, x: Floats, pairs: tuple[Floats, Floats] | None = None) ->
     level = float(y[0] + (y - y[0]).mean())  # exact when the output is constant
     rows, targets, kinds = x - centre, y - level, [slice(0, n)]
     if pairs is not None:
-        rows, targets = np.vstack((rows, pairs[1])), np.concatenate((targets, pairs[0]))
+        rows, targets = np.vstack((rows, pairs.shifts)), np.concatenate((targets, pairs.rises))
         kinds.append(slice(n, None))
 
     residuals, spare = targets, np.ones(len(targets))
@@ -89,6 +103,8 @@ def regress(y: Floats, x: Floats, pairs: tuple[Floats, Floats] | None = None) ->
     by_seed = by_row[:n]
     by_seed[: len(targets) - n] += by_row[n:]
     of_mean = errors[:n] / n - by_seed @ centre
+    if pairs is not None:
+        by_seed += np.outer(of_mean, solver[:, n:] @ pairs.reliance)
     return Tangent(
         mean=level - float(centre @ gradient),
         mean_variance=float(of_mean @ of_mean),
@@ -96,33 +112,3 @@ def regress(y: Floats, x: Floats, pairs: tuple[Floats, Floats] | None = None) ->
         gradient=gradient,
         covariance=by_seed.T @ by_seed,
     )
-
-
-@dataclass(frozen=True)
-class Response:
-    """One output, with all that is needed to compare its shifted runs with their nominal twins."""
-
-    output: str
-    outcomes: Outcomes
-    scores: Scores
-    tangent: Tangent
-
-    def mean_change(
-        self, twins: Sequence[RunSpec], *sides: Sequence[RunSpec], scale: Floats | float = 1.0
-    ) -> tuple[float, float]:
-        """The mean of ``scale`` times (the sides' average less the twin), and its variance.
-
-        Two control variates sharpen it: the twins' own outputs, whose mean is known better from
-        all the nominal runs, and the change that the scores put down to chance.
-        """
-        base = self.outcomes.column(twins, self.output)
-        ends = np.mean([self.outcomes.column(side, self.output) for side in sides], axis=0)
-        changes, n = (ends - base) * scale, len(twins)
-        if n < _FEWEST_FOR_A_CONTROL:
-            return float(changes.mean()), float(changes.var(ddof=1)) / n
-        drift = np.mean([self.scores.of(side) for side in sides], axis=0) - self.scores.of(twins)
-        controls = np.column_stack(
-            (base - self.tangent.mean, drift @ self.tangent.gradient * scale)
-        )
-        fit = regress(changes, controls * (np.ptp(controls, axis=0) > 0))
-        return fit.mean, fit.mean_variance + fit.gradient[0] ** 2 * self.tangent.mean_variance

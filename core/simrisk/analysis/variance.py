@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -33,6 +33,20 @@ class InputVariance:
     @property
     def lost_in_noise(self) -> bool:
         return self.total < 2 * self.standard_error
+
+    def rescaled(self, total: float, standard_error: float) -> "InputVariance":
+        """The same shares of a better-known total."""
+        factor = total / self.total
+        return InputVariance(
+            total,
+            standard_error,
+            {name: share * factor for name, share in (self.by_input or {}).items()},
+            {
+                name: [replace(part, variance=part.variance * factor) for part in parts]
+                for name, parts in self.by_interval.items()
+            },
+            self.degrees_of_freedom,
+        )
 
 
 def critical_value(degrees_of_freedom: float = math.inf) -> float:

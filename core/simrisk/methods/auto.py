@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Sequence
 
 from simrisk.analysis.bias import judge_bias, mirrored_curvature
-from simrisk.analysis.gradient import Response, fit_tangent
-from simrisk.analysis.interval import heading, path_interval
+from simrisk.analysis.gradient import fit_tangent
+from simrisk.analysis.interval import path_interval
 from simrisk.analysis.outcomes import Outcomes
+from simrisk.analysis.profile import heading, measure_profile, refined_variance
+from simrisk.analysis.response import Response
 from simrisk.analysis.scores import Scores
 from simrisk.analysis.variance import input_variance
 from simrisk.designs.mirrored import mirrored_pairs
@@ -46,9 +48,12 @@ def auto(plan: Plan, outcomes: Outcomes, earlier: Evidence | None = None) -> Sta
 
     estimates, estimator_bias = {}, space.estimator_bias()
     for response in responses(nominal):
-        variance = input_variance(response.tangent, space)
+        profile = measure_profile(response, paths, aims[response.output])
+        variance = refined_variance(
+            input_variance(response.tangent, space), response.tangent, profile
+        )
         curvature = mirrored_curvature(response, mirrored)
         bias = judge_bias(curvature, estimator_bias, 0.0)
-        interval = path_interval(response, paths, aims[response.output], variance, bias)
+        interval = path_interval(response.tangent, aims[response.output], profile, variance, bias)
         estimates[response.output] = Estimate(response.tangent, variance, interval, curvature)
     return Evidence(nominal, estimates, paths)

@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from simrisk.analysis.bias import mirrored_curvature
-from simrisk.analysis.gradient import Response, Tangent, fit_tangent, regress
+from simrisk.analysis.gradient import Tangent, fit_tangent, regress
 from simrisk.analysis.interval import symmetric_interval
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.resampling import bootstrap_variance, mean_variance_effects, moment_changes
+from simrisk.analysis.response import Response
 from simrisk.analysis.scores import Scores
 from simrisk.analysis.variance import InputVariance, input_variance
 from simrisk.designs.mirrored import MirroredDesign, mirrored_pairs

@@ -1,0 +1,55 @@
+"""Comparing shifted runs with their nominal twins."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simrisk.analysis.gradient import FEWEST_FOR_A_CONTROL, Tangent, regress
+from simrisk.analysis.outcomes import Outcomes
+from simrisk.analysis.scores import Scores
+from simrisk.designs.runs import RunSpec
+from simrisk.inputs.base import Floats
+
+
+@dataclass(frozen=True)
+class Change:
+    mean: float
+    own_variance: float
+    shared_variance: float
+    """From the error in the output's own mean, which other estimates share."""
+
+    @property
+    def variance(self) -> float:
+        return self.own_variance + self.shared_variance
+
+
+@dataclass(frozen=True)
+class Response:
+    """One output of a study, with its tangent."""
+
+    output: str
+    outcomes: Outcomes
+    scores: Scores
+    tangent: Tangent
+
+    def change(
+        self, twins: Sequence[RunSpec], *sides: tuple[Sequence[RunSpec], Floats | float]
+    ) -> Change:
+        """The mean of a weighted sum of each side's differences from the twins.
+
+        Two control variates sharpen it: the twins' own outputs, whose mean is known better from
+        all the nominal runs, and the change that the scores put down to chance.
+        """
+        n, gradient = len(twins), self.tangent.gradient
+        base = self.outcomes.column(twins, self.output)
+        changes, luck = np.zeros(n), np.zeros(n)
+        for runs, weight in sides:
+            changes += weight * (self.outcomes.column(runs, self.output) - base)
+            luck += weight * ((self.scores.of(runs) - self.scores.of(twins)) @ gradient)
+        if n < FEWEST_FOR_A_CONTROL:
+            return Change(float(changes.mean()), float(changes.var(ddof=1)) / n, 0.0)
+        controls = np.column_stack((base - self.tangent.mean, luck))
+        fit = regress(changes, controls * (np.ptp(controls, axis=0) > 0))
+        shared = float(fit.gradient[0]) ** 2 * self.tangent.mean_variance
+        return Change(fit.mean, fit.mean_variance, shared)
