@@ -23,8 +23,8 @@ class Values:
     fit: str
     parameters: dict = field(default_factory=dict)
 
-    def collect(self, rng):
-        return simrisk.fit_distribution(self.draw(rng, self.observed), self.fit)
+    def collect(self, rng, multiple):
+        return simrisk.fit_distribution(self.draw(rng, self.observed * multiple), self.fit)
 
     def stream(self, rng):
         return SimpleNamespace(sample=lambda n: self.draw(rng, n))
@@ -45,11 +45,11 @@ class Days:
     day_cv: float = 0.0
     parameters: dict = field(default_factory=dict)
 
-    def collect(self, rng):
-        levels = np.ones(self.observed)
-        if self.day_cv:
-            levels = rng.gamma(self.day_cv**-2, self.day_cv**2, self.observed)
-        days = [queues.poisson_day(rng, self.breaks, self.rates * level) for level in levels]
+    def collect(self, rng, multiple):
+        days = []
+        for _ in range(self.observed * multiple):
+            level = rng.gamma(self.day_cv**-2, self.day_cv**2) if self.day_cv else 1.0
+            days.append(queues.poisson_day(rng, self.breaks, self.rates * level))
         breaks = self.breaks if self.known_breaks else None
         return simrisk.fit_arrivals(days, length=self.breaks[-1], breaks=breaks)
 
@@ -70,14 +70,31 @@ class Case:
     title: str
     model: Callable
     sources: dict
-    options: dict = field(default_factory=dict)
+    scenarios: dict | None = None
+    """If there are two, the quantity of interest is their difference."""
 
-    def collect(self, rng):
-        return {name: source.collect(rng) for name, source in self.sources.items()}
+    def collect(self, rng, multiple=1):
+        """Fresh data, fitted. From the same generator, a larger multiple extends the same data."""
+        seeds = rng.integers(2**63, size=len(self.sources))
+        return {
+            name: source.collect(np.random.default_rng(seed), multiple)
+            for (name, source), seed in zip(self.sources.items(), seeds, strict=True)
+        }
+
+    def study(self, inputs, **settings):
+        """The answer for the quantity of interest, and the warnings about it."""
+        result = simrisk.quantify(self.model, inputs, scenarios=self.scenarios, **settings)
+        if self.scenarios is None:
+            return result.outputs["output"], [w for w in result.warnings if "The output" in w]
+        *_, other = result.scenarios.values()
+        return other.differences["output"], [w for w in result.warnings if " minus " in w]
 
     def truth(self, replications):
-        run = TrueRun(self.sources, np.random.default_rng(0), self.options)
-        return float(np.mean([self.model(run) for _ in range(replications)]))
+        means = []
+        for options in (self.scenarios or {"": {}}).values():
+            run = TrueRun(self.sources, np.random.default_rng(0), options)
+            means.append(float(np.mean([self.model(run) for _ in range(replications)])))
+        return means[-1] - means[0] if self.scenarios else means[0]
 
 
 def exponential(mean, observed, fit="exponential"):
@@ -136,8 +153,8 @@ def _single(title, service, model=single_server):
     return Case(title, model, {"gaps": exponential(1.0, service.observed), "service": service})
 
 
-def _day(title, arrivals, service, model=day_mean_wait):
-    return Case(title, model, {"arrivals": arrivals, "service": service})
+def _day(title, arrivals, service, model=day_mean_wait, scenarios=None):
+    return Case(title, model, {"arrivals": arrivals, "service": service}, scenarios)
 
 
 CASES = {
@@ -176,6 +193,12 @@ CASES = {
         Days(BREAKS, RATES, 5),
         exponential(7.5, 200),
         day_long_wait,
+    ),
+    "difference": _day(
+        "M(t)/M/6 less M(t)/M/5, 5 days, 200",
+        Days(BREAKS, RATES, 5),
+        exponential(9, 200),
+        scenarios={"5": {"servers": 5}, "6": {"servers": 6}},
     ),
     "hundred": _day(
         "M(t)/G/5, 100 parameters, 10 days, 500",

@@ -1,57 +1,72 @@
-"""How often the 95% interval holds the truth, when the data are collected afresh each time.
-
-python -m benchmarks.coverage [--repeats N] [--seed S] [CASE ...]
-"""
-
-import argparse
-import warnings
-import zlib
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+"""How often the 95% interval holds the truth, when the data are collected afresh each time."""
 
 import numpy as np
 
-import simrisk
 from benchmarks.cases import CASES
+from benchmarks.pages import table
+from benchmarks.repeats import seed_from
+
+PUBLISHED = ("taylor", "mean-variance", "bootstrap")
 
 
-def one_study(name, seed, repeat):
+def _truth(rng, name):
+    return CASES[name].truth(100_000)
+
+
+def _study(rng, name, method):
     case = CASES[name]
-    rng = np.random.default_rng([seed, zlib.crc32(name.encode()), repeat])
-    inputs = case.collect(rng)
-    with warnings.catch_warnings(action="ignore", category=simrisk.SimriskWarning):
-        result = simrisk.quantify(case.model, inputs, seed=int(rng.integers(2**31)))
-    output = result.outputs["output"]
-    warned = any("output" in warning for warning in result.warnings)
-    return *output.interval, *output.replication_interval, warned
+    bias = "mirrored" if method == "auto" else "none"
+    output, warnings = case.study(case.collect(rng), seed=seed_from(rng), method=method, bias=bias)
+    return *output.interval, *output.replication_interval, bool(warnings)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=list(CASES))
-    parser.add_argument("--repeats", type=int, default=1000)
-    parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
-    print(
-        "| Case | Truth | Covered | Too high | Too low | Usual interval | Median width | Warned |"
+def covered(ends, truth):
+    return np.mean((ends[:, 0] <= truth) & (truth <= ends[:, 1]))
+
+
+def coverage(repeat):
+    rows = []
+    for name, case in CASES.items():
+        (truth,) = repeat(0, _truth, name)
+        ends = repeat(1000, _study, name, "auto")
+        rows.append(
+            [
+                case.title,
+                f"**{covered(ends, truth):.1%}**",
+                f"{np.mean(truth < ends[:, 0]):.1%}, {np.mean(ends[:, 1] < truth):.1%}",
+                f"{ends[:, 4].mean():.0%}",
+                *(f"{covered(repeat(100, _study, name, m), truth):.0%}" for m in PUBLISHED),
+                f"{covered(ends[:, 2:], truth):.0%}",
+            ]
+        )
+        print(*rows[-1], sep=" | ", flush=True)
+    methods = " | ".join(f"`{method}`" for method in PUBLISHED)
+    return table(f"Case | `auto` | Too high, too low | Warned | {methods} | Usual", rows)
+
+
+def _collect(rng, name):
+    case, data = CASES[name], seed_from(rng)
+    before, after = (
+        case.study(case.collect(np.random.default_rng(data), multiple), seed=seed_from(rng))[0]
+        for multiple in (1, 4)
     )
-    print("|---|---|---|---|---|---|---|---|")
-    with ProcessPoolExecutor() as pool:
-        for name in arguments.cases:
-            truth = CASES[name].truth(50_000)
-            study = partial(one_study, name, arguments.seed)
-            low, high, usual_low, usual_high, warned = np.array(
-                list(pool.map(study, range(arguments.repeats), chunksize=10))
-            ).T
-            print(
-                f"| {CASES[name].title} | {truth:.4g} "
-                f"| {np.mean((low <= truth) & (truth <= high)):.1%} "
-                f"| {np.mean(truth < low):.1%} | {np.mean(high < truth):.1%} "
-                f"| {np.mean((usual_low <= truth) & (truth <= usual_high)):.1%} "
-                f"| {np.median(high - low):.3g} | {warned.mean():.0%} |",
-                flush=True,
-            )
+    return (
+        np.ptp(before.interval),
+        before.advice.width_with_more_of_all["4"],
+        np.ptp(after.interval),
+    )
 
 
-if __name__ == "__main__":
-    main()
+def collection(repeat):
+    rows = []
+    for name in ("mm1-40", "gamma-200", "empirical-200", "day-2", "day-20", "overdispersed"):
+        widths = repeat(150, _collect, name)
+        before, forecast, after = widths.mean(axis=0)
+        typical = np.exp(np.log(widths[:, 2] / widths[:, 1]).mean())
+        means = (f"{width:.3g}" for width in (before, forecast, after))
+        rows.append(
+            [CASES[name].title, *means, f"{after / forecast - 1:+.0%}", f"{typical - 1:+.0%}"]
+        )
+    return table(
+        "Case | Width before | Forecast | Width after | Error of means | Typical error", rows
+    )
