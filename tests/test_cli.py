@@ -101,3 +101,14 @@ def test_help_imports_nothing_heavy():
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "scipy", "pandas", "grpc", "salabim", "simpy"}
+
+
+def test_check(command, study):
+    done = command("check", study())
+    assert done.returncode == 0
+    assert "The same seed repeats" in done.stdout
+    assert "100 runs will take about" in done.stdout
+    unseeded = study(model="import os\ndef run(run): return int.from_bytes(os.urandom(4))")
+    done = command("check", unseeded)
+    assert (done.returncode, done.stdout.count("FAILED")) == (1, 2)
+    assert "Check: The simulator is not repeatable" in command("run", unseeded).stderr

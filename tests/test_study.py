@@ -179,7 +179,7 @@ def test_bad_arguments(settings, message):
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        (lambda run: 1 / 0, r"(?s)nominal-1 \(seed \d+\).*ZeroDivisionError"),
+        (lambda run: 1 / 0, r"(?s)check-repeat \(seed \d+\).*ZeroDivisionError"),
         (lambda run: {"wait": np.nan}, '"wait" is NaN'),
         (lambda run: None, "returned nothing"),
         (lambda run: {"wait": [1, 2]}, "not one number"),
@@ -189,7 +189,7 @@ def test_bad_arguments(settings, message):
         (lambda run: run.inputs["service"].times(), "is for arrivals"),
         (
             lambda run: np.inf if run.parameters["service"]["mean"] > 5.1 else 1,
-            r"(?s)infinite.*must cope.*service: {'mean': 5\.3",
+            r"(?s)infinite.*must cope.*service: {'mean': 6\.08",
         ),
     ],
 )

@@ -39,7 +39,7 @@ def run(
     simulator = file.create_simulator()
     job = file.create_study(file.fit_inputs())
     folder = prepare_folder(out or study.with_name(f"{study.stem}-results"))
-    result = file.with_plans(drive(job, simulator, workers))
+    result = file.with_plans(drive(job, simulator, workers, alert=True))
     print(result)
     print(plain(f"\nSaved to {write_result(result, folder)}"))
 
@@ -59,6 +59,19 @@ def fit(
         print(json.dumps(summaries, indent=2, allow_nan=False))
     else:
         print(fit_report(inputs))
+
+
+@app.command("check")
+def check_study(study: StudyPath) -> None:
+    """Make a few runs: is the simulator wired up, and how long will the study take?"""
+    from simrisk.check import check
+    from simrisk.studyfile import load
+
+    file = load(study)
+    simulator = file.create_simulator()
+    report = check(file.create_study(file.fit_inputs()), simulator)
+    print(report)
+    raise typer.Exit(0 if report.passed else 1)
 
 
 def main() -> None:

@@ -1,16 +1,20 @@
 """The loop that runs a study to its end."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
 from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
+from simrisk.analysis.checks import remarks
 from simrisk.designs.ccd import CCD
+from simrisk.designs.runs import Outcome
 from simrisk.errors import SimriskWarning
 from simrisk.inputs.base import FittedInput
 from simrisk.report.result import Result
+from simrisk.report.text import plain
 from simrisk.running.executors import open_executor
 from simrisk.running.plugins import as_simulator
 from simrisk.running.run import Run
@@ -83,23 +87,36 @@ def quantify(
     return result
 
 
-def drive(study: Study, simulator: Simulator, workers: int) -> Result:
-    """Execute a study's runs, with a progress bar if someone is watching."""
+def drive(study: Study, simulator: Simulator, workers: int, *, alert: bool = False) -> Result:
+    """Execute a study's runs.
+
+    Someone who is watching gets a progress bar, and hears of a failed check at once, while there
+    is time to stop. ``alert`` reports failed checks even to a log.
+    """
     console = Console(stderr=True)
     columns = ("Simulating", BarColumn(), MofNCompleteColumn(), "runs", TimeRemainingColumn())
     bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
     task = bar.add_task("runs", total=study.budget)
     watched = console.is_terminal
-    with open_executor(simulator, study.inputs, workers) as executor:
-        try:
-            if watched:
-                bar.start()
-            while not study.done:
-                for outcome in executor.run(study.pending()):
-                    study.record(outcome)
-                    if watched:
-                        bar.advance(task)
-        finally:
-            if watched:
-                bar.stop()
+    trial: dict[str, Outcome | None] = dict.fromkeys(run.id for run in study.trial_runs())
+    with open_executor(simulator, study.inputs, workers) as executor, ExitStack() as stack:
+        if watched:
+            stack.enter_context(bar)
+        while not study.done:
+            for outcome in executor.run(study.pending()):
+                study.record(outcome)
+                if watched:
+                    bar.advance(task)
+                if outcome.id in trial and (alert or watched):
+                    trial[outcome.id] = outcome
+                    for text in _early_doubts(study, trial.values()):
+                        console.print(plain(f"Check: {text}"), markup=False, highlight=False)
     return study.result()
+
+
+def _early_doubts(study: Study, trial: Iterable[Outcome | None]) -> list[str]:
+    """Nothing until the last trial run is in."""
+    if not (checks := study.checks()):
+        return []
+    failed = [check.text for check in checks if not check.passed]
+    return failed + remarks(filter(None, trial), warnings=True)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from simrisk.analysis.checks import Check, all_checks, remarks
 from simrisk.analysis.comparison import ScenarioResult, compare
 from simrisk.analysis.findings import Findings
 from simrisk.analysis.outcomes import Outcomes
@@ -67,7 +68,7 @@ class Study:
         """The runs planned so far, by design. Each stage adds to them."""
         self._told: dict[str, Outcome] = {}
         self._outcomes = Outcomes()  # as the method sees them, with the scenarios merged
-        self._stages = stages(self._plan, self._outcomes, self._scenarios)
+        self._check, self._stages = stages(self._plan, self._outcomes, self._scenarios)
         self._stage: dict[str, list[RunSpec]] = {}
         self._pending: dict[str, RunSpec] = {}
         self._unasked: deque[RunSpec] = deque()
@@ -114,6 +115,18 @@ class Study:
     def pending(self) -> list[RunSpec]:
         """For executors: this stage's unanswered runs, as plain data."""
         return list(self._pending.values())
+
+    def trial_runs(self) -> list[RunSpec]:
+        """For executors: the first few runs, which `checks` waits for."""
+        return [self._scenarios.expand(run)[0] for run in self._check.runs]
+
+    def checks(self) -> list[Check]:
+        """Is the simulator repeatable, random and wired to each input? Empty until known."""
+        told = [self._told.get(run.id) for run in self.trial_runs()]
+        outcomes = {run.id: o for run, o in zip(self._check.runs, told, strict=True) if o}
+        if len(outcomes) < len(told):
+            return []
+        return list(all_checks(self._check, outcomes, self.inputs))
 
     def record(self, outcome: Outcome) -> None:
         """For executors: `tell`, with an outcome made where the run took place."""
@@ -190,7 +203,9 @@ class Study:
             scenarios=scenarios if cases.named else {},
             inputs=self.inputs,
             designs=self.designs,
-            warnings=input_warnings(self.inputs) + findings.warnings,
+            warnings=input_warnings(self.inputs)
+            + remarks(self._told.values(), warnings=True)
+            + findings.warnings,
             runs=len(self._told),
             method=self._plan.method,
             seed=self._plan.seed,

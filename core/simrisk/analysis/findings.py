@@ -7,11 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simrisk.analysis.bias import Bias
+from simrisk.analysis.checks import reaches, repeats
 from simrisk.analysis.collection import Advice, Forecast
 from simrisk.analysis.gradient import Tangent
 from simrisk.analysis.interval import Interval, replication_margin
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.variance import InputVariance, Stretch
+from simrisk.designs.check import CheckDesign
 from simrisk.designs.runs import RunSpec
 from simrisk.inputs.base import FittedInput, Floats
 
@@ -121,6 +123,18 @@ class Findings:
         doubts = self._doubts(output, everywhere, variance, bias, interval)
         self.warnings += [f'The output "{output}" {doubt}' for doubt in doubts]
 
+    def add_checks(self, design: CheckDesign) -> None:
+        """The failed checks that the whole study does not overrule, or report already."""
+        checks = [repeats(design, self.outcomes)]
+        for name in self.outcomes.used(design.probes):
+            if not any(_matters(name, output) for output in self.outputs.values()):
+                drawn = any(
+                    o.uses and name in o.uses and o.uses[name].exposure
+                    for o in self.outcomes.values()
+                )
+                checks += [] if drawn else [reaches(name, design, self.outcomes)]
+        self.warnings += [check.text for check in checks if not check.passed]
+
     def _doubts(
         self,
         output: str,
@@ -169,6 +183,12 @@ class Findings:
                 f"{'high' if bias.estimate > 0 else 'low'} by about {abs(bias.estimate):.2g}. "
                 "Quote the interval, not the estimate, and collect more data."
             )
+
+
+def _matters(name: str, output: OutputResult) -> bool:
+    return output.contributions.get(name, 0) > max(
+        2 * output.input_variance_se, 1e-9 * output.input_variance
+    )
 
 
 def _round_up(number: float) -> int:

@@ -49,6 +49,14 @@ class Use:
     """If so, the input may act on the output in ways that the score does not show."""
 
 
+@dataclass(frozen=True, slots=True)
+class Remark:
+    """Something that an adapter wants the user to know."""
+
+    text: str
+    warning: bool
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Outcome:
     """What came of a run: finite outputs by name, or the reason why there are none."""
@@ -58,3 +66,4 @@ class Outcome:
     uses: Mapping[str, Use] | None = None
     """The inputs that the run touched. None if the simulator ran where we could not see."""
     error: str | None = None
+    remarks: tuple[Remark, ...] = ()

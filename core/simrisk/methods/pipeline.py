@@ -9,6 +9,7 @@ from simrisk.analysis.findings import Findings
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.variance import critical_value
 from simrisk.designs.ccd import CCD
+from simrisk.designs.check import CheckDesign
 from simrisk.errors import InputError, suggest
 from simrisk.methods.auto import auto
 from simrisk.methods.composite import Composite
@@ -20,14 +21,33 @@ METHODS = {"auto": auto, "taylor": taylor, "mean-variance": mean_variance, "boot
 _FIRST_ROUND = 200
 
 
-def stages(plan: Plan, outcomes: Outcomes, scenarios: Scenarios) -> Stages[Findings]:
+def stages(
+    plan: Plan, outcomes: Outcomes, scenarios: Scenarios
+) -> tuple[CheckDesign, Stages[Findings]]:
     _check_budget(plan)
     composite = Composite(plan, plan.bias) if isinstance(plan.bias, CCD) else None
-    if plan.precision:
-        evidence = yield from _rounds(plan, outcomes, scenarios)
-    else:
-        share = replace(plan, budget=plan.budget - (composite.runs if composite else 0))
-        evidence = yield from METHODS[plan.method](share, outcomes)
+    share = replace(plan, budget=plan.budget - (composite.runs if composite else 0))
+    check = share.check
+    return check, _stages(plan, share, check, composite, outcomes, scenarios)
+
+
+def _stages(
+    plan: Plan,
+    share: Plan,
+    check: CheckDesign,
+    composite: Composite | None,
+    outcomes: Outcomes,
+    scenarios: Scenarios,
+) -> Stages[Findings]:
+    """``share`` is the plan less the runs that ``composite`` has set aside."""
+    method = (
+        _rounds(plan, outcomes, scenarios)
+        if plan.precision
+        else METHODS[plan.method](share, outcomes)
+    )
+    # The check rides on the first stage, which spares a round trip when runs are made by hand.
+    yield {"check": [check.repeat, *check.probes.values()], **next(method)}
+    evidence = yield from method
 
     thresholds = _thresholds(plan, evidence, scenarios)
     biases = _mirrored_biases(plan, evidence, thresholds)
@@ -37,6 +57,7 @@ def stages(plan: Plan, outcomes: Outcomes, scenarios: Scenarios) -> Stages[Findi
     for name, e in evidence.estimates.items():
         difference = scenarios.is_difference(name)
         findings.add(name, e.tangent, e.variance, biases.get(name), e.interval, difference)
+    findings.add_checks(check)
     findings.warnings += evidence.warnings
     if isinstance(plan.thresholds, Mapping):
         known = dict.fromkeys(scenarios.output_of(name) for name in thresholds)

@@ -9,6 +9,7 @@ from simrisk.analysis.interval import Interval
 from simrisk.analysis.surface import Curvature
 from simrisk.analysis.variance import InputVariance
 from simrisk.designs.ccd import CCD
+from simrisk.designs.check import CheckDesign, check_runs
 from simrisk.designs.mirrored import block_size
 from simrisk.designs.path import PathDesign
 from simrisk.designs.runs import RunSpec
@@ -51,6 +52,12 @@ class Plan:
     def least_budget(self) -> int:
         """What any method needs, besides a central composite design."""
         return (3 if self.method == "auto" else 6) * self.fewest_pairs + LEAST_PATH_RUNS
+
+    @property
+    def check(self) -> CheckDesign:
+        """Inputs are probed one by one only where that takes a small part of the budget."""
+        probe = 20 * len(self.inputs) <= self.budget - self.least_budget
+        return check_runs(self.space, self.seed, probe=probe)
 
     @property
     def pairs(self) -> int:

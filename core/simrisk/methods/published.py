@@ -23,7 +23,7 @@ from simrisk.methods.plan import Estimate, Evidence, Plan, Stages
 def taylor(plan: Plan, outcomes: Outcomes) -> Stages[Evidence]:
     """Cheng and Holland (1997), with the gradient from the nominal runs' scores."""
     space = plan.space
-    nominal = nominal_runs(plan.seed, plan.budget - 2 * _most_pairs(plan))
+    nominal = nominal_runs(plan.seed, plan.budget - 2 * _most_pairs(plan) - len(plan.check.runs))
     yield {"nominal": nominal}
 
     mirrored = None

@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from simrisk.designs.runs import Outcome, RunSpec, Use
+from simrisk.designs.check import REPEAT
+from simrisk.designs.runs import Outcome, Remark, RunSpec, Use
 from simrisk.errors import suggest
 from simrisk.inputs.base import FittedInput
 from simrisk.inputs.streams import Stream, generator
@@ -83,6 +84,7 @@ class Run:
         self._parameters: _ByInput[dict[str, Any]] | None = None
         self._options: dict[str, Any] | None = None
         self._rng: np.random.Generator | None = None
+        self._remarks: tuple[Remark, ...] = ()
 
     @property
     def inputs(self) -> Mapping[str, Stream]:
@@ -124,6 +126,18 @@ class Run:
             self._rng = np.random.default_rng([self.seed, 1])  # not the user's default_rng(seed)
         return self._rng
 
+    @property
+    def checking(self) -> bool:
+        """For adapters: whether this is a study's first run, in which to make any costly checks.
+
+        They must not change its outputs.
+        """
+        return self.id.startswith(REPEAT)
+
+    def remark(self, text: str, *, warning: bool = False) -> None:
+        """For adapters: a line for ``simrisk check``. A warning reaches the result too."""
+        self._remarks += (Remark(text, warning),)
+
     def __repr__(self) -> str:
         return f"<Run {self.id}, seed {self.seed}>"
 
@@ -141,7 +155,7 @@ def outcome_of(run: Run, returned: object) -> Outcome:
         if exposure or name in read:
             score = fitted.score(streams[name]) if exposure and run._spec.resample is None else None
             uses[name] = Use(exposure, score, name in read)
-    return Outcome(run.id, outputs, uses)
+    return Outcome(run.id, outputs, uses, remarks=run._remarks)
 
 
 def checked_outputs(returned: object) -> dict[str, float] | str:

@@ -1,0 +1,75 @@
+"""What the check runs show."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+from simrisk.designs.check import CheckDesign
+from simrisk.designs.runs import Outcome
+
+
+@dataclass(frozen=True)
+class Check:
+    passed: bool
+    text: str
+
+
+def repeats(design: CheckDesign, outcomes: Mapping[str, Outcome]) -> Check:
+    first, again = (outcomes[run.id].outputs for run in (design.repeat, design.base))
+    changed = next((name for name in first if first[name] != again.get(name)), None)
+    if changed is None:
+        return Check(True, "The same seed repeats.")
+    return Check(
+        False,
+        f'The simulator is not repeatable: the same seed gave "{changed}" = {first[changed]!r}, '
+        f"then {again.get(changed)!r}. Seed all its randomness from the run's seed, and keep "
+        "nothing from one run to the next. Otherwise the answer is less precise, cannot be "
+        "reproduced, and is wrong if runs affect one another.",
+    )
+
+
+def varies(design: CheckDesign, outcomes: Mapping[str, Outcome]) -> Check:
+    if outcomes[design.other.id].outputs != outcomes[design.base.id].outputs:
+        return Check(True, "A new seed gives a different result.")
+    return Check(
+        False,
+        "Two seeds gave the same result. Unless the model has no randomness or counts a rare "
+        "event, it is ignoring the run's seed.",
+    )
+
+
+def reaches(name: str, design: CheckDesign, outcomes: Mapping[str, Outcome]) -> Check:
+    """Whether the model draws from an input, or failing that responds to it."""
+    uses = [outcomes[run.id].uses for run in design.runs]
+    if any(seen and name in seen and seen[name].exposure for seen in uses):
+        drawn = True
+    elif all(seen is not None and name not in seen for seen in uses):
+        return Check(
+            False, f'The input "{name}" was neither drawn from nor read in the trial runs.'
+        )
+    else:
+        drawn = False
+    probe = design.probes.get(name)
+    if probe and outcomes[probe.id].outputs != outcomes[design.base.id].outputs:
+        return Check(True, f'The input "{name}" changes the output.')
+    if drawn or not probe:
+        return Check(True, f'The input "{name}" is {"drawn from" if drawn else "passed on"}.')
+    return Check(
+        False,
+        f'The input "{name}" did not change the output in a trial run. Check that the simulator '
+        "uses its parameters, and not values of its own.",
+    )
+
+
+def all_checks(
+    design: CheckDesign, outcomes: Mapping[str, Outcome], inputs: Iterable[str]
+) -> Iterator[Check]:
+    yield repeats(design, outcomes)
+    yield varies(design, outcomes)
+    for name in inputs:
+        yield reaches(name, design, outcomes)
+
+
+def remarks(outcomes: Iterable[Outcome], *, warnings: bool) -> list[str]:
+    """What the simulator had to say, each thing once."""
+    said = (r.text for outcome in outcomes for r in outcome.remarks if r.warning == warnings)
+    return list(dict.fromkeys(said))

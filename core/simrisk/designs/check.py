@@ -1,0 +1,38 @@
+"""A few runs that show whether a simulator is wired up."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simrisk.designs.nominal import nominal_runs
+from simrisk.designs.runs import RunSpec
+from simrisk.designs.space import Space
+
+REPEAT = "check-repeat"
+_PROBE = 3.0  # standard errors: enough to show, and not much further than a path goes
+
+
+@dataclass(frozen=True)
+class CheckDesign:
+    """Seeds A, B, A, of which the last two are a study's first nominal runs; then the probes."""
+
+    repeat: RunSpec
+    other: RunSpec
+    base: RunSpec
+    probes: Mapping[str, RunSpec]
+    """For each input, ``base`` with that input alone shifted."""
+
+    @property
+    def runs(self) -> list[RunSpec]:
+        return [self.repeat, self.other, self.base, *self.probes.values()]
+
+
+def check_runs(space: Space, seed: int, *, probe: bool) -> CheckDesign:
+    other, base = nominal_runs(seed, 2)
+    probes = {}
+    for number, (name, fitted) in enumerate(space.inputs.items() if probe else (), 1):
+        shift = np.full(fitted.dimension, _PROBE / fitted.dimension**0.5)
+        shifts = space.split(np.zeros(space.dimension)) | {name: shift}
+        probes[name] = RunSpec(f"check-input-{number}", base.seed, shifts)
+    return CheckDesign(replace(base, id=REPEAT), other, base, probes)
