@@ -132,6 +132,18 @@ def test_a_variance_lost_in_noise_is_called_so():
     assert min(result.outputs["output"].input_variance for result in results) == 0
 
 
+def test_an_output_that_moves_in_steps_does_not_get_an_empty_interval():
+    result = quantify(lambda run: run.parameters["service"]["mean"] > 5.5, INPUTS)
+    assert result.outputs["output"].interval == (0, 1)
+    assert warned(result, "jumps further out")
+
+
+def test_a_shared_doubt_is_given_once():
+    result = quantify(lambda run: {"a": 1, "b": 1, "c": 1}, INPUTS, budget=100)
+    (warning,) = (text for text in result.warnings if "is constant" in text)
+    assert warning.endswith('The same goes for "b", "c".')
+
+
 def test_a_rare_event_is_warned_of():
     result = quantify(lambda run: run.inputs["service"].sample() > 25, INPUTS)
     assert warned(result, "too few for a sound interval")
@@ -181,6 +193,7 @@ def test_bad_arguments(settings, message):
     [
         (lambda run: 1 / 0, r"(?s)check-repeat \(seed \d+\).*ZeroDivisionError"),
         (lambda run: {"wait": np.nan}, '"wait" is NaN'),
+        (lambda run: 1e308, "too large"),
         (lambda run: None, "returned nothing"),
         (lambda run: {"wait": [1, 2]}, "not one number"),
         (lambda run: {run.id: 1}, "same ones every time"),

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
+from importlib.util import find_spec
 from typing import Any
 
 from rich.console import Console
@@ -97,7 +98,7 @@ def drive(study: Study, simulator: Simulator, workers: int, *, alert: bool = Fal
     columns = ("Simulating", BarColumn(), MofNCompleteColumn(), "runs", TimeRemainingColumn())
     bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
     task = bar.add_task("runs", total=study.budget)
-    watched = console.is_terminal
+    watched = console.is_terminal or (console.is_jupyter and bool(find_spec("ipywidgets")))
     trial: dict[str, Outcome | None] = dict.fromkeys(run.id for run in study.trial_runs())
     with open_executor(simulator, study.inputs, workers) as executor, ExitStack() as stack:
         if watched:

@@ -69,11 +69,13 @@ class Findings:
     nominal: Sequence[RunSpec]
     scenarios: int
     outputs: dict[str, OutputResult] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    general: list[str] = field(default_factory=list)
+    """Warnings that are not about one output."""
+    _doubted: dict[str, list[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         used = self.outcomes.used(self.inputs)
-        self.warnings += [
+        self.general += [
             f'The input "{name}" is unused, so its error is not counted. The model must draw from '
             f'run.inputs["{name}"] or read run.parameters["{name}"].'
             for name in self.inputs
@@ -94,6 +96,9 @@ class Findings:
         floor = 0.0 if everywhere.min() >= 0 else -math.inf
         ceiling = 1.0 if floor == 0 and everywhere.max() == 1 else math.inf
         mean, margin = min(max(tangent.mean, floor), ceiling), replication_margin(tangent)
+        if interval.low == interval.high and np.ptp(everywhere) > 0:
+            doubt = "it is flat near the fitted inputs and jumps further out"
+            interval = Interval(float(everywhere.min()), float(everywhere.max()), (0, 0), doubt)
         ends = max(interval.low, floor), min(interval.high, ceiling)
         ends = min(ends[0], mean), max(ends[1], mean)
         usual = max(mean - margin, floor, ends[0]), min(mean + margin, ceiling, ends[1])
@@ -115,13 +120,23 @@ class Findings:
             advice=forecast(self.inputs, contributions, mean, ends, usual).advice(),
         )
         if difference and not everywhere.any():
-            self.warnings.append(
+            self.general.append(
                 f'The difference "{output}" is 0 in every run. Check that the model reads the '
                 "options in which the scenarios differ."
             )
             return
         doubts = self._doubts(output, everywhere, variance, bias, interval)
-        self.warnings += [f'The output "{output}" {doubt}' for doubt in doubts]
+        for doubt in doubts:
+            self._doubted.setdefault(doubt, []).append(f'"{output}"')
+
+    @property
+    def warnings(self) -> list[str]:
+        """A doubt that several outputs share is given once."""
+        return self.general + [
+            f"The output {first} {doubt}"
+            + (f" The same goes for {', '.join(rest)}." if rest else "")
+            for doubt, (first, *rest) in self._doubted.items()
+        ]
 
     def add_checks(self, design: CheckDesign) -> None:
         """The failed checks that the whole study does not overrule, or report already."""
@@ -133,7 +148,7 @@ class Findings:
                     for o in self.outcomes.values()
                 )
                 checks += [] if drawn else [reaches(name, design, self.outcomes)]
-        self.warnings += [check.text for check in checks if not check.passed]
+        self.general += [check.text for check in checks if not check.passed]
 
     def _doubts(
         self,
@@ -173,7 +188,7 @@ class Findings:
                 f"and the interval is cautious. A budget of about {_round_up(factor * runs):,} "
                 "should measure it, if it is not nil."
             )
-        elif variance.total == 0 and not (bias and bias.estimate):
+        elif variance.total == 0 and not (interval.doubt or (bias and bias.estimate)):
             yield "does not respond to any input, so its interval counts replication noise alone."
         if interval.doubt:
             yield f"has a cautious, approximate interval, because {interval.doubt}."

@@ -58,10 +58,10 @@ def _stages(
         difference = scenarios.is_difference(name)
         findings.add(name, e.tangent, e.variance, biases.get(name), e.interval, difference)
     findings.add_checks(check)
-    findings.warnings += evidence.warnings
+    findings.general += evidence.warnings
     if isinstance(plan.thresholds, Mapping):
         known = dict.fromkeys(scenarios.output_of(name) for name in thresholds)
-        findings.warnings += [
+        findings.general += [
             f'bias_threshold names "{name}", which is not an output. {suggest(name, known)}'
             for name in plan.thresholds
             if name not in known

@@ -14,6 +14,7 @@ from simrisk.inputs.base import FittedInput
 from simrisk.inputs.streams import Stream, generator
 
 T = TypeVar("T")
+_LARGEST = 1e60  # the analysis takes fourth powers
 
 
 class UnknownName(KeyError):
@@ -179,5 +180,10 @@ def checked_outputs(returned: object) -> dict[str, float] | str:
                 f'Its output "{name}" is {"NaN" if math.isnan(outputs[name]) else "infinite"}. '
                 "The usual cause is a mean over nothing, as when nobody waited, or a division by "
                 "zero. Make the model return a number in that case too."
+            )
+        if abs(outputs[name]) > _LARGEST:
+            return (
+                f'Its output "{name}" is {outputs[name]:g}, too large to analyse. If that stands '
+                "for a missing value, return a real one; otherwise return its logarithm."
             )
     return outputs or f"It returned no outputs. {fix}"
