@@ -1,7 +1,7 @@
 """A study hands out runs and takes back results, one stage at a time."""
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +20,7 @@ from simrisk.methods.settings import checked_plan
 from simrisk.report.result import Result
 from simrisk.report.verdict import input_warnings
 from simrisk.running.run import Run, outcome_of
+from simrisk.running.store import RunStore
 
 
 class Study:
@@ -67,6 +68,8 @@ class Study:
         self.designs: dict[str, Design] = {}
         """The runs planned so far, by design. Each stage adds to them."""
         self._told: dict[str, Outcome] = {}
+        self._first: Outcome | None = None
+        self._store: RunStore | None = None
         self._outcomes = Outcomes()  # as the method sees them, with the scenarios merged
         self._check, self._stages = stages(self._plan, self._outcomes, self._scenarios)
         self._stage: dict[str, list[RunSpec]] = {}
@@ -128,26 +131,52 @@ class Study:
             return []
         return list(all_checks(self._check, outcomes, self.inputs))
 
-    def record(self, outcome: Outcome) -> None:
-        """For executors: `tell`, with an outcome made where the run took place."""
-        if outcome.id in self._told:
-            return
-        if outcome.id not in self._pending:
-            raise InputError(f'This study has no run "{outcome.id}". Tell it only what it asked.')
-        if error := outcome.error or self._mismatch(outcome):
-            raise SimulatorError(self._failure(self._pending[outcome.id], error))
-        self._told[outcome.id] = outcome
-        del self._pending[outcome.id]
+    def record(self, *outcomes: Outcome) -> None:
+        """For executors: `tell`, with outcomes made where the runs took place.
+
+        All that can be kept are kept, before the first failure among them is raised.
+        """
+        fresh = {o.id: o for o in reversed(outcomes) if o.id not in self._told}
+        if unknown := [run for run in fresh if run not in self._pending]:
+            raise InputError(f'This study has no run "{unknown[0]}". Tell it only what it asked.')
+        finished = [(self._pending[run], self._vetted(fresh[run])) for run in reversed(fresh)]
+        if self._store:
+            self._store.add(finished)
+        self._accept(outcome for _, outcome in finished)
+        self._advance()
+        for spec, outcome in finished:
+            if outcome.error:
+                raise SimulatorError(self._failure(spec, outcome.error))
+
+    def attach(self, store: RunStore) -> None:
+        """For executors: take what the store has of this study, and keep each new outcome there."""
+        self._store = store
+        self._accept(map(self._vetted, store.find(self.pending())))
         self._advance()
 
-    def _mismatch(self, outcome: Outcome) -> str | None:
-        first = next(iter(self._told.values()), outcome)
+    @property
+    def runs(self) -> int:
+        """How many have been answered."""
+        return len(self._told)
+
+    def _accept(self, outcomes: Iterable[Outcome]) -> None:
+        for outcome in outcomes:
+            if not outcome.error:
+                self._told[outcome.id] = outcome
+                del self._pending[outcome.id]
+
+    def _vetted(self, outcome: Outcome) -> Outcome:
+        """A failure, if its outputs are not those of the first run."""
+        if outcome.error:
+            return outcome
+        first = self._first = self._first or outcome
         if first.outputs.keys() == outcome.outputs.keys():
-            return None
-        return (
+            return outcome
+        error = (
             f"It returned the outputs {sorted(outcome.outputs)}, but {sorted(first.outputs)} in "
             f"run {first.id}. Return the same ones every time."
         )
+        return Outcome(outcome.id, error=error)
 
     def _failure(self, spec: RunSpec, error: str) -> str:
         where = f", options {spec.options}" if self._scenarios.named else ""
@@ -182,6 +211,8 @@ class Study:
                 self._stage |= {run.id: self._scenarios.expand(run) for run in new}
         self._pending = {run.id: run for copies in self._stage.values() for run in copies}
         self._unasked = deque(self._pending.values())
+        if self._store:
+            self._accept(map(self._vetted, self._store.find(self.pending())))
 
     def _conclude(self, findings: Findings) -> Result:
         found, cases = findings.outputs, self._scenarios
@@ -206,7 +237,7 @@ class Study:
             warnings=input_warnings(self.inputs)
             + remarks(self._told.values(), warnings=True)
             + findings.warnings,
-            runs=len(self._told),
+            runs=self.runs,
             method=self._plan.method,
             seed=self._plan.seed,
         )

@@ -67,3 +67,4 @@ class Outcome:
     """The inputs that the run touched. None if the simulator ran where we could not see."""
     error: str | None = None
     remarks: tuple[Remark, ...] = ()
+    seconds: float = 0.0

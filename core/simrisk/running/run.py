@@ -12,6 +12,7 @@ from simrisk.designs.runs import Outcome, Remark, RunSpec, Use
 from simrisk.errors import suggest
 from simrisk.inputs.base import FittedInput
 from simrisk.inputs.streams import Stream, generator
+from simrisk.running.failures import describe
 
 T = TypeVar("T")
 _LARGEST = 1e60  # the analysis takes fourth powers
@@ -135,6 +136,14 @@ class Run:
         """
         return self.id.startswith(REPEAT)
 
+    def mean_of(self, name: str) -> float:
+        """For adapters: an input's mean in this run; for arrivals, the mean gap over a cycle.
+
+        Whoever lets it affect the outputs must read ``parameters[name]`` too.
+        """
+        model: Any = self._spec.state(name, self._fitted[name])
+        return float(model.mean() if hasattr(model, "mean") else model.length / model.total)
+
     def remark(self, text: str, *, warning: bool = False) -> None:
         """For adapters: a line for ``simrisk check``. A warning reaches the result too."""
         self._remarks += (Remark(text, warning),)
@@ -143,11 +152,13 @@ class Run:
         return f"<Run {self.id}, seed {self.seed}>"
 
 
-def outcome_of(run: Run, returned: object) -> Outcome:
-    """Check what the model returned, and record it with the run's use of each input."""
-    outputs = checked_outputs(returned)
+def outcome_of(run: Run, returned: object, seconds: float = 0.0) -> Outcome:
+    """Check what the model returned or raised, and record it with the run's use of each input."""
+    outputs = (
+        describe(returned) if isinstance(returned, BaseException) else checked_outputs(returned)
+    )
     if isinstance(outputs, str):
-        return Outcome(run.id, error=outputs)
+        return Outcome(run.id, error=outputs, seconds=seconds)
     streams = run._streams.made if run._streams else {}
     read = run._parameters.made if run._parameters else {}
     uses = {}
@@ -156,7 +167,7 @@ def outcome_of(run: Run, returned: object) -> Outcome:
         if exposure or name in read:
             score = fitted.score(streams[name]) if exposure and run._spec.resample is None else None
             uses[name] = Use(exposure, score, name in read)
-    return Outcome(run.id, outputs, uses, remarks=run._remarks)
+    return Outcome(run.id, outputs, uses, remarks=run._remarks, seconds=seconds)
 
 
 def checked_outputs(returned: object) -> dict[str, float] | str:

@@ -1,5 +1,6 @@
 """Executing runs one after another in this process. Every other executor is built on this."""
 
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
@@ -17,18 +18,10 @@ class Serial:
         self._inputs = inputs
 
     def run(self, specs: Sequence[RunSpec]) -> Iterator[Outcome]:
-        simulate, inputs = self._simulator.run, self._inputs
-        for spec in specs:
-            run = Run(spec, inputs)
-            try:
-                returned = simulate(run)
-            except KeyboardInterrupt:
-                raise
-            except BaseException as error:
-                outcome = Outcome(spec.id, error=describe(error))
-            else:
-                outcome = outcome_of(run, returned)
-            yield outcome
+        began = time.perf_counter()
+        for run, returned in self._simulator.run_all(Run(spec, self._inputs) for spec in specs):
+            yield outcome_of(run, returned, time.perf_counter() - began)
+            began = time.perf_counter()
 
 
 @contextmanager

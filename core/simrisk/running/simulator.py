@@ -1,7 +1,7 @@
 """What an adapter gives the engine."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -22,6 +22,21 @@ class Simulator(ABC):
     @abstractmethod
     def run(self, run: "Run") -> Mapping[str, float] | float:
         """Simulate once. A single number is reported under the name "output"."""
+
+    def run_all(self, runs: Iterable["Run"]) -> Iterator[tuple["Run", object]]:
+        """Each run with what `run` returns or raises for it, in any order.
+
+        Override this to work on several at once. Take runs only as they are needed. Raise only if
+        no more can be made at all.
+        """
+        for run in runs:
+            try:
+                returned: object = self.run(run)
+            except KeyboardInterrupt:
+                raise
+            except BaseException as error:
+                returned = error
+            yield run, returned
 
     def close(self) -> None:  # noqa: B027
         """Release what ``prepare`` took. Called after a failed run too."""

@@ -1,0 +1,146 @@
+"""The run store: every outcome of a study, in SQLite, written as it arrives."""
+
+import hashlib
+import json
+import sqlite3
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from pydantic_core import to_json
+
+from simrisk.designs.runs import Outcome, Remark, RunSpec, Use
+from simrisk.errors import InputError, SimriskError
+
+FORMAT = 1
+_APPLICATION = 0x5352534B  # "SRSK"
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE runs (
+    id TEXT NOT NULL,
+    digest BLOB NOT NULL,  -- of the seed and state, since an id can recur under another budget
+    seed INTEGER NOT NULL,
+    state TEXT NOT NULL,   -- JSON: shifts, resample and options
+    outputs TEXT NOT NULL, -- JSON
+    uses TEXT NOT NULL,    -- JSON: by input, [exposure, score, read_parameters]; or null
+    remarks TEXT NOT NULL, -- JSON: [text, warning] pairs
+    error TEXT,
+    seconds REAL NOT NULL,
+    finished REAL NOT NULL -- since 1970
+);
+CREATE INDEX runs_by_id ON runs (id);
+PRAGMA application_id = {_APPLICATION};
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+
+
+class RunStore:
+    """Rows are only ever added, each batch whole or not at all, even if the process is killed.
+
+    One thread at a time may use it.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with self._explained():
+            self._db = sqlite3.connect(path, timeout=30, check_same_thread=False)
+            try:
+                self._prepare()
+            except BaseException:
+                self._db.close()
+                raise
+
+    def _prepare(self) -> None:
+        (tables,) = self._db.execute("SELECT count(*) FROM sqlite_master").fetchone()
+        if not tables:
+            self._db.execute("PRAGMA journal_mode = WAL")
+            self._db.executescript(_SCHEMA)
+        application, version = (
+            self._db.execute(f"PRAGMA {name}").fetchone()[0]
+            for name in ("application_id", "user_version")
+        )
+        if application != _APPLICATION:
+            raise InputError(f"{self.path} is not a simrisk run store. Move it away.")
+        if version > FORMAT:
+            raise InputError(
+                f"{self.path} has format {version}, and this simrisk reads format {FORMAT}. "
+                "Upgrade simrisk."
+            )
+        self._db.execute("PRAGMA synchronous = NORMAL")
+
+    def add(self, finished: Iterable[tuple[RunSpec, Outcome]]) -> None:
+        now = time.time()
+        rows = [(*_spec_columns(spec), *_outcome_columns(o), now) for spec, o in finished]
+        with self._explained(), self._db:
+            self._db.executemany("INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+
+    def find(self, specs: Sequence[RunSpec]) -> Iterator[Outcome]:
+        """The latest stored outcome of each of these very runs that has one, failed or not."""
+        query = (
+            "SELECT digest, outputs, uses, remarks, error, seconds FROM runs WHERE id = ? "
+            "ORDER BY rowid DESC"
+        )
+        with self._explained():
+            for spec in specs:
+                if rows := self._db.execute(query, (spec.id,)).fetchall():
+                    digest = _spec_columns(spec)[1]
+                    if row := next((row for row in rows if row[0] == digest), None):
+                        yield _outcome(spec.id, *row[1:])
+
+    def close(self) -> None:
+        self._db.close()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.OperationalError as error:
+            raise SimriskError(
+                f"Cannot use the run store {self.path}: {error}. The runs in it are safe. Make "
+                "sure that the disk has room and can be written to, then start again to resume."
+            ) from error
+        except sqlite3.DatabaseError as error:
+            raise InputError(
+                f"{self.path} is damaged, or is not a run store: {error}. Move it away."
+            ) from error
+
+
+def _spec_columns(spec: RunSpec) -> tuple[str, bytes, int, str]:
+    shifts = {name: shift.tolist() for name, shift in spec.shifts.items()}
+    state = {"shifts": shifts, "resample": spec.resample, "options": spec.options}
+    # Options may be any objects, so they are left to the study's identity and not hashed here.
+    digest = hashlib.blake2b(repr((spec.seed, spec.resample)).encode(), digest_size=16)
+    for shift in spec.shifts.values():
+        digest.update(shift.astype("<f8").tobytes())
+    return spec.id, digest.digest(), spec.seed, _json(state)
+
+
+def _outcome_columns(outcome: Outcome) -> tuple[str, str, str, str | None, float]:
+    uses = outcome.uses and {
+        name: (use.exposure, None if use.score is None else use.score.tolist(), use.read_parameters)
+        for name, use in outcome.uses.items()
+    }
+    remarks = [(remark.text, remark.warning) for remark in outcome.remarks]
+    error = outcome.error and outcome.error.encode(errors="replace").decode()
+    return _json(outcome.outputs), _json(uses), _json(remarks), error, outcome.seconds
+
+
+def _outcome(
+    run: str, outputs: str, uses: str, remarks: str, error: str | None, seconds: float
+) -> Outcome:
+    seen = json.loads(uses)
+    seen = seen and {
+        name: Use(exposure, None if score is None else np.array(score, dtype=float), read)
+        for name, (exposure, score, read) in seen.items()
+    }
+    said = tuple(Remark(*remark) for remark in json.loads(remarks))
+    return Outcome(run, json.loads(outputs), seen, error, said, seconds)
+
+
+def _json(content: object) -> str:
+    """Floats read back exactly. What JSON cannot hold is kept as its text."""
+    return to_json(content, fallback=str, bytes_mode="hex").decode()

@@ -1,0 +1,63 @@
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from benchmarks import infinite_server as mtm
+from simrisk import InputError, SimulatorError, Study, quantify
+from simrisk.running.store import RunStore
+
+INPUTS = mtm.QUICK.inputs()
+
+
+def advance(path, limit, budget=200, **settings):
+    """Open the study anew, and make up to ``limit`` runs."""
+    with closing(RunStore(path)) as store:
+        study, made = Study(INPUTS, budget=budget, **settings), 0
+        study.attach(store)
+        while made < limit and (runs := study.ask(1)):
+            study.tell(runs[0], mtm.from_streams(runs[0]))
+            made += 1
+    return study, made
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"method": "bootstrap", "bias": "ccd"}, {"scenarios": {"a": {}, "b": {"x": 1}}}],
+)
+def test_a_study_resumed_many_times_makes_each_run_once(tmp_path, settings):
+    study, total = advance(tmp_path / "runs", 37, **settings)
+    while not study.done:
+        study, made = advance(tmp_path / "runs", 37, **settings)
+        total += made
+    unbroken = quantify(mtm.from_streams, INPUTS, budget=200, **settings)
+    assert (study.result().to_dict(), total) == (unbroken.to_dict(), unbroken.runs)
+
+
+def test_a_larger_budget_reuses_runs_and_gives_its_own_result(tmp_path):
+    advance(tmp_path / "runs", 200)
+    study, made = advance(tmp_path / "runs", 400, budget=400)
+    assert made <= 400 - 0.65 * 200
+    assert study.result().outputs == quantify(mtm.from_streams, INPUTS, budget=400).outputs
+
+
+def test_a_failed_run_is_asked_for_again(tmp_path):
+    with closing(RunStore(tmp_path / "runs")) as store:
+        study = Study(INPUTS, budget=200)
+        study.attach(store)
+        with pytest.raises(SimulatorError):
+            study.tell(study.ask(1)[0], float("nan"))
+    assert advance(tmp_path / "runs", 200)[1] == 200
+
+
+def test_other_files_are_refused_and_left_alone(tmp_path):
+    path = tmp_path / "runs"
+    path.write_text("notes " * 100)
+    with pytest.raises(InputError, match="not a run store"):
+        RunStore(path)
+    assert path.read_text() == "notes " * 100
+    RunStore(tmp_path / "newer").close()
+    with closing(sqlite3.connect(tmp_path / "newer")) as db:
+        db.execute("PRAGMA user_version = 2")
+    with pytest.raises(InputError, match="Upgrade simrisk"):
+        RunStore(tmp_path / "newer")
