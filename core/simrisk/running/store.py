@@ -120,13 +120,14 @@ def _spec_columns(spec: RunSpec) -> tuple[str, bytes, int, str]:
 
 
 def _outcome_columns(outcome: Outcome) -> tuple[str, str, str, str | None, float]:
-    uses = outcome.uses and {
+    uses = {
         name: (use.exposure, None if use.score is None else use.score.tolist(), use.read_parameters)
-        for name, use in outcome.uses.items()
+        for name, use in (outcome.uses or {}).items()
     }
     remarks = [(remark.text, remark.warning) for remark in outcome.remarks]
     error = outcome.error and outcome.error.encode(errors="replace").decode()
-    return _json(outcome.outputs), _json(uses), _json(remarks), error, outcome.seconds
+    seen = _json(None if outcome.uses is None else uses)
+    return _json(outcome.outputs), seen, _json(remarks), error, outcome.seconds
 
 
 def _outcome(
