@@ -1,7 +1,7 @@
-"""The ``simpy`` adapter: a SimPy model written as a function of a Run."""
+"""The ``simpy`` adapter: a SimPy script, or a function of a Run."""
 
 from simrisk import Adapter, hookimpl
-from simrisk_adapters.python.simulator import from_settings
+from simrisk_adapters.python.settings import from_settings
 
 
 @hookimpl

@@ -1,18 +1,38 @@
 """Acting when a module is first imported."""
 
 import sys
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
+from contextlib import ExitStack
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import Any
 
 Around = Callable[[ModuleType, Callable[[ModuleType], None]], None]
 
 
-class ImportWatcher(MetaPathFinder):
-    """While on ``sys.meta_path``, calls ``around(module, execute)`` to import the named modules."""
+def watch(undo: ExitStack, names: Container[str], around: Around) -> None:
+    """Until ``undo`` is closed, import the named modules by calling ``around(module, execute)``."""
+    watcher = _Watcher(names, around)
+    sys.meta_path.insert(0, watcher)
+    undo.callback(sys.meta_path.remove, watcher)
 
-    def __init__(self, names: Collection[str], around: Around) -> None:
+
+def when_imported(undo: ExitStack, actions: Mapping[str, Callable[[Any], None]]) -> None:
+    """Call each action on its module: now if that is loaded, or else as soon as it is."""
+
+    def around(module: ModuleType, execute: Callable[[ModuleType], None]) -> None:
+        execute(module)
+        actions[module.__name__](module)
+
+    for name, action in actions.items():
+        if module := sys.modules.get(name):
+            action(module)
+    watch(undo, actions, around)
+
+
+class _Watcher(MetaPathFinder):
+    def __init__(self, names: Container[str], around: Around) -> None:
         self._names = names
         self._around = around
 

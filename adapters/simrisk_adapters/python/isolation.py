@@ -10,7 +10,7 @@ from typing import Any
 from simrisk import Run
 from simrisk_adapters.python import seeds
 from simrisk_adapters.python.guard import Guard
-from simrisk_adapters.python.imports import ImportWatcher
+from simrisk_adapters.python.imports import watch
 from simrisk_adapters.python.salabim_guard import SalabimGuard
 from simrisk_adapters.python.simpy_guard import SimpyGuard
 
@@ -30,9 +30,7 @@ class Isolation:
             if library := sys.modules.get(name):
                 self._guard(library)
         # The model may import its library as late as the middle of a run.
-        watcher = ImportWatcher(_GUARDS, self._import)
-        sys.meta_path.insert(0, watcher)
-        undo.callback(sys.meta_path.remove, watcher)
+        watch(undo, _GUARDS, self._import)
 
     def _import(self, library: ModuleType, execute: Callable[[ModuleType], None]) -> None:
         with seeds.preserved():  # salabim reseeds, which would set this run apart from the rest

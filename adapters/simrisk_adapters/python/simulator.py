@@ -1,25 +1,23 @@
-"""A Python function as a simulator."""
+"""Python models as simulators."""
 
-from collections.abc import Callable, Mapping
+from abc import abstractmethod
+from collections.abc import Callable
 from contextlib import ExitStack
-from pathlib import Path
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from simrisk import InputError, Simulator
-from simrisk.errors import suggest
-from simrisk_adapters.python.target import FORMS, Target
+from simrisk import Simulator
+from simrisk_adapters.python.target import Target
 
 if TYPE_CHECKING:
     from simrisk import Run
     from simrisk_adapters.python.isolation import Isolation
 
 
-class FunctionSimulator(Simulator):
-    """Calls a function, given as itself or by where to find it, once for each run."""
+class PythonSimulator(Simulator):
+    """A model that runs in this process, and has it to itself from `prepare` to `close`."""
 
-    def __init__(self, model: Target | Callable[["Run"], Any]) -> None:
-        self._model = model
-        self._prepared: tuple[Isolation, Callable[[Run], Any], ExitStack] | None = None
+    _prepared: tuple[Callable[["Run"], Any], ExitStack] | None = None
 
     def prepare(self) -> None:
         # Imported late, as it needs NumPy and plugins are loaded even for --help.
@@ -27,34 +25,30 @@ class FunctionSimulator(Simulator):
 
         with ExitStack() as stack:
             isolation = stack.enter_context(isolated())
-            model = self._model
-            function = stack.enter_context(model.loaded()) if isinstance(model, Target) else model
-            self._prepared = isolation, function, stack.pop_all()
+            self._prepared = self._load(isolation, stack), stack.pop_all()
+
+    @abstractmethod
+    def _load(self, isolation: "Isolation", undo: ExitStack) -> Callable[["Run"], Any]:
+        """What to call for each run. ``undo`` is closed with the simulator."""
 
     def run(self, run: "Run") -> Any:
         if self._prepared is None:
             raise RuntimeError("Call prepare() before run().")
-        isolation, function, _ = self._prepared
-        return isolation.call(function, run)
+        return self._prepared[0](run)
 
     def close(self) -> None:
         if self._prepared is not None:
-            stack, self._prepared = self._prepared[2], None
+            stack, self._prepared = self._prepared[1], None
             stack.close()
 
 
-def from_settings(settings: Mapping[str, Any], folder: Path) -> Simulator:
-    for key in settings:
-        if key != "target":
-            known = ["target", "adapter", "options"]
-            raise InputError(f'[simulator] has an unknown key "{key}". {suggest(key, known)}')
-    if "target" not in settings:
-        raise InputError(f"[simulator] does not say which function to run. Add {FORMS}.")
-    target = settings["target"]
-    if callable(target):
-        return FunctionSimulator(target)
-    simulator = FunctionSimulator(Target.parse(target, folder))
-    # A trial load finds a wrong name before any time is spent on the study.
-    simulator.prepare()
-    simulator.close()
-    return simulator
+class FunctionSimulator(PythonSimulator):
+    """Calls a function, given as itself or by where to find it, once for each run."""
+
+    def __init__(self, model: Target | Callable[["Run"], Any]) -> None:
+        self._model = model
+
+    def _load(self, isolation: "Isolation", undo: ExitStack) -> Callable[["Run"], Any]:
+        model = self._model
+        function = undo.enter_context(model.loaded()) if isinstance(model, Target) else model
+        return partial(isolation.call, function)

@@ -34,13 +34,7 @@ class Target:
             raise InputError(f'[simulator] target is "{text}". Write {FORMS}.')
         if not is_file:
             return cls(source, function, folder.resolve())
-        file = (folder / Path(source).expanduser()).resolve()
-        if not file.is_file():
-            nearby = sorted(other.name for other in file.parent.glob("*.py"))
-            raise InputError(
-                f"[simulator] target: there is no file {file}. Paths are relative to the study "
-                f"file. {suggest(file.name, nearby)}"
-            )
+        file = existing_file("[simulator] target", source, folder)
         return cls(file, function, file.parent)
 
     @contextmanager
@@ -88,10 +82,25 @@ class Target:
         return function
 
 
-def _execute(file: Path) -> ModuleType:
-    """Import a file afresh. Under its own name, a neighbour that imports it gets the same one."""
+def existing_file(key: str, path: str, folder: Path) -> Path:
+    file = (folder / Path(path).expanduser()).resolve()
+    if not file.is_file():
+        nearby = sorted(other.name for other in file.parent.glob("*.py"))
+        raise InputError(
+            f"{key}: there is no file {file}. In a study file, paths are relative to that file. "
+            f"{suggest(file.name, nearby)}"
+        )
+    return file
+
+
+def module_name(file: Path) -> str:
+    """The file's own name if that is free, so that a neighbour that imports it gets this module."""
     taken = file.stem in sys.modules or file.stem in sys.stdlib_module_names
-    module = ModuleType(f"_simrisk_model_{file.stem}" if taken else file.stem)
+    return f"_simrisk_model_{file.stem}" if taken else file.stem
+
+
+def _execute(file: Path) -> ModuleType:
+    module = ModuleType(module_name(file))
     module.__file__ = str(file)
     sys.modules[module.__name__] = module
     try:

@@ -1,0 +1,42 @@
+"""The ``[simulator]`` keys of the function, simpy and salabim adapters."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from simrisk import InputError, Simulator
+from simrisk.errors import suggest
+from simrisk_adapters.python.simulator import FunctionSimulator
+from simrisk_adapters.python.target import FORMS, Target
+
+_SCRIPT_KEYS = ("script", "replace", "constants", "outputs", "call", "keep_seeds", "until")
+
+
+def from_settings(settings: Mapping[str, Any], folder: Path) -> Simulator:
+    for key in settings:
+        if key not in ("target", *_SCRIPT_KEYS):
+            known = ["target", *_SCRIPT_KEYS, "adapter", "options"]
+            raise InputError(f'[simulator] has an unknown key "{key}". {suggest(key, known)}')
+        if key != "target" and "target" in settings:
+            raise InputError(
+                f'[simulator] has both "target" and "{key}". Keep target for a function that takes '
+                "a Run, or remove it and name a script."
+            )
+    if "script" in settings:
+        from simrisk_adapters.scripts.script import Script
+        from simrisk_adapters.settings import from_keys
+
+        return from_keys(Script, settings, folder=folder)
+    if "target" not in settings:
+        raise InputError(
+            f"[simulator] does not say which function to run. Add {FORMS}, or for an existing "
+            'script, script = "file.py".'
+        )
+    target = settings["target"]
+    if callable(target):
+        return FunctionSimulator(target)
+    simulator = FunctionSimulator(Target.parse(target, folder))
+    # A trial load finds a wrong name before any time is spent on the study.
+    simulator.prepare()
+    simulator.close()
+    return simulator

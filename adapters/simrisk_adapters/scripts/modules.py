@@ -1,0 +1,110 @@
+"""Executing a model as ``python script.py`` would, in new modules each time."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, chdir, contextmanager
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from simrisk_adapters.python.guard import replace
+from simrisk_adapters.python.imports import watch
+from simrisk_adapters.python.target import module_name
+from simrisk_adapters.scripts.outputs import HOOK
+from simrisk_adapters.scripts.program import Program
+from simrisk_adapters.scripts.sources import LIBRARIES
+
+
+class Modules:
+    """Rewritten code never passes through a loader, so none of it reaches ``__pycache__``."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._sources = sources = program.sources
+        self._stems = {
+            s.path.parent.name if s.path.stem == "__init__" else s.path.stem for s in sources
+        }
+        self._names = sources.modules | {"__main__"}
+        self._resolved = cache(lambda file: Path(file).resolve())
+        self._hooks: object = None
+        self.namespace: dict[str, Any] = {}
+        """The script's globals."""
+        self.unsearched: dict[str, None] = {}
+        """The model's files that were imported in a way that its text does not show."""
+        self.loaded_libraries = False
+        """Whether the latest run was the first to import something."""
+
+    def __contains__(self, name: object) -> bool:
+        """Whether a module of this name may be one of the model's."""
+        return str(name).rpartition(".")[2] in self._stems
+
+    @contextmanager
+    def fresh(self, hooks: object) -> Iterator[None]:
+        self._hooks = hooks
+        callers = {name: sys.modules.pop(name) for name in self._names if name in sys.modules}
+        before = len(sys.modules)
+        if "__main__" in callers:  # libraries take it for granted
+            sys.modules["__main__"] = ModuleType("__main__")
+        with ExitStack() as undo:
+            path = sys.path
+            replace(undo, sys, "path", [str(self._sources.folder), *path])
+            replace(undo, sys, "argv", [str(self._sources.main.path)])
+            undo.enter_context(chdir(self._program.working_folder))
+            watch(undo, self, self._import)
+            try:
+                yield
+            finally:
+                for name in self._names:
+                    sys.modules.pop(name, None)
+                if len(sys.modules) != before:
+                    self._forget_strays(list(sys.modules)[before:], path)
+                self.loaded_libraries = len(sys.modules) != before
+                sys.modules.update(callers)
+                self._hooks, self.namespace = None, {}
+
+    def execute(self) -> None:
+        """Run the script's top level, as ``__main__`` unless there is a call to follow."""
+        source, call = self._sources.main, self._program.call
+        if source.module and call:
+            self.namespace = vars(import_module(source.module))
+            return
+        if source.package:
+            import_module(source.package)
+        module = ModuleType(module_name(source.path) if call else "__main__")
+        module.__file__, module.__package__ = str(source.path), source.package
+        self._names.add(module.__name__)
+        sys.modules[module.__name__] = module
+        self.namespace = vars(module)
+        self._run(module, source.path)
+
+    def _import(self, module: ModuleType, execute: Callable[[ModuleType], None]) -> None:
+        file = getattr(module, "__file__", None)
+        if file and (path := self._resolved(file)) in self._program.code:
+            self._names.add(module.__name__)
+            self._run(module, path)
+        else:
+            execute(module)
+
+    def _run(self, module: ModuleType, path: Path) -> None:
+        setattr(module, HOOK, self._hooks)
+        exec(self._program.code[path], vars(module))
+
+    def _forget_strays(self, new: list[str], callers_path: list[str]) -> None:
+        """Those found through the script's folder, or one that it put on the path."""
+        entries = {Path(entry).resolve() for entry in sys.path if entry not in callers_path}
+        entries.add(self._sources.folder)
+        for name in sorted(new):
+            top = name.partition(".")[0]
+            file = getattr(sys.modules[name], "__file__", None) or ""
+            if top in LIBRARIES or not file.endswith(".py"):
+                continue
+            path = self._resolved(file)
+            depth = name.count(".") + (path.stem == "__init__")
+            if top in self._sources.modules or entries.intersection(
+                path.parents[depth : depth + 1]
+            ):
+                del sys.modules[name]
+                self._names.add(name)
+                self.unsearched[path.name] = None

@@ -1,0 +1,181 @@
+"""Reading numbers out of a script that has run."""
+
+import ast
+import builtins
+import re
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from simrisk import InputError, SimulatorError
+from simrisk.errors import suggest
+from simrisk_adapters.scripts.sources import Place, Source, parse
+
+HOOK = "__simrisk__"
+"""The one global that simrisk adds to each of the model's modules."""
+
+_NUMBER = (
+    r"[-+]?(?:(?:\d{1,3}(?:,\d{3})+(?!\d)|\d+)(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?|nan\b|-?inf\b"
+)
+
+
+def _numbers(values: Iterable[Any]) -> Any:
+    if not hasattr(values, "shape"):
+        values = list(values.values() if isinstance(values, Mapping) else values)
+    if not (array := np.asarray(values, dtype=float)).size:
+        raise ValueError(
+            'there are no values. If that can happen, give a number for it: "mean(waits or [0])"'
+        )
+    return array
+
+
+def printed(stdout: str, label: str) -> list[float]:
+    """The number after each appearance of ``label``."""
+    start = r"(?<!\w)" if label[:1].isalnum() else ""
+    end = r"(?![\d.])" if label[-1:].isdigit() else ""
+    found = re.findall(rf"{start}{re.escape(label)}{end}[\s:=$]*({_NUMBER})([,:]\d)?", stdout)
+    if not found:
+        raise ValueError(f"no number follows {label!r}. The script printed: {stdout[-300:]!r}")
+    for number, rest in found:
+        if rest:
+            raise ValueError(f"{label!r} is followed by {number}{rest}..., which is not one number")
+    return [float(number.replace(",", "")) for number, _ in found]
+
+
+_HELPERS: dict[str, Any] = {
+    "mean": lambda values: _numbers(values).mean(),
+    "quantile": lambda values, q: np.quantile(_numbers(values), q),
+    "np": np,
+    "re": re,
+}
+_GIVEN = ("printed", "stdout", "this_run", HOOK)
+
+
+class Outputs:
+    def __init__(self, texts: Mapping[str, str], script: Source, call: ast.Module | None) -> None:
+        if not texts and not call:
+            raise InputError(
+                'outputs is missing. Say what to measure, as in outputs = { wait = "mean(waits)" }.'
+                ' "simrisk inspect" lists candidates.'
+            )
+        self._texts = texts
+        variables = _Variables(script)
+        self._code = {}
+        self.trees: list[ast.AST] = []
+        known = _globals(script, call)
+        for name, text in texts.items():
+            tree = variables.visit(parse(f"outputs.{name}", text, "mean(waits)"))
+            if known is not None:
+                _check_names(f"outputs.{name}", tree, known, variables.all)
+            self.trees.append(tree)
+            try:
+                expression = ast.fix_missing_locations(ast.Expression(tree))
+                self._code[name] = compile(expression, f"<outputs.{name}>", "eval")
+            except SyntaxError as error:
+                raise InputError(f'outputs.{name}: "{text}" is not valid: {error.msg}.') from None
+        self.functions = list(variables.used)
+        """Those whose local variables are wanted."""
+        self._called = {
+            node.func.id
+            for tree in self.trees
+            for node in ast.walk(tree)
+            if isinstance(node, ast.Call) and isinstance(node.func, ast.Name)
+        }
+
+    def read(self, namespace: Mapping[str, Any], stdout: str) -> Any:
+        if not self._code:
+            result = namespace.get("result")
+            is_row = hasattr(result, "columns") and len(result) == 1  # type: ignore[arg-type]
+            return result.iloc[0] if is_row else result  # type: ignore[union-attr]
+        helpers = _HELPERS | {"printed": partial(printed, stdout)}
+        names = {**helpers, **namespace, "stdout": stdout}
+        # A script's variable "mean" is no use to "mean(waits)".
+        names |= {n: helpers[n] for n in self._called & helpers.keys() if not callable(names[n])}
+        return {name: self._evaluate(name, names) for name in self._code}
+
+    def _evaluate(self, name: str, names: dict[str, Any]) -> Any:
+        told = f'outputs.{name} = "{self._texts[name]}"'
+        try:
+            value = eval(self._code[name], names)
+        except Exception as error:
+            hint = ""
+            if isinstance(error, NameError) and error.name:
+                hint = " With call, the script's __main__ block does not run." * (
+                    names["__name__"] != "__main__"
+                )
+            raise SimulatorError(
+                f"{told} failed with {type(error).__name__}: {str(error).rstrip('.')}.{hint}"
+            ) from None
+        if not (isinstance(value, list | tuple) or getattr(value, "shape", None)):
+            return value
+        flat = np.asarray(value, dtype=object).ravel()
+        if len(flat) != 1:
+            raise SimulatorError(
+                f"{told} gave {len(flat):,} values, and must give one. Summarise them, as with "
+                "mean(...), or choose one."
+            )
+        return flat[0]
+
+
+class _Variables(ast.NodeTransformer):
+    """Turns ``main.waits`` into the variable ``waits`` as the function ``main`` left it."""
+
+    def __init__(self, script: Source) -> None:
+        functions = {
+            place.node.name: place
+            for place in script.places
+            if isinstance(place.node, ast.FunctionDef) and not place.scope
+        }
+        self.all = {
+            f"{place.scope}.{name}": functions[place.scope]
+            for place in script.places
+            if place.scope in functions and (name := _bound(place.node))
+        }
+        self.used: dict[Place, None] = {}
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        text = ast.unparse(node)
+        if text not in self.all:
+            return self.generic_visit(node)
+        self.used[self.all[text]] = None
+        return ast.parse(f"{HOOK}.variable(*{text.split('.')!r})", mode="eval").body
+
+
+def _bound(node: ast.AST) -> str | None:
+    """The name that a node gives a value to."""
+    if isinstance(node, ast.Name):
+        return node.id if isinstance(node.ctx, ast.Store) else None
+    if isinstance(node, ast.alias):
+        return node.asname or node.name.partition(".")[0]
+    return node.name if isinstance(node, ast.FunctionDef | ast.ClassDef) else None
+
+
+def _globals(script: Source, call: ast.Module | None) -> list[str] | None:
+    """The names that the script may define, or None if its text does not settle that."""
+    nodes = [place.node for place in script.places if not place.scope]
+    nodes += ast.walk(call) if call else []
+    names = [name for node in nodes if (name := _bound(node))] + ["result"] * bool(call)
+    for place in script.places:
+        if isinstance(place.node, ast.Global):
+            names += place.node.names
+        elif isinstance(place.node, ast.Name) and place.node.id in ("exec", "globals", "vars"):
+            return None
+    return None if "*" in names else list(dict.fromkeys(names))
+
+
+def _check_names(key: str, tree: ast.AST, known: list[str], variables: Iterable[str]) -> None:
+    nodes = list(ast.walk(tree))
+    own = {_bound(node) for node in nodes} | {n.arg for n in nodes if isinstance(n, ast.arg)}
+    allowed = {*known, *own, *_HELPERS, *_GIVEN, *vars(builtins)}
+    for node in nodes:
+        if isinstance(node, ast.Name) and node.id not in allowed:
+            inner = [name for name in variables if name.endswith(f".{node.id}")]
+            if node.id == "result":
+                fix = 'It is the value of call, as in call = "main()".'
+            elif inner:
+                fix = f'For the local variable, write "{inner[0]}".'
+            else:
+                fix = suggest(node.id, known)
+            raise InputError(f'{key}: the script has no global "{node.id}". {fix}')

@@ -1,0 +1,223 @@
+"""A model's code, rewritten in memory as the settings ask."""
+
+import ast
+import linecache
+import warnings
+from collections.abc import Collection, Mapping
+from copy import deepcopy
+from dataclasses import dataclass
+from pathlib import Path
+from textwrap import dedent
+from types import CodeType
+from typing import Any
+
+from simrisk import InputError
+from simrisk_adapters.scripts import constants
+from simrisk_adapters.scripts.draws import called
+from simrisk_adapters.scripts.outputs import HOOK, Outputs
+from simrisk_adapters.scripts.selectors import Selector
+from simrisk_adapters.scripts.sources import Place, Source, Sources
+
+_CALL_FILE = "<call>"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `Script`."""
+
+    script: str
+    folder: Path
+    replace: Mapping[str, Any]
+    constants: Mapping[str, Any]
+    outputs: Mapping[str, str]
+    call: str | None
+    keep_seeds: Any
+    until: float | None
+
+
+@dataclass(frozen=True)
+class Replaced:
+    input: str
+    place: Place
+    selector: Selector
+
+
+class Program:
+    """The rewritten code calls the run's `Hooks`, which it finds in the global named `HOOK`."""
+
+    def __init__(self, settings: Settings, options: Mapping[str, Any]) -> None:
+        self.sources = sources = Sources(settings.script, settings.folder)
+        selectors = _selectors(settings.replace)
+        kept = Selector.read("keep_seeds", settings.keep_seeds)
+        # First, since a file that one setting names is searched by all of them.
+        for selector in (*(selector for _, selector in selectors), *kept):
+            if selector.file:
+                sources.named(selector.key, selector.file)
+        for name in (*settings.constants, *options):
+            if ":" in name:
+                sources.named("constants", name.rpartition(":")[0])
+
+        call = _parsed_call(settings.call)
+        self.outputs = Outputs(settings.outputs, sources.main, call)
+        self.replaced = _replaced(selectors, sources)
+        self.kept = [place for selector in kept for place in selector.find(sources)]
+        self.values = constants.flattened(dict(settings.constants), sources)
+        read = _options_read([*filter(None, [call]), *self.outputs.trees], options)
+        self.options = [name for name in options if name not in read]
+        """The options that set constants."""
+        keys = dict.fromkeys(self.values, "constants")
+        keys |= dict.fromkeys(self.option_values(options), "options")
+        self.constants = {name: constants.find(key, name, sources) for name, key in keys.items()}
+        self._refuse_overlaps()
+        self.working_folder = sources.working_folder()
+        self.code = {source.path: self._compile(source) for source in sources}
+        self.call = _compiled_call(call) if call else None
+
+    def option_values(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        chosen = {name: options[name] for name in self.options}
+        nested = any(isinstance(value, dict) for value in chosen.values())
+        return constants.flattened(chosen, self.sources) if nested else chosen
+
+    def _refuse_overlaps(self) -> None:
+        claims = [(site.place, site.selector.key) for site in self.replaced]
+        claims += [
+            (place, f'the constant "{name}"')
+            for name, places in self.constants.items()
+            for place in places
+        ]
+        for index, (place, key) in enumerate(claims):
+            around = {place, *place.ancestors()}
+            for other, other_key in (*claims[:index], *claims[index + 1 :]):
+                if other in around:
+                    raise InputError(
+                        f'{key} and {other_key} both select "{place.text}" ({place.where}). Narrow '
+                        'one of them with "function", "assigned_to" or "nth".'
+                    )
+
+    def _compile(self, source: Source) -> CodeType:
+        # On a copy: the places go on describing the model as its author wrote it.
+        copies: dict[int, Any] = {}
+        tree = deepcopy(source.tree, copies)
+        changes: dict[ast.AST, ast.expr] = {}
+
+        def change(place: Place, template: str) -> None:
+            if place.source is source:
+                node = copies[id(place.node)]
+                changes[node] = _filled(template, node, changes.get(node, node))
+
+        for number, site in enumerate(self.replaced):
+            again = f"lambda: {site.place.text}" if _repeatable(site.place) else None
+            change(site.place, f"{HOOK}.sites[{number}].instead_of(..., {again})")
+        for name, places in self.constants.items():
+            for place in places:
+                change(place, f"{HOOK}.constant({name!r})")
+        for place in self.kept:
+            change(place, f"{HOOK}.kept({HOOK}.keep(), ..., {seeds_globally(place)})")
+        for place in self.outputs.functions if source is self.sources.main else ():
+            _capture_locals(copies[id(place.node)])
+        tree = ast.fix_missing_locations(_Changer(changes).visit(tree))
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                code: CodeType = compile(tree, source.path, "exec", dont_inherit=True)
+        except SyntaxError as error:
+            raise InputError(
+                f"{source.label}, line {error.lineno} is not valid Python: {error.msg}."
+            ) from None
+        return code
+
+
+def seeds_globally(place: Place) -> bool:
+    """Whether all that the expression does is to seed a generator that already exists."""
+    return called(place.node) in ("seed", "random_seed", "Environment", "App")
+
+
+def _selectors(replace: Mapping[str, Any]) -> list[tuple[str, Selector]]:
+    found = []
+    for name, given in replace.items():
+        if not (selectors := Selector.read(f"replace.{name}", given)):
+            raise InputError(f"replace.{name} is an empty list. Name the expression to replace.")
+        found += [(name, selector) for selector in selectors]
+    return found
+
+
+def _replaced(selectors: list[tuple[str, Selector]], sources: Sources) -> list[Replaced]:
+    # Two selectors of one input may well find the same place.
+    sites = {
+        (name, place): Replaced(name, place, selector)
+        for name, selector in selectors
+        for place in selector.find(sources)
+    }
+    return list(sites.values())
+
+
+def _repeatable(place: Place) -> bool:
+    """Whether evaluating it again, from a lambda, may give another draw."""
+    kinds = {type(node) for node in ast.walk(place.node)}
+    return ast.Call in kinds and not kinds & {ast.Yield, ast.YieldFrom, ast.Await, ast.NamedExpr}
+
+
+def _options_read(trees: list[ast.AST], options: Collection[str]) -> Collection[str]:
+    """The options that ``call`` and ``outputs`` take from the run for themselves."""
+    nodes = [node for tree in trees for node in ast.walk(tree)]
+    uses = [n for n in nodes if isinstance(n, ast.Attribute) and n.attr == "options"]
+    uses = [use for use in uses if ast.unparse(use.value) == "this_run"]
+    names = [
+        str(node.slice.value)
+        for node in nodes
+        if isinstance(node, ast.Subscript)
+        and node.value in uses
+        and isinstance(node.slice, ast.Constant)
+    ]
+    return names if len(names) == len(uses) else options
+
+
+def _filled(template: str, original: ast.AST, inner: Any) -> ast.expr:
+    """A call at the original's position, with ``inner`` in place of the argument ``...``."""
+    call = ast.parse(template, mode="eval").body
+    assert isinstance(call, ast.Call)
+    for node in ast.walk(call):
+        ast.copy_location(node, original)
+    call.args = [inner if getattr(arg, "value", None) is ... else arg for arg in call.args]
+    return call
+
+
+class _Changer(ast.NodeTransformer):
+    def __init__(self, changes: dict[ast.AST, ast.expr]) -> None:
+        self._changes = changes
+
+    def visit(self, node: ast.AST) -> Any:
+        self.generic_visit(node)
+        return self._changes.get(node, node)
+
+
+def _capture_locals(function: ast.FunctionDef) -> None:
+    report = _filled(f"{HOOK}.returned({function.name!r})", function, None)
+    start = 1 if ast.get_docstring(function) and len(function.body) > 1 else 0
+    function.body[start:] = [ast.Try(function.body[start:], [], [], [ast.Expr(report)])]
+
+
+def _parsed_call(text: str | None) -> ast.Module | None:
+    if text is None:
+        return None
+    example = 'as in call = "main(days=5)"'
+    if not isinstance(text, str) or not text.strip():
+        raise InputError(f"call is {text!r:.80}. Write Python in quotes, {example}.")
+    text = dedent(text).strip()
+    try:
+        compile(text, _CALL_FILE, "exec", dont_inherit=True)
+    except (SyntaxError, ValueError) as error:
+        raise InputError(f"call is not valid Python: {error}. Write it {example}.") from None
+    tree = ast.parse(text)
+    if not any(isinstance(node, ast.Call) for node in ast.walk(tree)):
+        raise InputError(f'call = "{text}" calls nothing. Add the brackets, {example}.')
+    linecache.cache[_CALL_FILE] = (len(text), None, f"{text}\n".splitlines(True), _CALL_FILE)
+    return tree
+
+
+def _compiled_call(tree: ast.Module) -> CodeType:
+    """The value of a last expression becomes the global ``result``."""
+    *first, last = tree.body
+    if isinstance(last, ast.Expr):
+        last = ast.copy_location(ast.Assign([ast.Name("result", ast.Store())], last.value), last)
+    module = ast.fix_missing_locations(ast.Module([*first, last], []))
+    return compile(module, _CALL_FILE, "exec", dont_inherit=True)

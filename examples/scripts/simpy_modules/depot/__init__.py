@@ -1,0 +1,1 @@
+"""A depot at which lorries unload."""
