@@ -5,7 +5,6 @@ import pickle
 import tempfile
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import chdir
-from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -80,9 +79,9 @@ def check_adapter(
             refusal = error
         if not isinstance(refusal, InputError) or _UNKNOWN_KEY not in str(refusal):
             yield "An unknown key must raise an InputError that names it."
-        given = deepcopy(dict(settings))
+        given = dict(settings)
         simulator = create_simulator(name, given, folder)
-        if given.keys() != settings.keys():
+        if given != dict(settings):
             yield "The settings must not be changed."
         yield from _Contract(simulator, inputs, options or {}).breaches(failing_options, workers)
 

@@ -112,7 +112,7 @@ class Process:
         return str(self.status)
 
     def _wait(self, result: Callable[[], bytes | None], expectant: bool) -> bytes | None:
-        began = time.monotonic()
+        began, may_warn = time.monotonic(), expectant
         with self._changed:
             while self.status is None:
                 if found := result():
@@ -125,9 +125,9 @@ class Process:
                         "If a run needs longer, raise timeout."
                         + (f" {_FLUSH}" if expectant else "")
                     )
-                if expectant and waited > _PATIENCE_SECONDS and self._asleep():
+                if may_warn and waited > _PATIENCE_SECONDS and self._asleep():
                     warnings.warn(f"The program is idle. {_FLUSH}", SimriskWarning, stacklevel=1)
-                    expectant = False
+                    may_warn = False
                 # On Windows, Ctrl-C does not interrupt a wait.
                 self._changed.wait(min(self._limits.seconds - waited, 0.5))
         self.end()
