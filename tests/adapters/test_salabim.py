@@ -6,6 +6,7 @@ import sys
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -188,7 +189,7 @@ def test_salabim_is_put_back_even_after_a_file_sets_the_mode(tmp_path):
 
 LATE_IMPORTS = """
 import random, sys
-from tests.adapters.running import values
+from running import values
 
 ended = []
 
@@ -226,7 +227,7 @@ assert values(model, [1, 2, 1], workers=2) == [first, other, again]
 """
 
 
-def test_libraries_first_imported_inside_the_model(pytestconfig):
+def test_libraries_first_imported_inside_the_model():
     command = [sys.executable, "-c", LATE_IMPORTS]
-    done = subprocess.run(command, cwd=pytestconfig.rootpath, capture_output=True, text=True)
+    done = subprocess.run(command, cwd=Path(__file__).parent, capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")

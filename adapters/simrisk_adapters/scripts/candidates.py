@@ -37,13 +37,15 @@ def outputs(sources: Sources, call: str | None) -> Iterator[tuple[str, str]]:
     """A name and an expression for each thing that the model seems to measure."""
     script = sources.main
     nodes = [place.node for place in sources.places()]
+    pairs = [pair for place in sources.places() for pair in assignments(place)]
+    objects = {ast.unparse(target) for target, value in pairs if _is_object(value)}
     grown = {
         _last(node.func.value)
         for node in nodes
         if isinstance(node, ast.Call)
         and isinstance(node.func, ast.Attribute)
         and node.func.attr == "append"
-        and not any(_is_object(argument) for argument in node.args)
+        and not any(_is_object(item) or ast.unparse(item) in objects for item in node.args)
     }
     counted = {_last(node.target) for node in nodes if isinstance(node, ast.AugAssign)}
     is_salabim = uses(sources, "salabim")

@@ -29,13 +29,19 @@ class Site:
         self.replaced = replaced
         self.run = run
         self.stream = run.inputs[replaced.input]
+        self._samplers: dict[type, type] = {}
 
     def instead_of(self, old: Any, again: Again) -> Any:
         """``again`` evaluates the old expression once more."""
-        if isinstance(old, float) or is_numeric(old):
-            return self.draw(old, again)
         if isinstance(old, Sampler):
             old = old._old
+        if type(old) not in self._samplers:
+            if isinstance(old, float) or is_numeric(old):
+                return self.draw(old, again)
+            self._samplers[type(old)] = self._sampler_like(old)
+        return self._samplers[type(old)](self, old)
+
+    def _sampler_like(self, old: Any) -> type:
         methods = tuple(name for name in _METHODS if hasattr(old, name))
         if not methods or isinstance(old, _GENERATORS) or hasattr(old, "shape"):
             raise self._unusable(old)
@@ -43,7 +49,7 @@ class Site:
             (k for k in type(old).__mro__ if (k.__module__.split(".")[0], k.__name__) in _BASES),
             object,
         )
-        return _sampler_class(methods, base)(self, old)
+        return _sampler_class(methods, base)
 
     def draw(self, old: Any, again: Again) -> Any:
         if isinstance(old, float):

@@ -66,7 +66,9 @@ def _findings(sources: Sources, found: list[_Draw]) -> Iterator[str]:
         yield from (_comment(f"  {place.where:{width}}  {text}") for place, text in rows)
     for draw in found:
         is_gap = "expo" in draw.place.text.lower() or _ARRIVAL.search(draw.place.text)
-        if is_gap and (test := draws.thinning(draw.place)):
+        names = {target.rpartition(".")[2] for target in targets_of(draw.place)}
+        uses = [draw.place, *(p for p in sources.places() if _sampler_name(p) in names)]
+        if is_gap and (test := next(filter(None, map(draws.thinning, uses)), None)):
             yield "#"
             yield _comment(f'"{draw.name}" looks thinned by "{test.text}" ({test.where}).')
             yield "# Replace the value that the model waits for, or too few will arrive."
@@ -82,6 +84,8 @@ def _simulator(sources: Sources, script: str, entries: list[str]) -> Iterator[st
     for number, entry in enumerate(entries):
         fill = "" if entry.endswith("()") else "  # give the arguments values"
         yield f"{'# ' * bool(number)}call = {_quoted(entry)}{fill}"
+    if sources.main.path.stem == "__init__" and not entries:
+        yield '# call = "..."  # a package needs this: the Python that makes one replication'
     nodes = [place.node for place in sources.places()]
     endless = any(isinstance(n, ast.While) and isinstance(n.test, ast.Constant) for n in nodes)
     if endless and any(
@@ -164,6 +168,8 @@ def _constants(sources: Sources) -> Iterator[tuple[str, Place, str | None]]:
     for name, places in known.items():
         files = Counter(place.source for place in places)
         for place in places:
+            if name.removeprefix(f"{place.scope}.").count(".") and "__init__" not in place.scope:
+                continue  # an attribute of some other object
             if files[place.source] > 1 or name.rpartition(".")[2] in counted or "__" in name:
                 continue
             try:
