@@ -1,7 +1,6 @@
 """A program as a simulator."""
 
 import re
-import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -15,7 +14,7 @@ from simrisk_adapters.executable.launch import Command, Files, Name
 from simrisk_adapters.executable.outputs import STDOUT, Output, answer, written
 from simrisk_adapters.executable.process import Limits, Process
 from simrisk_adapters.executable.tree import Watcher
-from simrisk_adapters.executable.workspace import Workspace, remove
+from simrisk_adapters.executable.workspace import Workspace
 from simrisk_adapters.payload import (
     Variates,
     checked_variates,
@@ -144,9 +143,7 @@ class Executable(Simulator):
 
     def _simulate(self, workspace: Workspace, values: dict[str, Any]) -> dict[str, float]:
         process = workspace.process or self._start(workspace, values)
-        scratch = workspace.folder
-        if self._persistent:
-            scratch = Path(tempfile.mkdtemp(prefix="run-", dir=scratch))
+        scratch = workspace.empty_folder() if self._persistent else workspace.folder
         if self._sends_line:
             workspace.request = encode(values | {"folder": str(scratch)}) + b"\n"
         if not self._persistent:
@@ -162,9 +159,7 @@ class Executable(Simulator):
                 "The program ended without answering. With persistent = true, it must answer line "
                 f"after line until its input ends.{shortage_hint(self._variates)}"
             )
-        outputs = self._numbers(self._answer(line.decode(errors="replace")))
-        remove(scratch)
-        return outputs
+        return self._numbers(self._answer(line.decode(errors="replace")))
 
     def _start(self, workspace: Workspace, values: dict[str, Any]) -> Process:
         values = values | {"study": str(self._study)}

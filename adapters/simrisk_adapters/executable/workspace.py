@@ -28,6 +28,7 @@ class Workspace:
         """What the program was last sent."""
         self._arguments: Sequence[str] = ()
         self._watcher = watcher
+        self._inner: Path | None = None
 
     def start(self, arguments: Sequence[str], limits: Limits) -> Process:
         self._arguments = arguments
@@ -35,12 +36,22 @@ class Workspace:
         self._watcher.watch(self.process.pid, str(self.folder))
         return self.process
 
+    def empty_folder(self) -> Path:
+        """One for a persistent program's next run."""
+        if self._inner:
+            with suppress(OSError):
+                if not os.listdir(self._inner):
+                    return self._inner  # replacing it would be half the cost of a quick run
+            shutil.rmtree(self._inner, ignore_errors=True)
+        self._inner = Path(tempfile.mkdtemp(prefix="run-", dir=self.folder))
+        return self._inner
+
     def discard(self, *, gently: bool = False) -> None:
         try:
             if self.process:
                 self.process.end(gently=gently)
         finally:
-            remove(self.folder)
+            shutil.rmtree(self.folder, ignore_errors=True)
             self._watcher.watch(None, None)
 
     def report(self, *, keep: bool) -> str:
@@ -62,13 +73,6 @@ class Workspace:
             with suppress(OSError):  # a full disk may be why the run failed
                 (self.folder / name).write_bytes(content)
         return "\n".join([*lines, f"  Its input, output and files are kept in {self.folder}"])
-
-
-def remove(folder: Path) -> None:
-    try:
-        folder.rmdir()  # most are empty, and this is much quicker
-    except OSError:
-        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _ending(title: str, content: bytes) -> list[str]:
