@@ -9,7 +9,7 @@ import typer
 
 from simrisk.errors import InputError, SimriskError
 from simrisk.report.text import plain
-from simrisk.running.plugins import add_commands
+from simrisk.running.plugins import add_commands, run_on_server
 
 app = typer.Typer(
     help="Intervals for simulation results that count the error in the fitted inputs.",
@@ -29,6 +29,10 @@ def run(
         typer.Option(help="Folder for the results.", show_default="STUDY-results, beside it"),
     ] = None,
     workers: Annotated[int, typer.Option(min=1, help="Processes to run the simulator in.")] = 1,
+    server: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Have the server at HOST:PORT carry out the study."),
+    ] = None,
 ) -> None:
     """Fit the inputs, run the simulator and print the verdict."""
     from simrisk.drive import drive
@@ -36,9 +40,14 @@ def run(
     from simrisk.studyfile import load
 
     file = load(study)
+    folder = out or study.with_name(f"{study.stem}-results")
+    if server is not None:
+        print(plain(run_on_server(file, server, folder, workers)))
+        print(plain(f"\nSaved to {folder / 'result.json'}"))
+        return
     simulator = file.create_simulator()
     job = file.create_study(file.fit_inputs())
-    folder = prepare_folder(out or study.with_name(f"{study.stem}-results"))
+    prepare_folder(folder)
     result = file.with_plans(drive(job, simulator, workers, alert=True))
     print(result)
     print(plain(f"\nSaved to {write_result(result, folder)}"))

@@ -20,9 +20,14 @@ def prepare_folder(folder: Path) -> Path:
     return folder
 
 
+def result_text(result: Result) -> str:
+    """The content of result.json."""
+    return json.dumps(result.to_dict(), indent=2) + "\n"
+
+
 def write_result(result: Result, folder: Path) -> Path:
     path = folder / "result.json"
-    write_whole(path, json.dumps(result.to_dict(), indent=2) + "\n")
+    write_whole(path, result_text(result))
     return path
 
 

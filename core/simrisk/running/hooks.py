@@ -12,6 +12,8 @@ from simrisk.running.simulator import Simulator
 if TYPE_CHECKING:
     import typer
 
+    from simrisk.studyfile import StudyFile
+
 hookimpl = pluggy.HookimplMarker("simrisk")
 _hookspec = pluggy.HookspecMarker("simrisk")
 
@@ -35,7 +37,7 @@ class Adapter:
 
 
 class Hooks:
-    """A plugin implements either or both. It is imported by every command, so keep that light."""
+    """A plugin implements any of these. It is imported by every command, so keep that light."""
 
     @_hookspec
     def simrisk_adapters(self) -> Iterable[Adapter]:
@@ -45,3 +47,13 @@ class Hooks:
     @_hookspec
     def simrisk_commands(self, app: "typer.Typer") -> None:
         """Add commands to the ``simrisk`` program."""
+
+    @_hookspec
+    def simrisk_run_on_server(
+        self, study: "StudyFile", address: str, folder: Path, workers: int
+    ) -> str:
+        """Carry out ``simrisk run --server``: save the results in ``folder``, return the verdict.
+
+        This keeps gRPC out of the engine. It is for simrisk's own use, and may change.
+        """
+        raise NotImplementedError

@@ -17,6 +17,8 @@ from simrisk.running.simulator import Simulator
 if TYPE_CHECKING:
     import typer
 
+    from simrisk.studyfile import StudyFile
+
 
 def create_simulator(adapter: str, settings: Mapping[str, Any], folder: Path) -> Simulator:
     """The simulator that a study file describes. Its paths are relative to ``folder``."""
@@ -63,10 +65,21 @@ def add_commands(app: "typer.Typer") -> None:
             _report(plugin, f"could not add its commands: {_told(error)}")
 
 
+def run_on_server(study: "StudyFile", address: str, folder: Path, workers: int) -> str:
+    """Have an experiment service carry out a study. Returns the verdict."""
+    installed = _installed()
+    if not installed.clients:
+        missing = "--server needs simrisk's gRPC plugin, which is missing. Install simrisk again."
+        raise SimriskError("\n".join([missing, *installed.problems]))
+    client = installed.clients[0]
+    return str(_call(client, study=study, address=address, folder=folder, workers=workers))
+
+
 @dataclass
 class _Installed:
     adapters: dict[str, Adapter] = field(default_factory=dict)
     commands: list[tuple[EntryPoint, pluggy.HookImpl]] = field(default_factory=list)
+    clients: list[pluggy.HookImpl] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
 
 
@@ -79,11 +92,12 @@ def _installed() -> _Installed:
     )
     for plugin in plugins:
         try:
-            adapters, commands = _load(plugin)
+            adapters, commands, clients = _load(plugin)
         except (Exception, SystemExit) as error:
             found.problems.append(_report(plugin, f"could not be loaded: {_told(error)}"))
             continue
         found.commands += [(plugin, hook) for hook in commands]
+        found.clients += clients
         for adapter in adapters:
             if found.adapters.setdefault(adapter.name, adapter) is not adapter:
                 clash = f'offers an adapter "{adapter.name}", which is ignored: the name is taken'
@@ -91,7 +105,7 @@ def _installed() -> _Installed:
     return found
 
 
-def _load(plugin: EntryPoint) -> tuple[list[Adapter], list[pluggy.HookImpl]]:
+def _load(plugin: EntryPoint) -> tuple[list[Adapter], list[pluggy.HookImpl], list[pluggy.HookImpl]]:
     # A manager each, so that a plugin that fails half-way leaves nothing behind.
     manager = pluggy.PluginManager("simrisk")
     manager.add_hookspecs(Hooks)
@@ -106,7 +120,7 @@ def _load(plugin: EntryPoint) -> tuple[list[Adapter], list[pluggy.HookImpl]]:
     adapters = [adapter for hook in offers for adapter in _call(hook)]
     if not all(isinstance(adapter, Adapter) for adapter in adapters):
         raise TypeError("simrisk_adapters must return a list of simrisk.Adapter")
-    return adapters, commands
+    return adapters, commands, manager.hook.simrisk_run_on_server.get_hookimpls()
 
 
 def _call(hook: pluggy.HookImpl, **offered: object) -> Any:

@@ -17,13 +17,24 @@ from simrisk.inputs.distributions import BadValue, family_names, fit_distributio
 from simrisk.studyfile.keys import InputSection, shown
 
 
-def fit_input(section: InputSection, folder: Path, time_unit: str | None) -> FittedInput:
-    """Read, select, convert and fit, and record on the result where its data came from."""
+def data_path(section: InputSection, folder: Path) -> Path:
+    """The file that a section of a study file in ``folder`` names."""
+    if not section.data.replace("\u00a0", " ").isprintable():
+        raise InputError(f"data = {shown(section.data)} is not a path. Write / in place of \\.")
+    return folder / section.data.replace("\\", "/")
+
+
+def fit_input(section: InputSection, path: Path, time_unit: str | None) -> FittedInput:
+    """Read, select, convert and fit, and record on the result where its data came from.
+
+    The experiment service passes its clients' sections here. So ``path`` is the only file that may
+    be opened, and ``section.data`` is only its name in messages.
+    """
     if section.values is not None:
         fit = _known(section.fit or "auto", family_names(), "values")
     else:
         fit = _known(section.fit or "piecewise", model_names(), "arrivals")
-    table = _read(section, folder)
+    table = _read(section, path)
     scale = SECONDS_PER[section.unit] / SECONDS_PER[time_unit] if section.unit and time_unit else 1
     unit, clock = time_unit, None
     if section.values is not None:
@@ -45,11 +56,9 @@ def _known(fit: str, known: list[str], kind: str) -> str:
     return fit
 
 
-def _read(section: InputSection, folder: Path) -> Table:
-    if not section.data.replace("\u00a0", " ").isprintable():
-        raise InputError(f"data = {shown(section.data)} is not a path. Write / in place of \\.")
+def _read(section: InputSection, path: Path) -> Table:
     table = read_table(
-        folder / section.data.replace("\\", "/"),
+        path,
         section.columns,
         name=section.data,
         sheet=section.sheet,

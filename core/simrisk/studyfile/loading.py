@@ -27,7 +27,11 @@ _EXPECTED = {
 def load(path: str | os.PathLike[str]) -> StudyFile:
     """Read a study file and check its keys. Any fault in it is an `InputError`."""
     path = Path(path)
-    content = _parse(decode(read_bytes(path), str(path)), path)
+    return from_content(_parse(decode(read_bytes(path), str(path)), path), path)
+
+
+def from_content(content: dict[str, Any], path: Path) -> StudyFile:
+    """Check keys and values as if they had been read from ``path``."""
     version = content.get("format")
     if isinstance(version, int) and version > FORMAT:
         raise InputError(
@@ -35,7 +39,8 @@ def load(path: str | os.PathLike[str]) -> StudyFile:
             "Upgrade simrisk."
         )
     try:
-        return StudyFile.model_validate(content, context={"path": path.absolute()})
+        context = {"path": path.absolute(), "content": content}
+        return StudyFile.model_validate(content, context=context)
     except ValidationError as error:
         raise InputError("\n".join(f"{path}{_explain(e)}" for e in error.errors())) from error
 

@@ -22,7 +22,7 @@ from simrisk.report.result import Result
 from simrisk.running.plugins import create_simulator
 from simrisk.running.simulator import Simulator
 from simrisk.study import Study
-from simrisk.studyfile.fitting import fit_input
+from simrisk.studyfile.fitting import data_path, fit_input
 from simrisk.studyfile.keys import InputSection, Section, Unit
 
 FORMAT = 1
@@ -71,9 +71,10 @@ class StudyFile(Section):
     inputs: dict[str, InputSection] = Field(default={}, validate_default=True)
 
     _path: Path = PrivateAttr()
+    _content: dict[str, Any] = PrivateAttr()
 
     def model_post_init(self, context: Any, /) -> None:
-        self._path = context["path"]
+        self._path, self._content = context["path"], context["content"]
 
     @field_validator("inputs")
     @classmethod
@@ -112,6 +113,11 @@ class StudyFile(Section):
         return self._path
 
     @property
+    def content(self) -> Mapping[str, Any]:
+        """The keys and values as they were written, without defaults."""
+        return self._content
+
+    @property
     def options(self) -> dict[str, Any]:
         """The fixed settings handed to every run."""
         return dict(self.simulator.options) if self.simulator else {}
@@ -121,7 +127,8 @@ class StudyFile(Section):
         fitted = {}
         for name, section in self.inputs.items():
             try:
-                fitted[name] = fit_input(section, self.path.parent, self.time_unit)
+                path = data_path(section, self.path.parent)
+                fitted[name] = fit_input(section, path, self.time_unit)
             except InputError as error:
                 raise InputError(f"[inputs.{name}] {error}") from error
         return fitted
