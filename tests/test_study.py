@@ -199,7 +199,6 @@ def test_bad_arguments(settings, message):
         (lambda run: {run.id: 1}, "same ones every time"),
         (lambda run: run.inputs["servise"], 'Did you mean "service"'),
         (lambda run: run.parameters["service"]["rate"], "Choose from: mean"),
-        (lambda run: run.inputs["service"].times(), "is for arrivals"),
         (
             lambda run: np.inf if run.parameters["service"]["mean"] > 5.1 else 1,
             r"(?s)infinite.*must cope.*service: {'mean': 6\.08",
@@ -209,3 +208,8 @@ def test_bad_arguments(settings, message):
 def test_simulator_failures(model, message):
     with pytest.raises(SimulatorError, match=message):
         quantify(model, INPUTS, budget=100)
+
+
+def test_a_mistake_that_shows_only_in_a_run_is_still_the_users():
+    with pytest.raises(InputError, match=r"(?s)is for arrivals.*test_study\.py"):
+        quantify(lambda run: run.inputs["service"].times(), INPUTS, budget=100)

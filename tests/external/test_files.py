@@ -62,8 +62,8 @@ def test_template_mistakes_name_the_file_and_line(program, tmp_path):
         (tmp_path / "deck.j2").write_text(f"first\n{text}\n")
         return program("", templates={"in": "deck.j2"})
 
-    message = failure(simulator("{{ parameters.service.meen }}"))
-    assert 'deck.j2, line 2: There is no "meen". Did you mean "mean"?' in message
+    with pytest.raises(InputError, match=r'deck\.j2, line 2: There is no "meen"\. Did you mean'):
+        outputs(simulator("{{ parameters.service.meen }}"))
     with pytest.raises(InputError, match=r"deck\.j2, line 2: This is not valid Jinja"):
         simulator("{{ seed }")
     with pytest.raises(InputError, match='Did you mean "parameters"'):

@@ -162,7 +162,8 @@ def test_programs_that_cannot_start_or_that_crash(program, tmp_path):
     [({"servise": 5}, 'Did you mean "service"'), ({"service": "cycle"}, "is a distribution")],
 )
 def test_variates_must_suit_the_inputs(program, variates, message):
-    assert message in failure(program("", variates=variates))
+    with pytest.raises(InputError, match=message):
+        outputs(program("", variates=variates))
 
 
 @pytest.mark.parametrize(

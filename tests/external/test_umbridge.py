@@ -94,15 +94,25 @@ def test_one_connection_serves_every_run_and_no_proxy_is_used(url, refusing, mon
         ({}, {"reply": [["nan"], [1]]}, '"wait" is NaN'),
         ({}, {"reply": [[1]]}, "InvalidOutput: Number of output vectors"),
         ({}, {"customers": "many"}, "status 500"),
-        ({}, {"seed": 1}, "each run's own seed"),
-        ({"input": [[1], [2]]}, {}, "sizes [2], but input gives [1, 1]"),
-        ({"input": [[1, "options.x"]]}, {"x": "text"}, "only numbers"),
-        ({"input": [[1, "parameters.gap.mean"]]}, {}, 'Did you mean "gaps"'),
         ({"outputs": ["wait"]}, {}, "must name every value"),
     ],
 )
 def test_failed_runs(url, keys, options, message):
     assert message in failure(UMBridge(url, **KEYS | keys), **options)
+
+
+@pytest.mark.parametrize(
+    ("keys", "options", "message"),
+    [
+        ({}, {"seed": 1}, "each run's own seed"),
+        ({"input": [[1], [2]]}, {}, r"sizes \[2\], but input gives \[1, 1\]"),
+        ({"input": [[1, "options.x"]]}, {"x": "text"}, "only numbers"),
+        ({"input": [[1, "parameters.gap.mean"]]}, {}, 'Did you mean "gaps"'),
+    ],
+)
+def test_mistakes_that_show_in_a_run(url, keys, options, message):
+    with pytest.raises(simrisk.InputError, match=message):
+        outputs(UMBridge(url, **KEYS | keys), **options)
 
 
 @pytest.mark.parametrize(

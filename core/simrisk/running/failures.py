@@ -1,11 +1,14 @@
 """Telling a model's exception in terms of its author's own lines."""
 
 import site
+import sys
 import sysconfig
 import traceback
 from functools import cache
 from pathlib import Path
 from types import FrameType
+
+from simrisk.errors import SimriskError
 
 _OURS = ("simrisk", "simrisk_adapters")
 _Frames = list[tuple[FrameType, int]]
@@ -15,12 +18,15 @@ def describe(error: BaseException) -> str:
     """A sentence that names the exception, then the lines that led to it, outermost first."""
     chain = _chain(error)
     # The model may itself be an installed package: it is the first code that we called.
-    model = next((_package(frame) for frame, _ in _frames(error)), None)
+    called = (_package(frame) for frame, _ in _frames(error))
+    model = next((name for name in called if name not in sys.stdlib_module_names), None)
     lines: list[str] = []
     previous = ""
     for link in chain:
         told = "".join(traceback.format_exception_only(link)).strip()
-        if told != previous:  # SimPy raises a copy of a process's exception, from the original
+        if link is error and isinstance(link, SimriskError):
+            lines.append(f"{link}\n")  # already a sentence
+        elif told != previous:  # SimPy raises a copy of a process's exception, from the original
             lines.append(f"{'That followed from' if lines else 'It raised'} {told}\n")
         previous = told
         own = [

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from simrisk.designs.runs import Outcome, RunSpec
-from simrisk.errors import SimriskError, SimulatorError
+from simrisk.errors import InputError, SimriskError, SimulatorError
 from simrisk.inputs.base import FittedInput
 from simrisk.running.failures import describe
 from simrisk.running.run import Run, outcome_of
@@ -20,6 +20,8 @@ class Serial:
     def run(self, specs: Sequence[RunSpec]) -> Iterator[Outcome]:
         began = time.perf_counter()
         for run, returned in self._simulator.run_all(Run(spec, self._inputs) for spec in specs):
+            if isinstance(returned, InputError):  # a wrong setting, which would fail every run
+                raise InputError(describe(returned)) from returned
             yield outcome_of(run, returned, time.perf_counter() - began)
             began = time.perf_counter()
 
