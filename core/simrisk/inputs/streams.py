@@ -74,6 +74,20 @@ class Stream(ABC):
             'the input with fit_arrivals (in a study file, with "times").'
         )
 
+    def preview(self, count: int, until: float = 0.0) -> _Floats:
+        """For transports: the first ``count`` values, without taking them.
+
+        For arrivals they are times, and go on at least to the first that is not before ``until``.
+        """
+        if count > len(self._values):
+            self._extend(count - len(self._values))
+        return self._values[:count]
+
+    @property
+    def taken(self) -> int:
+        """How many values or gaps `sample` has given."""
+        return self._taken
+
     @property
     @abstractmethod
     def exposure(self) -> float:
@@ -125,7 +139,9 @@ class ArrivalStream(Stream):
         self._rng = rng
         self._times = _NOTHING
         self._expected = 0.0
-        self._until = 0.0
+        self.length = intensity.length
+        self.until = 0.0
+        """The furthest that `times` has been asked to go."""
 
     def times(self, until: float | None = None) -> _Floats:
         """Arrival times from 0 to the end of one cycle, or to ``until``.
@@ -133,19 +149,26 @@ class ArrivalStream(Stream):
         Every call starts from time 0 of the same process. For five different days, ask once for
         five cycles.
         """
-        cycle = self._intensity
-        until = cycle.length if until is None else float(until)
+        until = self.length if until is None else float(until)
         if not 0 <= until < math.inf:
             raise InputError(f"times(until={until}) needs a finite time that is not negative.")
-        while not len(self._times) or self._times[-1] < until:
-            missing = max(cycle.total * until / cycle.length - self._expected, 0.0)
-            self._extend(max(int(missing + 3 * math.sqrt(missing)) + 8, len(self._times) // 2))
-        self._until = max(self._until, until)
+        self._reach(until)
+        self.until = max(self.until, until)
         return self._times[: self._times.searchsorted(until)].copy()
+
+    def preview(self, count: int, until: float = 0.0) -> _Floats:
+        super().preview(count)
+        self._reach(until)
+        return self._times[: max(count, self._times.searchsorted(until) + 1)]
+
+    def _reach(self, until: float) -> None:
+        while not len(self._times) or self._times[-1] < until:
+            missing = max(self._intensity.total * until / self.length - self._expected, 0.0)
+            self._extend(max(int(missing + 3 * math.sqrt(missing)) + 8, len(self._times) // 2))
 
     @property
     def exposure(self) -> float:
-        return max(self._until, self._times.item(self._taken - 1) if self._taken else 0.0)
+        return max(self.until, self._times.item(self._taken - 1) if self._taken else 0.0)
 
     @property
     def seen(self) -> _Floats:

@@ -14,8 +14,14 @@ _OURS = ("simrisk", "simrisk_adapters")
 _Frames = list[tuple[FrameType, int]]
 
 
+class Reported(Exception):
+    """A failure in another process, which has been put into words there."""
+
+
 def describe(error: BaseException) -> str:
     """A sentence that names the exception, then the lines that led to it, outermost first."""
+    if isinstance(error, Reported):
+        return str(error)
     chain = _chain(error)
     # The model may itself be an installed package: it is the first code that we called.
     called = (_package(frame) for frame, _ in _frames(error))

@@ -141,8 +141,7 @@ class Run:
 
         Whoever lets it affect the outputs must read ``parameters[name]`` too.
         """
-        model: Any = self._spec.state(name, self._fitted[name])
-        return float(model.mean() if hasattr(model, "mean") else model.length / model.total)
+        return mean_of(self._spec.state(name, self._fitted[name]))
 
     def remark(self, text: str, *, warning: bool = False) -> None:
         """For adapters: a line for ``simrisk check``. A warning reaches the result too."""
@@ -150,6 +149,11 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run {self.id}, seed {self.seed}>"
+
+
+def mean_of(model: Any) -> float:
+    """A distribution's mean, or the mean gap between arrivals."""
+    return float(model.mean() if hasattr(model, "mean") else model.length / model.total)
 
 
 def outcome_of(run: Run, returned: object, seconds: float = 0.0) -> Outcome:

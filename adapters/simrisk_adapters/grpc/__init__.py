@@ -1,0 +1,1 @@
+"""gRPC: the ``grpc`` adapter and the ``serve`` command."""

@@ -1,0 +1,75 @@
+"""Learning how many variates a remote model needs."""
+
+import math
+from collections.abc import Mapping
+
+from simrisk import InputError, Run
+from simrisk_adapters.grpc.v1 import run_pb2
+from simrisk_adapters.grpc.wire import MOST_VARIATES, Amount, amounts, replay, run_message
+
+_FEWEST = 256
+# A run that ran short is wasted. With this growth, those before the last such add a third.
+_GROWTH = 4
+_NONE = Amount()
+
+
+class Supply:
+    """Makes messages for the runs of one study, and takes their results. Not thread-safe.
+
+    It sends ``first``, or no variates at all, until a model runs short. After that it sends a
+    little more than the busiest run has reported taking. The amounts never affect a result.
+    """
+
+    def __init__(self, first: Mapping[str, Amount] | None = None) -> None:
+        self._usual = dict(first or {})
+        self._busiest: dict[str, Amount] = {}
+        self._sent: dict[str, dict[str, int]] = {}
+        self._retries: dict[str, dict[str, Amount]] = {}
+
+    def message(self, run: Run) -> run_pb2.Run:
+        wanted = self._usual
+        if own := self._retries.get(run.id):
+            wanted = wanted | {name: own[name] | wanted.get(name, _NONE) for name in own}
+        message = run_message(run, wanted)
+        self._sent[run.id] = {sent.name: len(sent.variates) for sent in message.inputs}
+        return message
+
+    def settle(self, run: Run, result: run_pb2.RunResult) -> object | None:
+        """As `replay`; or None if the model ran short, and the run needs a new `message`."""
+        if result.shortages:
+            self._raise(run, amounts(result.shortages, run, "shortages"))
+            return None
+        returned = replay(run, result)
+        self._sent.pop(run.id, None)
+        self._retries.pop(run.id, None)
+        if self._usual and not result.error and result.HasField("usage"):
+            self._learn(result.usage)
+        return returned
+
+    def _raise(self, run: Run, short: Mapping[str, Amount]) -> None:
+        sent = self._sent.get(run.id, {})
+        # A model that draws from one input is likely to draw from the others.
+        more = {name: Amount(max(sent.get(name, 0), _FEWEST)) for name in run.inputs}
+        for name, needed in short.items():
+            had = sent.get(name, 0)
+            room = MOST_VARIATES - sum(more[other].count for other in more if other != name)
+            least = max(needed.count, had + 1, needed.until and needed.until / run.mean_of(name))
+            if least > room:
+                raise InputError(
+                    f'shortages: "{name}" ran out after {had:,} variates, and a run can have '
+                    f"{MOST_VARIATES:,} in all. Check that the model stops. If it does, shorten "
+                    "the run, or let the model draw from the parameters."
+                )
+            more[name] |= needed | Amount(min(_GROWTH * had, room))
+        self._retries[run.id] = more
+        for name, amount in more.items():
+            self._usual[name] = amount | self._usual.get(name, _NONE)
+
+    def _learn(self, usage: run_pb2.Usage) -> None:
+        for use in usage.inputs:
+            taken = Amount(use.taken, use.until)
+            self._busiest[use.input] = taken | self._busiest.get(use.input, _NONE)
+        self._usual = {
+            name: Amount(most.count + math.ceil(4 * most.count**0.5), most.until)
+            for name, most in self._busiest.items()
+        }

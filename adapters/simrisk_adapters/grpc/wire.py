@@ -1,0 +1,105 @@
+"""The engine's side of the wire: a `Run` goes out as a message, and its result is replayed on it.
+
+The replay takes from the run's own streams what the remote model took from the variates, so the
+outcome is the one that a local model would have left. `standin` is the model's side.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from simrisk import InputError, Run
+from simrisk.errors import suggest
+from simrisk.inputs.streams import ArrivalStream
+from simrisk.running.failures import Reported
+from simrisk.running.run import mean_of
+from simrisk_adapters.grpc.v1 import run_pb2
+from simrisk_adapters.grpc.values import to_fields
+
+MOST_VARIATES = 8_000_000
+"""For one run, all inputs together. They fit in the largest message."""
+
+
+@dataclass(frozen=True)
+class Amount:
+    """At least ``count`` variates; for arrivals, also all before ``until`` and the next one."""
+
+    count: int = 0
+    until: float = 0.0
+
+    def __or__(self, other: "Amount") -> "Amount":
+        return Amount(max(self.count, other.count), max(self.until, other.until))
+
+
+def amounts(demands: Iterable[run_pb2.Demand], run: Run, place: str) -> dict[str, Amount]:
+    """What a peer asks for. If it is unreasonable, the `InputError` names the field ``place``."""
+    return {d.input: _checked(run, d.input, d.count, d.until, place) for d in demands}
+
+
+def run_message(run: Run, variates: Mapping[str, Amount]) -> run_pb2.Run:
+    """The run as data. Nothing that is sent counts as used until `replay` says so."""
+    spec = run._spec
+    message = run_pb2.Run(id=run.id, seed=run.seed, checking=run.checking)
+    if spec.options:
+        message.options.extend(to_fields(spec.options))
+    for name, fitted in run._fitted.items():
+        model: Any = spec.state(name, fitted)
+        sent = message.inputs.add(name=name, fit=fitted.fit, mean=mean_of(model))
+        if not hasattr(model, "mean"):
+            sent.cycle_length = model.length
+        for key, value in model.parameters.items():
+            if isinstance(value, list):
+                sent.parameters.add(name=key, numbers=run_pb2.Numbers(values=value))
+            else:
+                sent.parameters.add(name=key, number=value)
+        if (amount := variates.get(name)) and (amount.count or amount.until):
+            sent.variates.extend(run.inputs[name].preview(amount.count, amount.until).tolist())
+    return message
+
+
+def replay(run: Run, result: run_pb2.RunResult) -> dict[str, float] | Reported:
+    """Use ``run`` as the model did, and return what it returned or raised, for `outcome_of`.
+
+    The result must have no shortages. Raises `InputError` if it is malformed.
+    """
+    if result.error:
+        return Reported(result.error)
+    outputs = {output.name: output.value for output in result.outputs}
+    if len(outputs) < len(result.outputs):
+        raise InputError("outputs has a name twice. Give each name once.")
+    if result.HasField("usage"):
+        for use in result.usage.inputs:
+            _replay_use(run, use)
+    else:
+        for name in run.parameters:
+            run.parameters[name]
+    for remark in result.remarks:
+        run.remark(remark.text, warning=remark.warning)
+    return outputs
+
+
+def _replay_use(run: Run, use: run_pb2.InputUse) -> None:
+    amount = _checked(run, use.input, use.taken, use.until, "usage")
+    if use.read_parameters:
+        run.parameters[use.input]
+    if amount.count:
+        stream = run.inputs[use.input]
+        stream.sample(max(amount.count - stream.taken, 0))
+    if amount.until:
+        run.inputs[use.input].times(amount.until)
+
+
+def _checked(run: Run, name: str, count: int, until: float, place: str) -> Amount:
+    if name not in run._fitted:
+        raise InputError(f'{place}: there is no input "{name:.80}". {suggest(name, run._fitted)}')
+    if not 0 <= until < math.inf:
+        raise InputError(f'{place}: until is {until} for "{name}". Give a finite time from 0 on.')
+    if until and not isinstance(run.inputs[name], ArrivalStream):
+        raise InputError(f'{place}: until is for arrivals, and "{name}" is a distribution.')
+    if max(count, until and until / run.mean_of(name)) > MOST_VARIATES:
+        raise InputError(
+            f'{place}: a run can have {MOST_VARIATES:,} variates, and "{name}" needs more. Shorten '
+            "the run, or let the model draw from the parameters."
+        )
+    return Amount(count, until)
