@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
+from threading import Event
 
 import cloudpickle
 from loky import BrokenProcessPool, ProcessPoolExecutor
@@ -31,11 +32,12 @@ class Pool:
         self._unfinished: set[Future[worker.Batch]] = set()
         self._batch_size = 1
 
-    def run(self, specs: Sequence[RunSpec]) -> Iterator[Outcome]:
+    def run(self, specs: Sequence[RunSpec], halt: Event | None = None) -> Iterator[Outcome]:
+        """As `Executor.run`. If another thread sets ``halt``, it ends early, even in a long run."""
         sent = 0
         pending: set[Future[worker.Batch]] = set()
         try:
-            while sent < len(specs) or pending:
+            while (sent < len(specs) or pending) and not (halt and halt.is_set()):
                 # Each worker has a batch in hand and one waiting.
                 while sent < len(specs) and len(pending) < 2 * self._workers:
                     # Batches shrink towards the end, so that the workers finish together.
