@@ -94,11 +94,9 @@ def drive(study: Study, simulator: Simulator, workers: int, *, alert: bool = Fal
     Someone who is watching gets a progress bar, and hears of a failed check at once, while there
     is time to stop. ``alert`` reports failed checks even to a log.
     """
-    console = Console(stderr=True)
-    columns = ("Simulating", BarColumn(), MofNCompleteColumn(), "runs", TimeRemainingColumn())
-    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    bar = progress_bar()
+    console, watched = bar.console, not bar.disable
     task = bar.add_task("runs", total=study.budget)
-    watched = console.is_terminal or (console.is_jupyter and bool(find_spec("ipywidgets")))
     trial: dict[str, Outcome | None] = dict.fromkeys(run.id for run in study.trial_runs())
     with open_executor(simulator, study.inputs, workers) as executor, ExitStack() as stack:
         if watched:
@@ -113,6 +111,16 @@ def drive(study: Study, simulator: Simulator, workers: int, *, alert: bool = Fal
                     for text in _early_doubts(study, trial.values()):
                         console.print(plain(f"Check: {text}"), markup=False, highlight=False)
     return study.result()
+
+
+def progress_bar() -> Progress:
+    """It is disabled unless someone is watching."""
+    console = Console(stderr=True)
+    watched = console.is_terminal or (console.is_jupyter and bool(find_spec("ipywidgets")))
+    columns = ("Simulating", BarColumn(), MofNCompleteColumn(), "runs", TimeRemainingColumn())
+    return Progress(
+        *columns, console=console, transient=True, redirect_stdout=False, disable=not watched
+    )
 
 
 def _early_doubts(study: Study, trial: Iterable[Outcome | None]) -> list[str]:

@@ -1,0 +1,129 @@
+"""A study whose runs a client asks for, and tells the results of."""
+
+import sqlite3
+import threading
+from collections import OrderedDict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
+
+import grpc
+
+from simrisk import InputError, Run, Study
+from simrisk.designs.runs import Outcome, RunSpec
+from simrisk.running.run import outcome_of
+from simrisk_adapters.grpc.experiments.definitions import Built
+from simrisk_adapters.grpc.experiments.experiment import Experiment, Home
+from simrisk_adapters.grpc.experiments.leases import Leases
+from simrisk_adapters.grpc.experiments.ledger import Entry
+from simrisk_adapters.grpc.experiments.refusals import Refusal, log
+from simrisk_adapters.grpc.supply import Supply
+from simrisk_adapters.grpc.v1 import run_pb2
+
+_RESPONSE_BYTES = 4 * 2**20 - 2**16  # what any client accepts, less room for the status
+_PATIENCE_SECONDS = 0.25
+
+
+class Asked(Experiment):
+    def __init__(self, entry: Entry, home: Home, built: Built | None = None) -> None:
+        super().__init__(entry, home, built)
+        self._leases = Leases()
+        self._supply = Supply()
+        self._open: OrderedDict[str, RunSpec] = OrderedDict()
+        self._told = threading.Condition(self._work)
+
+    def ask(self, limit: int, lease_seconds: float) -> list[run_pb2.Run]:
+        """With nothing to hand out it waits a moment, so that a plain loop does not spin."""
+        with self._work:
+            if runs := self._hand_out(limit, lease_seconds):
+                return runs
+            if not self.halt.is_set():
+                self._told.wait(_PATIENCE_SECONDS)
+            return self._hand_out(limit, lease_seconds)
+
+    def _hand_out(self, limit: int, lease_seconds: float) -> list[run_pb2.Run]:
+        runs: list[run_pb2.Run] = []
+        size = 0
+        with self._ending_on_failure():
+            if study := self._current():
+                for spec in islice(self._leases.free(self._open.values()), limit):
+                    message = self._supply.message(Run(spec, study.inputs))
+                    size += message.ByteSize() + 8
+                    if runs and size > _RESPONSE_BYTES:
+                        break
+                    self._leases.grant(spec.id, lease_seconds)
+                    runs.append(message)
+        return runs
+
+    def tell(self, results: Sequence[run_pb2.RunResult]) -> None:
+        """Keep every usable result, then refuse the first that is not."""
+        mistakes: list[str] = []
+        with self._work, self._ending_on_failure():
+            if study := self._current():
+                outcomes = list(self._outcomes(study, results, mistakes))
+                study.record(*outcomes)
+                for outcome in outcomes:
+                    del self._open[outcome.id]
+                self._report(study)
+                self._told.notify_all()
+        if mistakes:
+            raise InputError(mistakes[0])
+
+    def _outcomes(
+        self, study: Study, results: Iterable[run_pb2.RunResult], mistakes: list[str]
+    ) -> Iterator[Outcome]:
+        seen = set()
+        for number, result in enumerate(results):
+            if result.id in seen:
+                continue
+            self._leases.end(result.id)
+            try:
+                outcome = self._outcome(study, result)
+            except InputError as error:
+                mistakes.append(f"results[{number}], run {result.id:.80}: {error}")
+                continue
+            if outcome:
+                seen.add(result.id)
+                yield outcome
+
+    def _outcome(self, study: Study, result: run_pb2.RunResult) -> Outcome | None:
+        if result.id not in self._open:
+            study.record(Outcome(result.id))  # ignores a run told before, and refuses any other
+            return None
+        run = Run(self._open[result.id], study.inputs)
+        if (returned := self._supply.settle(run, result)) is None:
+            return None
+        outcome = outcome_of(run, returned)
+        if outcome.error and not result.error:
+            raise InputError(f"outputs: {outcome.error}")
+        return outcome
+
+    def _current(self) -> Study | None:
+        """The study, with ``_open`` holding its unanswered runs; or None if it has ended."""
+        if self.halt.is_set():
+            return None
+        study = self._study()
+        if not self._open:
+            self._open = OrderedDict((spec.id, spec) for spec in study.pending())
+            self._report(study)
+        return None if study.done else study
+
+    def _forget(self) -> None:
+        super()._forget()
+        self._open = OrderedDict()
+
+    @contextmanager
+    def _ending_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if not any(isinstance(e, sqlite3.OperationalError) for e in (error, error.__cause__)):
+                self._fail(error)
+                return
+            # A full disk is no reason to lose the study.
+            log.error("%s", error)
+            self._forget()
+            raise Refusal(
+                grpc.StatusCode.UNAVAILABLE,
+                "The server cannot store runs just now; its log says why. Try again later.",
+            ) from error

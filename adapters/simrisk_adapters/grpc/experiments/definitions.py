@@ -1,0 +1,153 @@
+"""From a client's messages to a study, by way of the study file's own checks and readers."""
+
+import threading
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from simrisk import InputError, Study, fit_arrivals, fit_distribution
+from simrisk.inputs.base import FittedInput
+from simrisk.studyfile import StudyFile
+from simrisk.studyfile.fitting import fit_input
+from simrisk.studyfile.keys import InputSection
+from simrisk.studyfile.loading import from_content
+from simrisk_adapters.grpc.experiments.limits import Limits
+from simrisk_adapters.grpc.experiments.offers import Offered, find_offer
+from simrisk_adapters.grpc.experiments.refusals import at_most
+from simrisk_adapters.grpc.experiments.uploads import Uploads
+from simrisk_adapters.grpc.v1.experiment_pb2 import InputDefinition, StudyDefinition
+from simrisk_adapters.grpc.v1.run_pb2 import Field
+from simrisk_adapters.grpc.values import from_fields
+
+TYPED_KEYS = {
+    "seed": "seed",
+    "budget": "budget",
+    "time_unit": "time_unit",
+    "inputs": "inputs",
+    "simulator": "server_simulator",
+}
+"""A study file's keys that do not travel in ``settings``, with the field that each has instead."""
+TYPED_INPUT_KEYS = {"data": "file", "fit": "fit"}
+
+_LARGE_BYTES = 2**20
+
+
+@dataclass(frozen=True)
+class Built:
+    file: StudyFile
+    study: Study
+
+
+class Builder:
+    """The same definition always gives the same study, so nothing fitted needs to be stored."""
+
+    def __init__(self, uploads: Uploads, offers: Mapping[str, Offered], limits: Limits) -> None:
+        self._uploads = uploads
+        self._offers = offers
+        self._limits = limits
+        self._reading = threading.Lock()  # a table takes many times its file's size in memory
+
+    def build(self, definition: StudyDefinition) -> Built:
+        file = self._checked(definition)
+        return Built(file, file.create_study(self._fit(file, definition.inputs)))
+
+    def fit(self, definition: StudyDefinition) -> dict[str, FittedInput]:
+        return self._fit(self._checked(definition), definition.inputs)
+
+    def _checked(self, definition: StudyDefinition) -> StudyFile:
+        limits = self._limits
+        at_most("definition, bytes", definition.ByteSize(), limits.definition_bytes)
+        at_most("inputs", len(definition.inputs), limits.inputs)
+        at_most("budget", definition.budget, limits.budget)
+        fields = [*definition.options, *definition.settings]
+        at_most("options and settings, bytes", _size(fields), limits.settings_bytes)
+        content = _settings(definition.settings, "settings", TYPED_KEYS)
+        content |= {"seed": definition.seed, "inputs": {}}
+        if definition.HasField("budget"):
+            content["budget"] = definition.budget
+        if definition.time_unit:
+            content["time_unit"] = definition.time_unit
+        for given in definition.inputs:
+            if not given.name or given.name in content["inputs"]:
+                raise InputError(
+                    f'inputs: name "{given.name:.80}" is empty or repeated. Change it.'
+                )
+            content["inputs"][given.name] = self._section(given)
+        # This section only carries the options. No simulator is ever created from it.
+        content["simulator"] = {"adapter": "", "options": from_fields(definition.options)}
+        if definition.server_simulator:
+            find_offer(self._offers, definition.server_simulator).complete(content)
+        file = from_content(content, Path("definition"))
+        at_most("settings, scenarios", len(file.scenarios or ()), limits.scenarios)
+        return file
+
+    def _section(self, given: InputDefinition) -> dict[str, Any]:
+        place = f"inputs.{given.name:.80}.settings"
+        at_most(f"{place}, bytes", _size(given.settings), self._limits.settings_bytes)
+        section = _settings(given.settings, place, TYPED_INPUT_KEYS)
+        if isinstance(breaks := section.get("breaks"), list):
+            at_most(f"{place}, breaks", len(breaks), self._limits.parameters)
+        match given.WhichOneof("data"):
+            case "file":
+                section["data"] = given.file.label or "the uploaded file"
+            case "values":
+                _only(section, "method", place)
+                section |= {"data": "", "values": "values"}
+            case "arrivals":
+                _only(section, "breaks", place)
+                if not given.arrivals.length > 0:
+                    raise InputError(f"inputs.{given.name}.arrivals.length must be above 0.")
+                section |= {"data": "", "times": "times", "cycle": given.arrivals.length}
+        return section | ({"fit": given.fit} if given.fit else {})
+
+    def _fit(self, file: StudyFile, inputs: Sequence[InputDefinition]) -> dict[str, FittedInput]:
+        fitted: dict[str, FittedInput] = {}
+        for given in inputs:
+            try:
+                fitted[given.name] = self._fit_one(given, file.inputs[given.name], file.time_unit)
+            except InputError as error:
+                raise InputError(f"[inputs.{given.name}] {error}") from error
+            parameters = sum(each.dimension for each in fitted.values())
+            at_most("inputs, fitted parameters", parameters, self._limits.parameters)
+        return fitted
+
+    def _fit_one(
+        self, given: InputDefinition, section: InputSection, time_unit: str | None
+    ) -> FittedInput:
+        if given.HasField("values"):
+            values = list(given.values.values)
+            return fit_distribution(values, section.fit or "auto", method=section.method)
+        if given.HasField("arrivals"):
+            length, breaks = given.arrivals.length, section.breaks
+            if any(isinstance(time, str) for time in breaks or ()):
+                raise InputError("breaks must be numbers, since the cycle is a length.")
+            return fit_arrivals(
+                [list(cycle.values) for cycle in given.arrivals.cycles],
+                section.fit or "piecewise",
+                length=length,
+                breaks=None if breaks is None else sorted({0.0, *map(float, breaks), length}),
+            )
+        path = self._uploads.path(given.file.data_id, f"inputs.{given.name}.file.data_id")
+        with self._reading if path.stat().st_size > _LARGE_BYTES else nullcontext():
+            return fit_input(section, path, time_unit)
+
+
+def _size(fields: Iterable[Field]) -> int:
+    return sum(field.ByteSize() for field in fields)
+
+
+def _settings(fields: Iterable[Field], place: str, typed: Mapping[str, str]) -> dict[str, Any]:
+    settings = from_fields(fields, place)
+    for key in settings.keys() & typed.keys():
+        raise InputError(f'{place} cannot hold "{key}". Use the field {typed[key]}.')
+    return settings
+
+
+def _only(section: Mapping[str, Any], allowed: str, place: str) -> None:
+    for key in section.keys() - {allowed}:
+        raise InputError(
+            f'{place}: with these lists of numbers only "{allowed}" applies. Remove "{key:.80}", '
+            "or upload a table."
+        )

@@ -1,0 +1,129 @@
+"""The studies that a server knows of, and the reports of finished ones, in SQLite."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from simrisk import InputError
+from simrisk_adapters.grpc.experiments.results import ReportFile
+from simrisk_adapters.grpc.v1.experiment_pb2 import StudyDefinition, StudyStatus
+
+FORMAT = 1
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE studies (
+    number INTEGER PRIMARY KEY AUTOINCREMENT, -- names its run store, and is never used again
+    id TEXT NOT NULL UNIQUE,
+    ended INTEGER NOT NULL,
+    status BLOB NOT NULL,     -- a simrisk.v1.StudyStatus
+    simulator TEXT NOT NULL,  -- a digest of the server's simulator, if it runs on one
+    definition BLOB NOT NULL  -- a simrisk.v1.StudyDefinition
+);
+CREATE TABLE files (
+    study INTEGER NOT NULL REFERENCES studies ON DELETE CASCADE,
+    name TEXT NOT NULL,
+    media_type TEXT NOT NULL,
+    content BLOB NOT NULL,
+    PRIMARY KEY (study, name)
+);
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+
+
+@dataclass(frozen=True)
+class Entry:
+    number: int
+    status: StudyStatus
+    simulator: str
+
+
+class Ledger:
+    """Each change is whole or absent, even if the process is killed. One process may hold it."""
+
+    def __init__(self, path: Path) -> None:
+        self._lock = threading.Lock()
+        try:
+            self._db = sqlite3.connect(path, timeout=2, check_same_thread=False)
+            self._db.executescript(
+                "PRAGMA locking_mode = EXCLUSIVE; PRAGMA foreign_keys = ON; BEGIN EXCLUSIVE; COMMIT"
+            )
+            (version,) = self._db.execute("PRAGMA user_version").fetchone()
+            if not version:
+                self._db.executescript(_SCHEMA)
+        except sqlite3.DatabaseError as error:
+            problem = "another server is using it" if "locked" in str(error) else error
+            raise InputError(
+                f"Cannot keep studies in {path.parent}: {problem}. Choose another with --state."
+            ) from error
+        if version > FORMAT:
+            raise InputError(
+                f"{path} has format {version}, and this simrisk reads format {FORMAT}. "
+                "Upgrade simrisk."
+            )
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        with self._lock, self._db:
+            yield self._db
+
+    def add(self, status: StudyStatus, simulator: str, definition: StudyDefinition) -> Entry:
+        row = status.study_id, status.SerializeToString(), simulator, definition.SerializeToString()
+        with self._transaction() as db:
+            number = db.execute("INSERT INTO studies VALUES (NULL, ?, 0, ?, ?, ?)", row).lastrowid
+        assert number is not None
+        return Entry(number, status, simulator)
+
+    def update(self, number: int, status: StudyStatus) -> None:
+        with self._transaction() as db:
+            row = status.SerializeToString(), number
+            db.execute("UPDATE studies SET status = ? WHERE number = ?", row)
+
+    def end(self, number: int, status: StudyStatus, files: Sequence[ReportFile]) -> None:
+        rows = [(number, file.name, file.media_type, file.content) for file in files]
+        with self._transaction() as db:
+            row = status.SerializeToString(), number
+            db.execute("UPDATE studies SET ended = 1, status = ? WHERE number = ?", row)
+            db.executemany("INSERT INTO files VALUES (?, ?, ?, ?)", rows)
+
+    def delete(self, number: int) -> None:
+        with self._transaction() as db:
+            db.execute("DELETE FROM studies WHERE number = ?", (number,))
+
+    def find(self, study_id: str) -> Entry | None:
+        return next(iter(self._entries("id = ?", study_id)), None)
+
+    def unfinished(self) -> list[Entry]:
+        return self._entries("NOT ended ORDER BY number")
+
+    def page(self, after: int, size: int) -> list[Entry]:
+        return self._entries("number > ? ORDER BY number LIMIT ?", after, size)
+
+    def _entries(self, condition: str, *values: object) -> list[Entry]:
+        query = f"SELECT number, status, simulator FROM studies WHERE {condition}"
+        with self._transaction() as db:
+            rows = db.execute(query, values).fetchall()
+        return [Entry(number, StudyStatus.FromString(status), s) for number, status, s in rows]
+
+    def count(self) -> int:
+        with self._transaction() as db:
+            return int(db.execute("SELECT count(*) FROM studies").fetchone()[0])
+
+    def definition(self, number: int) -> StudyDefinition:
+        """Empty if the study has just been deleted."""
+        with self._transaction() as db:
+            query = "SELECT definition FROM studies WHERE number = ?"
+            (stored,) = db.execute(query, (number,)).fetchone() or (b"",)
+        return StudyDefinition.FromString(stored)
+
+    def files(self, number: int) -> list[ReportFile]:
+        query = "SELECT name, media_type, content FROM files WHERE study = ? ORDER BY rowid"
+        with self._transaction() as db:
+            return [ReportFile(*row) for row in db.execute(query, (number,))]
+
+    def close(self) -> None:
+        with self._lock:
+            self._db.close()

@@ -1,0 +1,94 @@
+"""Asking a server for runs, making them on this machine, and telling it their results."""
+
+import threading
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from contextlib import closing
+
+from simrisk import Simulator, SimulatorError
+from simrisk.running.serial import open_serial
+from simrisk_adapters.grpc.experiments.connection import Connection
+from simrisk_adapters.grpc.standin import execute
+from simrisk_adapters.grpc.v1 import experiment_pb2 as pb
+from simrisk_adapters.grpc.v1.run_pb2 import Run, RunResult
+from simrisk_adapters.grpc.v1.simulator_pb2 import ExecuteRequest
+from simrisk_adapters.grpc.workers import Crashed, Workers
+
+_BATCH_SECONDS = 0.25
+_MOST_RUNS = 200
+# Short, so that a lost answer or an interrupted command costs little. A slower run comes back to
+# this same client, which knows that it has it in hand.
+_LEASE_SECONDS = 5.0
+
+Execute = Callable[[Sequence[Run]], Iterable[RunResult]]
+
+
+class _Loop:
+    """Several threads may be in `run` at once."""
+
+    def __init__(
+        self, server: Connection, study_id: str, progress: Callable[[pb.StudyStatus], None]
+    ) -> None:
+        self.halt = threading.Event()
+        self._server, self._id, self._progress = server, study_id, progress
+        self._in_hand: set[str] = set()
+
+    def run(self, simulate: Execute) -> pb.StudyStatus:
+        server, size = self._server, 1
+        while True:
+            ask = pb.AskRunsRequest(study_id=self._id, limit=size, lease_seconds=_LEASE_SECONDS)
+            asked = server.call(server.stub.AskRuns, ask)
+            status = asked.status
+            if runs := [run for run in asked.runs if run.id not in self._in_hand]:
+                self._in_hand.update(run.id for run in runs)
+                began = time.perf_counter()
+                tell = pb.TellRunsRequest(study_id=self._id, results=simulate(runs))
+                fitting = int(_BATCH_SECONDS * len(runs) / max(time.perf_counter() - began, 1e-6))
+                # Runs that stopped early for want of variates say nothing of the model's speed.
+                if not any(result.shortages for result in tell.results):
+                    size = max(min(fitting, 4 * size, _MOST_RUNS), 1)
+                status = server.call(server.stub.TellRuns, tell).status
+                self._in_hand.difference_update(run.id for run in runs)
+                self._progress(status)
+            if status.state != pb.STUDY_STATE_RUNNING or self.halt.is_set():
+                return status
+
+
+def answer_runs(
+    server: Connection,
+    status: pb.StudyStatus,
+    simulator: Simulator,
+    workers: int,
+    progress: Callable[[pb.StudyStatus], None],
+) -> pb.StudyStatus:
+    """Until the study ends. With one worker, the simulator runs in this process."""
+    loop = _Loop(server, status.study_id, progress)
+    if workers == 1:
+        with open_serial(simulator, {}):
+            return loop.run(lambda runs: execute(simulator, runs))
+    try:
+        with closing(Workers(simulator, {}, workers)) as processes:
+            processes.start()
+            return _in_threads(loop, processes, workers)
+    except Crashed:
+        raise SimulatorError(
+            "A worker process died. Use fewer workers if memory is short, or one worker to debug "
+            "the model. The runs so far are on the server, and the same command resumes."
+        ) from None
+
+
+def _in_threads(loop: _Loop, processes: Workers, count: int) -> pb.StudyStatus:
+    def simulate(runs: Sequence[Run]) -> Iterable[RunResult]:
+        return processes.execute(ExecuteRequest(runs=runs), lambda: not loop.halt.is_set()).results
+
+    threads = ThreadPoolExecutor(count)
+    try:
+        futures = [threads.submit(loop.run, simulate) for _ in range(count)]
+        # On Windows, Ctrl-C does not interrupt a wait that has no time limit.
+        while not (done := wait(futures, 0.5, FIRST_COMPLETED).done):
+            pass
+        return done.pop().result()
+    finally:
+        loop.halt.set()
+        threads.shutdown(wait=False)  # one that is waiting for the server ends with the channel

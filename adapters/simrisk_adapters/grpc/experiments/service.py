@@ -1,0 +1,212 @@
+"""The calls of the experiment service."""
+
+import json
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import grpc
+
+from simrisk import InputError
+from simrisk_adapters.grpc.experiments.experiment import has_ended
+from simrisk_adapters.grpc.experiments.limits import Limits
+from simrisk_adapters.grpc.experiments.offers import Offered
+from simrisk_adapters.grpc.experiments.refusals import Refusal, answering, at_most, exhausted, log
+from simrisk_adapters.grpc.experiments.results import (
+    RESULT,
+    ReportFile,
+    input_message,
+    result_message,
+)
+from simrisk_adapters.grpc.experiments.studies import Studies
+from simrisk_adapters.grpc.v1 import experiment_pb2 as pb
+from simrisk_adapters.grpc.v1.experiment_pb2_grpc import ExperimentServiceServicer
+
+NAME = pb.DESCRIPTOR.services_by_name["ExperimentService"].full_name
+
+_CHUNK_BYTES = 2**20
+_MESSAGE_BYTES = 4 * 2**20 - 2**10
+_LEASE_SECONDS = 600.0
+_PAGE = 100
+_WATCH_SECONDS = 0.1
+
+Context = grpc.ServicerContext
+
+
+class ExperimentService(ExperimentServiceServicer):
+    """It creates ``folder`` when first called, so a server that only simulates leaves nothing."""
+
+    def __init__(
+        self, folder: Path, offers: Mapping[str, Offered], workers: int, limits: Limits
+    ) -> None:
+        self._folder, self._offers, self._workers, self._limits = folder, offers, workers, limits
+        self._lock = threading.Lock()
+        self._places = threading.Semaphore(limits.waiting_calls)
+        self._stopping = threading.Event()
+        self._opened = self._open() if folder.exists() else None
+
+    def _open(self) -> Studies:
+        try:
+            self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"Cannot keep studies in {self._folder}: {error.strerror}. "
+                "Choose another with --state."
+            ) from error
+        return Studies(self._folder, self._offers, self._workers, self._limits)
+
+    @property
+    def studies(self) -> Studies:
+        with self._lock:
+            try:
+                self._opened = self._opened or self._open()
+            except InputError as error:
+                log.error("%s", error)
+                raise Refusal(
+                    grpc.StatusCode.FAILED_PRECONDITION,
+                    "The server has nowhere to keep studies. Its operator must set --state.",
+                ) from error
+            return self._opened
+
+    def halt(self) -> None:
+        """End the watches and the simulations, which a graceful stop would wait for in vain."""
+        self._stopping.set()
+        if self._opened:
+            self._opened.halt()
+
+    def close(self) -> None:
+        if self._opened:
+            self._opened.close()
+
+    @contextmanager
+    def _answering_slowly(self, context: Context) -> Iterator[None]:
+        """Leaves some of the server's threads for the quick calls."""
+        with answering(context):
+            if not self._places.acquire(blocking=False):
+                raise exhausted(
+                    f"The server has its limit of {self._limits.waiting_calls} uploads, fits and "
+                    "watches under way. Try again shortly."
+                )
+            try:
+                yield
+            finally:
+                self._places.release()
+
+    def UploadData(
+        self, request_iterator: Iterator[pb.UploadDataRequest], context: Context
+    ) -> pb.UploadDataResponse:
+        with self._answering_slowly(context):
+            chunks = (request.chunk for request in request_iterator)
+            return pb.UploadDataResponse(data_id=self.studies.uploads.add(chunks))
+
+    def FitInputs(self, request: pb.FitInputsRequest, context: Context) -> pb.FitInputsResponse:
+        with self._answering_slowly(context):
+            definition = pb.StudyDefinition(inputs=request.inputs, time_unit=request.time_unit)
+            fitted = self.studies.builder.fit(definition)
+            summaries = {name: each.summary() for name, each in fitted.items()}
+            return pb.FitInputsResponse(
+                inputs={name: input_message(entry) for name, entry in summaries.items()},
+                json=json.dumps(summaries, indent=2, allow_nan=False) + "\n",
+            )
+
+    def CreateStudy(
+        self, request: pb.CreateStudyRequest, context: Context
+    ) -> pb.CreateStudyResponse:
+        with self._answering_slowly(context):
+            status = self.studies.create(request.study_id, request.definition)
+            return pb.CreateStudyResponse(status=status)
+
+    def WatchStudy(
+        self, request: pb.WatchStudyRequest, context: Context
+    ) -> Iterator[pb.WatchStudyResponse]:
+        with self._answering_slowly(context):
+            sent = None
+            while context.is_active():
+                if (status := self.studies.status(request.study_id)) != sent:
+                    yield pb.WatchStudyResponse(status=(sent := status))
+                if has_ended(status):
+                    return
+                if self._stopping.wait(_WATCH_SECONDS):
+                    raise Refusal(
+                        grpc.StatusCode.UNAVAILABLE,
+                        "The server is stopping. The study will carry on when it starts again.",
+                    )
+
+    def AskRuns(self, request: pb.AskRunsRequest, context: Context) -> pb.AskRunsResponse:
+        with answering(context):
+            if not request.lease_seconds >= 0:
+                raise InputError("lease_seconds must be above 0. Leave it out for the default.")
+            at_most("lease_seconds", request.lease_seconds, self._limits.lease_seconds)
+            limit = min(request.limit or 1, self._limits.runs_per_ask)
+            with self.studies.asked(request.study_id) as study:
+                runs = study.ask(limit, request.lease_seconds or _LEASE_SECONDS) if study else []
+            return pb.AskRunsResponse(runs=runs, status=self.studies.status(request.study_id))
+
+    def TellRuns(self, request: pb.TellRunsRequest, context: Context) -> pb.TellRunsResponse:
+        with answering(context):
+            at_most("results", len(request.results), self._limits.runs_per_ask)
+            for number, result in enumerate(request.results):
+                at_most(f"results[{number}].outputs", len(result.outputs), self._limits.outputs)
+                at_most(f"results[{number}], bytes", result.ByteSize(), self._limits.settings_bytes)
+            with self.studies.asked(request.study_id) as study:
+                if study:
+                    study.tell(request.results)
+            return pb.TellRunsResponse(status=self.studies.status(request.study_id))
+
+    def CancelStudy(
+        self, request: pb.CancelStudyRequest, context: Context
+    ) -> pb.CancelStudyResponse:
+        with answering(context):
+            self.studies.cancel(request.study_id)
+            return pb.CancelStudyResponse(status=self.studies.status(request.study_id))
+
+    def ListStudies(
+        self, request: pb.ListStudiesRequest, context: Context
+    ) -> pb.ListStudiesResponse:
+        with answering(context):
+            token = request.page_token or "0"
+            if not (token.isascii() and token.isdigit() and len(token) < 18):
+                raise InputError("page_token must be empty, or a next_page_token as it was given.")
+            entries = self.studies.ledger.page(int(token), _PAGE + 1)
+            return pb.ListStudiesResponse(
+                studies=map(self.studies.latest, entries[:_PAGE]),
+                next_page_token=str(entries[_PAGE - 1].number) if entries[_PAGE:] else "",
+            )
+
+    def DeleteStudy(
+        self, request: pb.DeleteStudyRequest, context: Context
+    ) -> pb.DeleteStudyResponse:
+        with answering(context):
+            self.studies.delete(request.study_id)
+            return pb.DeleteStudyResponse()
+
+    def GetResult(self, request: pb.GetResultRequest, context: Context) -> pb.GetResultResponse:
+        with answering(context):
+            text = next(f.content for f in self._files(request.study_id) if f.name == RESULT)
+            result = result_message(json.loads(text))
+            fits = result.ByteSize() + len(text) < _MESSAGE_BYTES
+            return pb.GetResultResponse(result=result, json=text.decode() if fits else "")
+
+    def GetReport(
+        self, request: pb.GetReportRequest, context: Context
+    ) -> Iterator[pb.GetReportResponse]:
+        with answering(context):
+            for file in self._files(request.study_id):
+                for start in range(0, len(file.content), _CHUNK_BYTES):
+                    chunk = file.content[start : start + _CHUNK_BYTES]
+                    yield pb.GetReportResponse(
+                        name=file.name, media_type=file.media_type, chunk=chunk
+                    )
+
+    def _files(self, study_id: str) -> list[ReportFile]:
+        entry = self.studies.entry(study_id)
+        if files := self.studies.ledger.files(entry.number):
+            return files
+        status = self.studies.latest(entry)
+        state = pb.StudyState.Name(status.state).removeprefix("STUDY_STATE_").lower()
+        advice = status.error if has_ended(status) else "Ask again when it has succeeded."
+        raise Refusal(
+            grpc.StatusCode.FAILED_PRECONDITION,
+            f'study_id: "{study_id}" has no result, as its state is {state}. {advice}'.strip(),
+        )
