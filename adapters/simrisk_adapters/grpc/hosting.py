@@ -113,10 +113,13 @@ class Host:
             ) from None
         self.address = f"{host}:{port}"
 
-    def serve(self, services: Iterable[str], started: Callable[[], object]) -> None:
+    def serve(
+        self, services: Iterable[str], started: Callable[[], object], stopping: Callable[[], object]
+    ) -> None:
         """Answer until SIGTERM or Ctrl-C, then give calls under way some time to finish.
 
-        ``services`` are the full names of those added. A second signal ends the wait.
+        ``services`` are the full names of those added. ``stopping`` should end the calls that
+        would never finish. A second signal ends the wait.
         """
         names = [*services, health.SERVICE_NAME]
         status = health.HealthServicer()
@@ -135,6 +138,7 @@ class Host:
                 time.sleep(0.1)  # on Windows, a signal does not interrupt a wait on a lock
             status.enter_graceful_shutdown()
             stopped = self.server.stop(GRACE_SECONDS)
+            stopping()
             while len(signals) < 2 and not stopped.wait(0.1):
                 pass
         finally:

@@ -5,7 +5,7 @@ from typing import Any, NoReturn, cast
 
 import numpy as np
 
-from simrisk import Run, Simulator
+from simrisk import InputError, Run, Simulator
 from simrisk.designs.runs import RunSpec
 from simrisk.inputs.base import FittedInput, Floats
 from simrisk.inputs.streams import ArrivalStream, Stream
@@ -136,6 +136,12 @@ def execute(
     messages: Sequence[run_pb2.Run],
     defaults: Mapping[str, Any] | None = None,
 ) -> Iterator[run_pb2.RunResult]:
-    """A result for each run, from a simulator that has been prepared."""
+    """A result for each run, from a simulator that has been prepared.
+
+    Raises `InputError` for a wrong setting, which would fail every run, as a local study does.
+    """
     for run, returned in simulator.run_all(StandIn(message, defaults) for message in messages):
-        yield cast("StandIn", run).result(returned)
+        result = cast("StandIn", run).result(returned)
+        if result.error and isinstance(returned, InputError):
+            raise InputError(result.error)
+        yield result
