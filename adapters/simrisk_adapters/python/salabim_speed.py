@@ -1,6 +1,6 @@
 """Sparing salabim the introspection that takes most of a small model's time.
 
-Both functions replaced here are private to salabim, and neither affects results. One that is
+All that is replaced here is private to salabim, and none of it affects results. Whatever is
 missing, or takes other arguments than we know, is left alone.
 """
 
@@ -8,8 +8,9 @@ import inspect
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
-from types import FrameType
+from types import FrameType, FunctionType, SimpleNamespace
 from typing import Any
+from weakref import ref
 
 from simrisk_adapters.python.guard import replace
 
@@ -20,6 +21,9 @@ def speed_up(salabim: Any, undo: ExitStack) -> None:
         replace(undo, salabim, "_check_overlapping_parameters", _once_per_pair(check))
     if _parameters(getattr(salabim, "_get_caller_frame", None)) == ():
         replace(undo, salabim, "_get_caller_frame", _caller_outside(vars(salabim)))
+    if getattr(salabim, "inspect", None) is inspect:
+        quicker = {"signature": _remembering(), "getframeinfo": _without_source}
+        replace(undo, salabim, "inspect", SimpleNamespace(**vars(inspect) | quicker))
 
 
 def takes(function: object, *first: str) -> bool:
@@ -60,3 +64,24 @@ def _caller_outside(namespace: dict[str, Any]) -> Callable[[], FrameType]:
         return frame
 
     return caller
+
+
+def _remembering() -> Callable[..., inspect.Signature]:
+    """Work out a method's signature once, not once for every component."""
+    latest: dict[object, tuple[ref[FunctionType], inspect.Signature]] = {}
+
+    def signature(method: Any, **settings: Any) -> inspect.Signature:
+        function = getattr(method, "__func__", None)
+        if settings or not isinstance(function, FunctionType):
+            return inspect.signature(method, **settings)
+        known = latest.get(function.__code__)
+        if known is None or known[0]() is not function:
+            known = latest[function.__code__] = ref(function), inspect.signature(method)
+        return known[1]
+
+    return signature
+
+
+def _without_source(frame: FrameType, context: int = 0) -> inspect.Traceback:
+    """salabim wants the file and the line number. Finding the line's text searches every module."""
+    return inspect.getframeinfo(frame, context)

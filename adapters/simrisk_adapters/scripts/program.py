@@ -4,7 +4,6 @@ import ast
 import linecache
 import warnings
 from collections.abc import Collection, Mapping
-from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from textwrap import dedent
@@ -96,13 +95,13 @@ class Program:
 
     def _compile(self, source: Source) -> CodeType:
         # On a copy: the places go on describing the model as its author wrote it.
-        copies: dict[int, Any] = {}
-        tree = deepcopy(source.tree, copies)
+        tree = source.parse()
+        copies: dict[ast.AST, Any] = dict(zip(ast.walk(source.tree), ast.walk(tree), strict=True))
         changes: dict[ast.AST, ast.expr] = {}
 
         def change(place: Place, template: str) -> None:
             if place.source is source:
-                node = copies[id(place.node)]
+                node = copies[place.node]
                 changes[node] = _filled(template, node, changes.get(node, node))
 
         for number, site in enumerate(self.replaced):
@@ -114,7 +113,7 @@ class Program:
         for place in self.kept:
             change(place, f"{HOOK}.kept({HOOK}.keep(), ..., {seeds_globally(place)})")
         for place in self.outputs.functions if source is self.sources.main else ():
-            _capture_locals(copies[id(place.node)])
+            _capture_locals(copies[place.node])
         tree = ast.fix_missing_locations(_Changer(changes).visit(tree))
         try:
             with warnings.catch_warnings(action="ignore"):

@@ -1,6 +1,7 @@
 """Finding and parsing the files that make up a model. None of them is executed here."""
 
 import ast
+import linecache
 import sys
 import warnings
 from collections.abc import Iterator
@@ -56,15 +57,20 @@ class Source:
         self.module = module
         """The name under which it is imported, if that is known."""
         try:
-            with warnings.catch_warnings(action="ignore"):
-                self.tree = ast.parse(path.read_bytes(), path)
+            self._text = path.read_bytes()
+            self.tree = self.parse()
         except SyntaxError as error:
             raise InputError(
                 f"{label}, line {error.lineno or 1} is not valid Python: {error.msg}."
             ) from None
         except (OSError, ValueError) as error:
             raise InputError(f"{label} cannot be read as Python: {error}.") from None
+        linecache.checkcache(str(path))  # or a traceback would quote it as it was before an edit
         self.places = list(self._walk())
+
+    def parse(self) -> ast.Module:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(self._text, self.path)
 
     def _walk(self) -> Iterator[Place]:
         stack = [Place(self, self.tree, "", None)]
