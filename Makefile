@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint proto
 
 demo: $(VENV)/installed
 	$(BIN)/simrisk run examples/call_centre/study.toml --workers 2
@@ -15,6 +15,11 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/buf lint proto
+	$(BIN)/python proto/generate.py --check
+
+proto: $(VENV)/installed-dev
+	$(BIN)/python proto/generate.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
