@@ -91,9 +91,7 @@ def surfaces(repeat):
     rows = []
     for name, published in THESIS.items():
         for m, theirs in published.items():
-            repeats = (
-                2000 if (name, m) == ("quadratic", 1000) else 1000 if name == "linear" else 300
-            )
+            repeats = 2000 if (name, m) == ("quadratic", 1000) else 700 if name == "linear" else 150
             ours = repeat(repeats, surface_test, name, m).mean(axis=0)
             pairs = (
                 f"{a:z.{n}f} ({b:.2f})" for a, b, n in zip(ours, theirs, (3, 3, 2), strict=True)
@@ -116,7 +114,7 @@ def finite_queue(repeat):
     rows = []
     for capacity in (10, 100):
         for (load, m), published in PAPER.items():
-            found = repeat(300, _queue_test, load, m, capacity)
+            found = repeat(150, _queue_test, load, m, capacity)
             estimate, detected = published[capacity]
             error = found[:, 0].std() / len(found) ** 0.5
             rows.append(

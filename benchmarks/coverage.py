@@ -24,14 +24,16 @@ def covered(ends, truth):
     return np.mean((ends[:, 0] <= truth) & (truth <= ends[:, 1]))
 
 
-def coverage(repeat):
+def coverage(repeat, names=CASES):
     rows = []
-    for name, case in CASES.items():
+    for name in names:
+        case, repeats = CASES[name], 1000 if name.startswith(("mm1", "gamma")) else 500
         (truth,) = repeat(0, _truth, name)
-        ends = repeat(1000, _study, name, "auto")
+        ends = repeat(repeats, _study, name, "auto")
         rows.append(
             [
                 case.title,
+                repeats,
                 f"**{covered(ends, truth):.1%}**",
                 f"{np.mean(truth < ends[:, 0]):.1%}, {np.mean(ends[:, 1] < truth):.1%}",
                 f"{ends[:, 4].mean():.0%}",
@@ -41,7 +43,7 @@ def coverage(repeat):
         )
         print(*rows[-1], sep=" | ", flush=True)
     methods = " | ".join(f"`{method}`" for method in PUBLISHED)
-    return table(f"Case | `auto` | Too high, too low | Warned | {methods} | Usual", rows)
+    return table(f"Case | Repeats | `auto` | Too high, too low | Warned | {methods} | Usual", rows)
 
 
 def _collect(rng, name):

@@ -54,8 +54,8 @@ def precision(repeat):
     for name in ("M(t)/M/∞, quick service", "day-20"):
         exact = mtm.QUICK.exact_variances().sum()
         if name in CASES:
-            exact = repeat(8, _variance, name, "taylor", 50_000)[:, 0].mean()
-        for budget, repeats in ((100, 400), (400, 200), (1600, 100)):
+            exact = repeat(4, _variance, name, "taylor", 50_000)[:, 0].mean()
+        for budget, repeats in ((100, 300), (400, 150), (1600, 60)):
             found = {m: repeat(repeats, _variance, name, m, budget) for m in ("auto", *PUBLISHED)}
             cells = []
             for variances in found.values():
