@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from simrisk import Adapter, Simulator, hookimpl
+from simrisk import Adapter, InputError, Simulator, hookimpl
+from simrisk_adapters.grpc.experiments import ADAPTER
 
 if TYPE_CHECKING:
     import typer
 
+    from simrisk.studyfile import StudyFile
     from simrisk_adapters.grpc.remote import Remote
 
 __all__ = ["Remote"]
@@ -30,9 +32,23 @@ def _create(settings: Mapping[str, Any], folder: Path) -> Simulator:
     return from_keys(Remote, settings, folder=folder)
 
 
+def _only_on_server(settings: Mapping[str, Any], folder: Path) -> Simulator:
+    raise InputError(
+        f'adapter = "{ADAPTER}" names a simulator on a server, so the study must run there: '
+        'simrisk run STUDY --server HOST:PORT. To send it only the runs, use adapter = "grpc".'
+    )
+
+
 @hookimpl
 def simrisk_adapters() -> list[Adapter]:
-    return [Adapter("grpc", _create)]
+    return [Adapter("grpc", _create), Adapter(ADAPTER, _only_on_server)]
+
+
+@hookimpl
+def simrisk_run_on_server(study: "StudyFile", address: str, folder: Path, workers: int) -> str:
+    from simrisk_adapters.grpc.experiments.client import run_on_server
+
+    return run_on_server(study, address, folder, workers)
 
 
 @hookimpl
@@ -50,6 +66,10 @@ def simrisk_commands(app: "typer.Typer") -> None:
             str, Option(help="Where to listen. Any but loopback needs TLS and a token.")
         ] = "127.0.0.1",
         workers: Annotated[int, Option(min=1, help="Processes for each simulator.")] = 1,
+        state: Annotated[
+            Path | None,
+            Option(help="Folder for clients' studies.", show_default="simrisk-server-PORT"),
+        ] = None,
         tls_cert: Annotated[Path | None, Option(help="The certificate chain, as PEM.")] = None,
         tls_key: Annotated[Path | None, Option(help="Its private key, as PEM.")] = None,
         token_file: Annotated[
@@ -66,4 +86,4 @@ def simrisk_commands(app: "typer.Typer") -> None:
         listener = hosting.checked_listener(
             host, port, certificate=tls_cert, key=tls_key, token_file=token_file, insecure=insecure
         )
-        serving.serve(studies or [], listener, workers)
+        serving.serve(studies or [], listener, workers, state)

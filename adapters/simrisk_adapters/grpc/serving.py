@@ -9,15 +9,21 @@ from simrisk.report.text import plain
 from simrisk.studyfile import StudyFile, load
 from simrisk_adapters.grpc import service
 from simrisk_adapters.grpc.channels import TOKEN_VARIABLE
+from simrisk_adapters.grpc.experiments import service as experiments
 from simrisk_adapters.grpc.hosting import Host, Listener
 
 
-def serve(paths: Sequence[Path], listener: Listener, workers: int) -> None:
+def serve(paths: Sequence[Path], listener: Listener, workers: int, state: Path | None) -> None:
     os.environ.pop(TOKEN_VARIABLE, None)  # a model has no business with it, and might print it
     studies = _by_name(paths)
     host = Host(listener)
-    with service.simulator_service(host.server, studies, workers):
-        host.serve([service.NAME], lambda: _announce(host, listener, studies), lambda: None)
+    folder = state or Path(f"simrisk-server-{host.address.rpartition(':')[2]}")
+    with (
+        service.simulator_service(host.server, studies, workers),
+        experiments.experiment_service(host.server, folder.absolute(), studies, workers) as halt,
+    ):
+        names = [service.NAME, experiments.NAME]
+        host.serve(names, lambda: _announce(host, listener, studies), halt)
 
 
 def _by_name(paths: Sequence[Path]) -> dict[str, StudyFile]:

@@ -2,13 +2,14 @@
 
 import json
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 import grpc
 
 from simrisk import InputError
+from simrisk.studyfile import StudyFile
 from simrisk_adapters.grpc.experiments.experiment import has_ended
 from simrisk_adapters.grpc.experiments.limits import Limits
 from simrisk_adapters.grpc.experiments.offers import Offered
@@ -21,7 +22,10 @@ from simrisk_adapters.grpc.experiments.results import (
 )
 from simrisk_adapters.grpc.experiments.studies import Studies
 from simrisk_adapters.grpc.v1 import experiment_pb2 as pb
-from simrisk_adapters.grpc.v1.experiment_pb2_grpc import ExperimentServiceServicer
+from simrisk_adapters.grpc.v1.experiment_pb2_grpc import (
+    ExperimentServiceServicer,
+    add_ExperimentServiceServicer_to_server,
+)
 
 NAME = pb.DESCRIPTOR.services_by_name["ExperimentService"].full_name
 
@@ -210,3 +214,21 @@ class ExperimentService(ExperimentServiceServicer):
             grpc.StatusCode.FAILED_PRECONDITION,
             f'study_id: "{study_id}" has no result, as its state is {state}. {advice}'.strip(),
         )
+
+
+@contextmanager
+def experiment_service(
+    server: grpc.Server,
+    folder: Path,
+    studies: Mapping[str, StudyFile],
+    workers: int,
+    limits: Limits | None = None,
+) -> Iterator[Callable[[], None]]:
+    """Add the service to ``server``. Call what this yields when the server begins to stop."""
+    offers = {name: Offered(study) for name, study in studies.items()}
+    service = ExperimentService(folder, offers, workers, limits or Limits())
+    add_ExperimentServiceServicer_to_server(service, server)
+    try:
+        yield service.halt
+    finally:
+        service.close()
