@@ -8,7 +8,7 @@ import sysconfig
 import tempfile
 from pathlib import Path
 
-from grpc_tools import protoc
+from grpc_tools import protoc  # type: ignore[import-untyped]
 
 PROTO = Path(__file__).resolve().parent
 TARGET = PROTO.parent / "adapters" / "simrisk_adapters" / "grpc" / "v1"

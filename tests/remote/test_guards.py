@@ -49,6 +49,7 @@ def test_every_call_but_health_needs_the_token(server, keys):
     paths = [f"/{s.full_name}/{method.name}" for s in services for method in s.methods]
     guarded = [path for path in paths if not path.startswith("/grpc.health.")]
     assert "/simrisk.v1.SimulatorService/Execute" in guarded
+    assert "/simrisk.v1.ExperimentService/UploadData" in guarded
     assert "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo" in guarded
 
     def status(path, header):

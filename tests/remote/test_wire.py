@@ -1,0 +1,72 @@
+"""Every kind of input crosses the wire and leaves the outcome that it would locally."""
+
+import numpy as np
+import pytest
+
+import simrisk
+from simrisk.designs.runs import RunSpec
+from simrisk.inputs.arrivals import model_names
+from simrisk.inputs.distributions import family_names
+from simrisk.running.run import outcome_of
+from simrisk_adapters.grpc.standin import execute
+from simrisk_adapters.grpc.supply import Supply
+
+
+class Model(simrisk.Simulator):
+    def __init__(self, arrivals):
+        self.arrivals = arrivals
+        self.starts = 0
+
+    def run(self, run):
+        self.starts += 1
+        stream = run.inputs["x"]
+        found = {"mean": run.mean_of("x"), "one": stream(), "sum": stream.sample(700).sum()}
+        if self.arrivals:
+            found |= {"day": stream.times().sum(), "long": stream.times(432.1).sum()}
+        return found | {key: np.sum(value) for key, value in run.parameters["x"].items()}
+
+
+def across(model, supply, run):
+    while True:
+        [result] = execute(model, [supply.message(run)])
+        if (returned := supply.settle(run, result)) is not None:
+            return outcome_of(run, returned)
+
+
+def fitted(kind):
+    rng = np.random.default_rng(0)
+    if kind in model_names():
+        days = [np.sort(10 * rng.beta(1.5, 1.2, rng.poisson(40))) for _ in range(6)]
+        return simrisk.fit_arrivals(days, kind, length=10)
+    values = rng.beta(2, 3, 60)
+    return simrisk.fit_distribution(values.round() if kind == "bernoulli" else values, kind)
+
+
+@pytest.mark.parametrize("kind", [*family_names(), *model_names()])
+def test_outputs_and_scores_match_to_the_last_bit(kind):
+    inputs, model, supply = {"x": fitted(kind)}, Model(kind in model_names()), Supply()
+    shifts = {"x": np.full(inputs["x"].dimension, 0.5)}
+    for spec in RunSpec("a", 1), RunSpec("b", 2, shifts), RunSpec("c", 3, resample=4):
+        run = simrisk.Run(spec, inputs)
+        here = outcome_of(run, model.run(run))
+        there = across(model, supply, simrisk.Run(spec, inputs))
+        assert list(there.outputs.items()) == list(here.outputs.items())
+        assert there.uses["x"].exposure == here.uses["x"].exposure
+        np.testing.assert_array_equal(there.uses["x"].score, here.uses["x"].score)
+
+
+def test_once_a_run_has_finished_others_like_it_are_sent_once_with_little_to_spare():
+    inputs, model, supply = (
+        {"x": fitted("gamma"), "unused": fitted("gamma")},
+        Model(False),
+        Supply(),
+    )
+    runs = [simrisk.Run(RunSpec(str(seed), seed), inputs) for seed in range(11)]
+    across(model, supply, runs.pop())
+    model.starts = 0
+    for run in runs:
+        across(model, supply, run)
+    assert model.starts == 10
+    used, unused = supply.message(runs[0]).inputs
+    assert 701 <= len(used.variates) < 850
+    assert not unused.variates
