@@ -5,7 +5,6 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from pathlib import Path
 
 import grpc
 import numpy as np
@@ -20,8 +19,8 @@ from simrisk_adapters.grpc.v1 import experiment_pb2 as pb
 from simrisk_adapters.grpc.v1.experiment_pb2_grpc import ExperimentServiceStub
 from simrisk_adapters.grpc.v1.run_pb2 import Numbers
 from simrisk_adapters.grpc.values import to_fields
+from tests.remote import servers
 
-ROOT = Path(__file__).parents[2]
 VALUES = np.random.default_rng(1).gamma(3, 2, 40).tolist()
 
 # From run 60 of a process on, it waits for as long as a file named "hold" is beside it.
@@ -104,19 +103,15 @@ def start(*arguments, **environment):
 
 @contextmanager
 def serving(state, *studies, port=0, **environment):
-    """``simrisk serve`` as a process, with its ``address``, ``port`` and a ``stub``."""
-    process = start("serve", *studies, "--port", port, "--state", state, **environment)
-    try:
-        line = process.stdout.readline()
-        assert line.startswith("Serving on"), process.stderr.read()
-        process.address = line.split()[-1]
-        process.port = process.address.rpartition(":")[2]
-        with open_channel(process.address) as channel:
-            process.stub = ExperimentServiceStub(channel)
-            yield process
-    finally:
-        process.kill()
-        process.wait()
+    """``simrisk serve`` as a process, with a ``stub`` for it."""
+    with (
+        servers.serving(
+            state.parent, *studies, "--state", state, port=port, **environment
+        ) as server,
+        open_channel(server.address) as channel,
+    ):
+        server.stub = ExperimentServiceStub(channel)
+        yield server
 
 
 @contextmanager

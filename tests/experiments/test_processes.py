@@ -2,8 +2,6 @@
 
 import json
 import math
-import os
-import shutil
 import subprocess
 import time
 
@@ -19,7 +17,6 @@ from simrisk_adapters.grpc.experiments.client import run_on_server
 from simrisk_adapters.grpc.v1 import experiment_pb2 as pb
 from simrisk_adapters.grpc.values import to_fields
 from tests.experiments.common import (
-    ROOT,
     ask,
     create,
     numbers,
@@ -28,6 +25,7 @@ from tests.experiments.common import (
     start,
     write_desk,
 )
+from tests.remote.servers import NODE, ROOT, needs_node, needs_signals
 
 ARRIVALS = pb.InputDefinition(
     name="arrivals", arrivals={"length": 9, "cycles": [{"values": [1, 2, 4, 5, 8]}] * 9}
@@ -101,7 +99,6 @@ def test_both_kinds_of_study_outlast_a_killed_server(local, tmp_path):
             for folder in clients:
                 wait_until_held(folder)
             first.kill()
-            first.wait()
             for folder in clients:
                 (folder / "hold").unlink()
             with serving(*arguments, port=first.port, **token):
@@ -142,7 +139,7 @@ def test_cancelling_stops_a_run_that_would_never_end(server, desk):
     assert 0 < status.runs <= 60
 
 
-@pytest.mark.skipif(os.name != "posix", reason="Windows has no SIGTERM")
+@needs_signals
 def test_a_stopped_study_is_not_resumed_on_a_changed_model(tmp_path):
     study, _ = write_desk(tmp_path)
     hold(tmp_path)
@@ -150,10 +147,10 @@ def test_a_stopped_study_is_not_resumed_on_a_changed_model(tmp_path):
         create(server.stub, "a", **DESK)
         watch = server.stub.WatchStudy(pb.WatchStudyRequest(study_id="a"))
         wait_until_held(tmp_path)
-        server.terminate()
+        server.process.terminate()
         with refused("UNAVAILABLE", "carry on"):
             list(watch)
-        assert server.wait(60) == 0
+        assert server.process.wait(60) == 0
     with (tmp_path / "model.py").open("a") as model:
         model.write("STAFF = 2\n")
     with serving(tmp_path / "state", study) as server:
@@ -190,6 +187,7 @@ def test_a_client_sets_only_what_the_operator_declared(server, fields, words):
     [
         ('"desk"', '"dusk"', 'Did you mean "desk"'),
         ('"desk"', '"desk"\ntarget = "model.py:run"', "no other key"),
+        ('"server"', '"grpc"', "--server does not go with"),
         ("data/log.csv", "data/lag.csv", 'Did you mean "log.csv"'),
         ('values = "seconds"', 'values = "second"', 'data/log.csv has no column "second"'),
         ("budget = 600", f"budget = {2**40}", "budget"),
@@ -207,13 +205,9 @@ def test_a_servers_simulator_needs_a_server(desk):
         load(desk[1]).create_simulator()
 
 
+@needs_node
 def test_the_node_client_agrees_with_python(server, tmp_path):
-    folder = ROOT / "examples" / "node"
-    if not shutil.which("node"):
-        pytest.skip("Node.js is not installed")
-    if not (folder / "node_modules").exists():
-        pytest.skip("The Node.js packages are missing. Run npm install in examples/node")
-    command = ["node", folder / "client.js", server.address, tmp_path / "result.json"]
+    command = ["node", NODE / "client.js", server.address, tmp_path / "result.json"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stderr
     assert "Results from" in done.stdout

@@ -55,6 +55,11 @@ def run_on_server(file: StudyFile, address: str, folder: Path, workers: int) -> 
 
 
 def _server_simulator(file: StudyFile) -> str:
+    if file.simulator and file.simulator.adapter == "grpc":
+        raise InputError(
+            '--server does not go with adapter = "grpc". Leave it out, or have the server offer '
+            f'this study\'s simulator and ask for that with adapter = "{ADAPTER}".'
+        )
     if file.simulator is None or file.simulator.adapter != ADAPTER:
         return ""
     keys = file.simulator.model_extra or {}
