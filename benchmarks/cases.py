@@ -43,6 +43,7 @@ class Days:
     observed: int
     known_breaks: bool = True
     day_cv: float = 0.0
+    fit: str = "piecewise"
     parameters: dict = field(default_factory=dict)
 
     def collect(self, rng, multiple):
@@ -51,7 +52,7 @@ class Days:
             level = rng.gamma(self.day_cv**-2, self.day_cv**2) if self.day_cv else 1.0
             days.append(queues.poisson_day(rng, self.breaks, self.rates * level))
         breaks = self.breaks if self.known_breaks else None
-        return simrisk.fit_arrivals(days, length=self.breaks[-1], breaks=breaks)
+        return simrisk.fit_arrivals(days, self.fit, length=self.breaks[-1], breaks=breaks)
 
     def stream(self, rng):
         return SimpleNamespace(times=lambda: queues.poisson_day(rng, self.breaks, self.rates))

@@ -1,22 +1,23 @@
 """Fitting an arrival process to times or counts: the checks, and the choice of model."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simrisk.errors import InputError, suggest
+from simrisk.errors import InputError
+from simrisk.inputs.arrival_models import SETTINGS, Settings, fit_model
 from simrisk.inputs.base import Floats
-from simrisk.inputs.changepoints import candidate_breaks, change_points
-from simrisk.inputs.piecewise import PiecewiseFit
-from simrisk.inputs.rate import FittedArrivals
+from simrisk.inputs.observed import Observed
+from simrisk.inputs.process import FittedArrivals
+from simrisk.inputs.smooth.shape import FINE
 
 _FEWEST = 3
 
 
 def model_names() -> list[str]:
-    return ["piecewise"]
+    return list(SETTINGS)
 
 
 def fit_arrivals(
@@ -26,6 +27,10 @@ def fit_arrivals(
     length: float,
     breaks: ArrayLike | None = None,
     cyclic: bool = False,
+    knots: int | None = None,
+    periods: Sequence[float] | None = None,
+    generation: str | None = None,
+    observed: ArrayLike | None = None,
 ) -> FittedArrivals:
     """Fit a time-varying Poisson process to the arrival times of several cycles.
 
@@ -35,17 +40,29 @@ def fit_arrivals(
         One array per observed cycle (a day, say) of times from 0 to ``length``, in any order.
         Pass an empty array for a cycle in which nobody came.
     model
-        "piecewise": a constant rate between breaks.
+        "piecewise", "spline", "adaptive-spline", "linear", "quadratic", "leemis" or
+        "multiresolution"; or "auto", for the one that best predicts cycles left out of the fit.
     length
         That of one cycle, in the simulator's time unit.
     breaks
-        Where the rate may change, 0 and ``length`` included. By default the data decide.
+        The ends of the pieces of a piecewise, linear or quadratic rate, 0 and ``length`` included.
+        By default the data decide.
     cyclic
         Whether the end of a cycle runs on into its start. A piecewise rate may jump there anyway.
+    knots
+        For a spline, their number, both ends included. By default the data decide.
+    periods
+        For "multiresolution", the lengths of the cycles nested in ``length``. By default they are
+        detected.
+    generation
+        For a spline, "thinning" in place of "inversion". Runs then pair less well.
+    observed
+        For "leemis", the start and end of the time for which each cycle was watched.
 
     Returns
     -------
-    An input for `quantify`, with ``parameters``, ``rate(t)``, ``cumulative(t)`` and ``warnings``.
+    An input for `quantify`, with ``parameters``, ``rate(t)``, ``cumulative(t)``, ``band(t)``
+    and ``warnings``.
 
     Examples
     --------
@@ -55,43 +72,64 @@ def fit_arrivals(
     """
     if not 0 < length < math.inf:
         raise InputError(f"length = {length} must be a positive number: the length of one cycle.")
-    edges = candidate_breaks(length) if breaks is None else _checked_edges(breaks, "breaks")
-    if not math.isclose(edges[-1], length):
-        raise InputError(f"breaks must end at the cycle's length, {length:g}, not {edges[-1]:g}.")
-    edges[-1] = length
-    counts = [
-        np.histogram(_checked_times(times, number, length), edges)[0]
-        for number, times in enumerate(cycles, 1)
-    ]
-    if not counts:
+    if breaks is not None:
+        breaks = _checked_edges(breaks, "breaks")
+        if not math.isclose(breaks[-1], length):
+            raise InputError(
+                f"breaks must end at the cycle's length, {length:g}, not {breaks[-1]:g}."
+            )
+        breaks[-1] = length
+    settings = Settings(cyclic, breaks, knots, periods, generation)
+    settings.check(model)
+    times = [_checked_times(cycle, number, length) for number, cycle in enumerate(cycles, 1)]
+    if not times:
         raise InputError("There are no cycles. Pass one array of arrival times per observed day.")
-    return fit_arrival_counts(counts, edges, model, merge=breaks is None)
+    windows = None if observed is None else _checked_windows(observed, times, length)
+    return _fit(
+        model, Observed.of_times(times, np.linspace(0, length, FINE + 1), windows), settings
+    )
 
 
 def fit_arrival_counts(
-    counts: ArrayLike, edges: ArrayLike, model: str = "piecewise", *, merge: bool = True
+    counts: ArrayLike,
+    edges: ArrayLike,
+    model: str = "piecewise",
+    *,
+    merge: bool = True,
+    cyclic: bool = False,
+    knots: int | None = None,
+    periods: Sequence[float] | None = None,
+    generation: str | None = None,
 ) -> FittedArrivals:
     """Fit a time-varying Poisson process to a table of counts.
 
     Parameters
     ----------
     counts
-        A row for each observed cycle and a column for each interval.
+        A row for each observed cycle and a column for each interval. For "leemis", NaN marks an
+        interval that was not watched.
     edges
         The intervals' ends, from 0 to the length of a cycle: one more than there are columns.
-    model
+    model, cyclic, knots, periods, generation
         As for `fit_arrivals`.
     merge
-        Whether to join neighbouring intervals whose rates the data cannot tell apart.
+        Whether a piecewise, linear or quadratic rate may join neighbouring intervals.
     """
-    if model not in model_names():
-        raise InputError(f'Unknown arrival model "{model}". {suggest(model, model_names())}')
-    breaks = _checked_edges(edges, "edges")
-    table = _checked_counts(counts, len(breaks) - 1)
-    if merge:
-        kept = change_points(table, breaks)
-        table, breaks = np.add.reduceat(table, kept[:-1], axis=1), breaks[kept]
-    return PiecewiseFit(table, breaks)
+    ends = _checked_edges(edges, "edges")
+    fixed = not merge and "breaks" in SETTINGS.get(model, ())
+    settings = Settings(cyclic, ends if fixed else None, knots, periods, generation)
+    settings.check(model)
+    table = _checked_counts(counts, len(ends) - 1, gaps=model == "leemis")
+    return _fit(model, Observed(table, ends), settings)
+
+
+def _fit(model: str, observed: Observed, settings: Settings) -> FittedArrivals:
+    if observed.total < _FEWEST:
+        raise InputError(
+            f"Too few observations: {observed.total} arrivals. A fit needs at least {_FEWEST}, "
+            "and a sound interval about 40. Collect more, or select more rows."
+        )
+    return fit_model(model, observed, settings)
 
 
 def _numbers(given: ArrayLike, what: str) -> Floats:
@@ -126,10 +164,25 @@ def _checked_times(given: ArrayLike, number: int, length: float) -> Floats:
             f"Cycle {number} has the time {times[outside][0]:g}, outside 0 to length = {length:g}. "
             "Measure each time from the start of its own cycle, in the same unit as length."
         )
-    return times
+    return np.sort(times)
 
 
-def _checked_counts(given: ArrayLike, intervals: int) -> Floats:
+def _checked_windows(given: ArrayLike, times: Sequence[Floats], length: float) -> Floats:
+    windows = _numbers(given, "observed")
+    if windows.shape != (len(times), 2):
+        raise InputError(
+            f"observed must have a start and an end for each of the {len(times)} cycles."
+        )
+    for number, ((start, end), cycle) in enumerate(zip(windows, times, strict=True), 1):
+        if not 0 <= start < end <= length or ((cycle < start) | (cycle > end)).any():
+            raise InputError(
+                f"observed: cycle {number} runs from {start:g} to {end:g}, which must lie within "
+                f"0 to {length:g} and take in all of its arrivals."
+            )
+    return windows
+
+
+def _checked_counts(given: ArrayLike, intervals: int, *, gaps: bool) -> Floats:
     counts = np.atleast_2d(_numbers(given, "counts"))
     if counts.ndim != 2 or counts.shape[1] != intervals:
         raise InputError(
@@ -137,15 +190,12 @@ def _checked_counts(given: ArrayLike, intervals: int) -> Floats:
             "intervals. Give a row for each cycle and a column for each interval."
         )
     bad = ~(np.isfinite(counts) & (counts >= 0) & (counts == np.round(counts)))
+    if gaps:
+        bad &= ~np.isnan(counts)
     if bad.any():
         row, column = np.argwhere(bad)[0]
         raise InputError(
             f"counts, cycle {row + 1}, interval {column + 1}: {counts[row, column]:g} is not a "
             "number of arrivals. Give each cycle's own whole counts, not rates or averages."
-        )
-    if counts.sum() < _FEWEST:
-        raise InputError(
-            f"Too few observations: {counts.sum():.0f} arrivals. A fit needs at least {_FEWEST}, "
-            "and a sound interval about 40. Collect more, or select more rows."
         )
     return counts

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -81,6 +81,8 @@ class FittedInput(ABC):
     degrees_of_freedom: float = math.inf
     """Those of the covariance, where it was estimated from the spread of the data."""
     warnings: tuple[str, ...] = ()
+    ranking: Sequence[Mapping[str, Any]] = ()
+    """If the fit was chosen automatically, a row for each candidate, best first."""
     source: Source | None = None
 
     @property
@@ -149,6 +151,8 @@ class FittedInput(ABC):
         """This input's entry in result.json."""
         entry: dict[str, Any] = {"fit": self.fit, "observations": self.observations}
         entry |= self._details() | {"parameters": self.parameters, "warnings": list(self.warnings)}
+        if self.ranking:
+            entry["ranking"] = [dict(row) for row in self.ranking]
         if source := self.source:
             entry["source"] = {
                 "file": source.file,
@@ -170,4 +174,4 @@ class FittedInput(ABC):
         return other
 
     def __repr__(self) -> str:
-        return f"<{self.fit} fit to {self.observations} observations: {self.parameters}>"
+        return f"<{self.fit} fit to {self.observations} observations: {self.parameters!s:.300}>"

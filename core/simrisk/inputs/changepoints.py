@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from simrisk.inputs.base import Floats
-from simrisk.inputs.dispersion import shape_dispersion
+from simrisk.inputs.dispersion import coarsened, shape_dispersion
 
 # Deviance that a break must save: about the 5% point of the best of a few hundred splits of a
 # constant rate.
@@ -15,13 +15,14 @@ _PIECES = 3
 _CLOCK = (1, 2, 5, 10, 15, 30)
 
 
-def candidate_breaks(length: float) -> Floats:
-    """A fine grid of round clock times, the same in hours, minutes or seconds."""
+def round_grid(length: float, fewest: int, most: int, otherwise: int) -> Floats:
+    """Equal intervals between round clock times, the same in hours, minutes or seconds."""
     for width in (step * 60.0**power for power in range(-2, 3) for step in _CLOCK):
         bins = round(length / width)
-        if 100 <= bins <= 340 and abs(bins * width - length) < 1e-9 * length:
-            return np.arange(bins + 1) * length / bins
-    return np.linspace(0, length, 241)
+        if fewest <= bins <= most and abs(bins * width - length) < 1e-9 * length:
+            otherwise = bins
+            break
+    return np.append(np.arange(otherwise) * length / otherwise, length)
 
 
 def change_points(counts: Floats, edges: Floats) -> list[int]:
@@ -29,9 +30,7 @@ def change_points(counts: Floats, edges: Floats) -> list[int]:
 
     Evidence is discounted by the dispersion, so that one cycle's burst is not taken for a pattern.
     """
-    bins = counts.shape[1]
-    coarse = np.add.reduceat(counts, np.arange(0, bins, max(bins // 24, 1)), axis=1)
-    evidence = counts.sum(axis=0) / shape_dispersion(coarse)
+    evidence = counts.sum(axis=0) / shape_dispersion(coarsened(counts))
     return _follow_slopes(_jumps(evidence, edges), evidence, edges)
 
 

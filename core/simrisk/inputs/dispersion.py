@@ -14,9 +14,17 @@ _LEVEL = 0.01
 _FEW_CYCLES = 5
 
 
+def coarsened(counts: Floats) -> Floats:
+    """Joined into about 24 columns: enough to show a shape, with enough in each to test."""
+    bins = counts.shape[1]
+    return np.add.reduceat(counts, np.arange(0, bins, max(bins // 24, 1)), axis=1)
+
+
 def _pearson(counts: Floats) -> tuple[float, int]:
     """The index-of-dispersion statistic, summed over the columns, and its degrees of freedom."""
     busy = counts[:, counts.any(axis=0)]
+    if not busy.size:
+        return 0.0, 0
     means = busy.mean(axis=0)
     return float(((busy - means) ** 2 / means).sum()), (len(busy) - 1) * busy.shape[1]
 

@@ -1,11 +1,10 @@
-"""Arrival rates that repeat every cycle, and what all fitted ones share."""
+"""Arrival rates that repeat every cycle."""
 
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from simrisk.inputs.base import FittedInput, Floats, Model
+from simrisk.inputs.base import Floats, Model
 from simrisk.inputs.streams import ArrivalStream
 
 
@@ -23,6 +22,14 @@ class StepRate(Model):
     @property
     def parameters(self) -> dict[str, Any]:
         return {"breaks": self.breaks.tolist(), "rates": self.rates.tolist()}
+
+    def scaled(self, ratios: Floats) -> "StepRate":
+        """With each of the quantities that define it, here the rates, multiplied."""
+        return type(self)(self.breaks, self.rates * ratios)
+
+    def on_intervals(self, changes: Floats) -> Floats:
+        """Relative changes in those quantities, a row for each, as changes in the rates."""
+        return changes
 
     def interval(self, t: Floats) -> Any:
         """The index of the interval in which each time falls."""
@@ -48,31 +55,9 @@ class StepRate(Model):
         return ArrivalStream(self, rng)
 
 
-class FittedArrivals(FittedInput):
-    """A Poisson process fitted to the arrivals of several cycles."""
+class SampledRate(StepRate):
+    """A smooth rate, known by its means over many short intervals."""
 
-    model: StepRate
-    cycles: int
-    dispersion: float | None
-    """Variance over mean of the arrivals per cycle: 1 for Poisson. None for a single cycle."""
-    overdispersed: bool
-
-    def rate(self, t: ArrayLike) -> Any:
-        """Arrivals per unit of time at ``t``; a number for a number, else an array."""
-        return self.model.rate(np.asarray(t, dtype=float))[()]
-
-    def cumulative(self, t: ArrayLike) -> Any:
-        """Arrivals expected from 0 to ``t``; a number for a number, else an array."""
-        return self.model.cumulative(np.asarray(t, dtype=float))[()]
-
-    @property
-    def sample_size(self) -> int:
-        return self.cycles
-
-    def _details(self) -> dict[str, Any]:
-        return {
-            "cycles": self.cycles,
-            "per_cycle": self.model.total,
-            "dispersion": self.dispersion,
-            "overdispersed": self.overdispersed,
-        }
+    def rate(self, t: Floats) -> Floats:
+        middles = (self.breaks[1:] + self.breaks[:-1]) / 2
+        return np.interp(t % self.length, middles, self.rates) * (super().rate(t) > 0)

@@ -174,11 +174,15 @@ class ArrivalStream(Stream):
     def seen(self) -> _Floats:
         return self._times[: self._times.searchsorted(self.exposure, side="right")]
 
-    def _extend(self, count: int) -> None:
+    def _next_times(self, count: int) -> _Floats:
+        """At least ``count`` more, leaving in ``_expected`` the mean number up to their end."""
         steps = -np.log1p(-self._rng.random(count))
         steps[0] += self._expected  # carried inside the sum, so that rounding ignores block ends
         expected = steps.cumsum()
         self._expected = expected.item(-1)
-        self._times = np.concatenate((self._times, self._intensity.inverse(expected)))
+        return self._intensity.inverse(expected)
+
+    def _extend(self, count: int) -> None:
+        self._times = np.concatenate((self._times, self._next_times(count)))
         self._values = self._times.copy()
         self._values[1:] -= self._times[:-1]

@@ -7,7 +7,7 @@ from simrisk.analysis.collection import CollectionPlan
 from simrisk.analysis.comparison import Difference
 from simrisk.analysis.findings import OutputResult
 from simrisk.inputs.base import FittedInput
-from simrisk.inputs.rate import FittedArrivals
+from simrisk.inputs.process import FittedArrivals
 from simrisk.report.text import number, percent
 
 _MOST_SOURCES = 5

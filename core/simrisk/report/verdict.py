@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from simrisk.analysis.findings import OutputResult
 from simrisk.inputs.base import FittedInput
+from simrisk.inputs.process import FittedArrivals
 from simrisk.report.sentences import (
     describe_difference,
     describe_input,
@@ -58,19 +59,42 @@ def _inputs(inputs: Mapping[str, FittedInput], *, parameters: bool = False) -> s
             text = f"Of the {source.rows:,} rows in {source.file}, left out: {reasons}."
             lines.append(paragraph("    ", text))
         if parameters:
-            lines += _parameters(fitted)
+            lines += _parameters(fitted) + _ranking(fitted)
     return "\n".join(lines)
 
 
 def _parameters(fitted: FittedInput) -> list[str]:
-    parameters = fitted.parameters
-    if "rates" not in parameters:
-        return [paragraph("    ", ", ".join(f"{k} = {v:.6g}" for k, v in parameters.items()))]
-    breaks = parameters["breaks"]
+    if not isinstance(fitted, FittedArrivals):
+        shown = (f"{key} = {_cell(value, 6)}" for key, value in fitted.parameters.items())
+        return [paragraph("    ", ", ".join(shown))]
+    spans = [(part.start, part.end) for part in fitted.parts()]
+    rates = [(fitted.cumulative(b) - fitted.cumulative(a)) / (b - a) for a, b in spans]
     return [
-        f"    {stretch_name(fitted, start, end)}: rate {rate:.4g}"
-        for start, end, rate in zip(breaks, breaks[1:], parameters["rates"], strict=False)
+        f"    {stretch_name(fitted, *ends)}: rate {rate:.4g}"
+        for ends, rate in zip(spans, rates, strict=True)
     ]
+
+
+def _ranking(fitted: FittedInput) -> list[str]:
+    if not fitted.ranking:
+        return []
+    columns = [
+        [key.replace("_", " "), *(_cell(row[key], 4) for row in fitted.ranking)]
+        for key in fitted.ranking[0]
+    ]
+    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
+    rows = ("      " + "  ".join(row).rstrip() for row in zip(*padded, strict=True))
+    return ["    Candidates, best first:", *rows]
+
+
+def _cell(value: object, digits: int) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(_cell(entry, digits) for entry in value)}]"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return (
+        f"{value:.{digits}g}" if isinstance(value, float) else "-" if value is None else str(value)
+    )
 
 
 def _output(name: str, output: OutputResult, inputs: Mapping[str, FittedInput]) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 from simrisk.data import counts, logs
 from simrisk.data.cycles import Calendar
@@ -108,19 +109,30 @@ def _fit_arrivals(
     table: Table, section: InputSection, cycle: Calendar | float, scale: float, model: str
 ) -> FittedInput:
     times, label = section.times, section.cycle_column
+    unbroken = isinstance(cycle, Calendar) and cycle.span >= DAY
+    settings: dict[str, Any] = {
+        "cyclic": unbroken if section.cyclic is None else section.cyclic,
+        "knots": section.knots,
+        "periods": section.periods,
+        "generation": section.generation,
+    }
+    if isinstance(cycle, Calendar) and cycle.weekly and model == "multiresolution":
+        settings["periods"] = section.periods or [cycle.length / 7]
     if section.counts is None:
         if isinstance(cycle, Calendar):
             cycles, length = logs.read_log(table, times, cycle), cycle.length
         else:
             cycles, length = logs.read_numeric_log(table, times[0], label, cycle, scale), cycle
-        return fit_arrivals(cycles, model, length=length, breaks=_breaks(section, cycle, length))
+        return fit_arrivals(
+            cycles, model, length=length, breaks=_breaks(section, cycle, length), **settings
+        )
     if isinstance(section.counts, list):
         read = counts.read_wide(table, section.counts, times[0] if times else None, cycle)
     elif isinstance(cycle, Calendar):
         read = counts.read_long(table, section.counts, times, cycle)
     else:
         read = counts.read_numeric_long(table, section.counts, times[0], label, cycle, scale)
-    return fit_arrival_counts(read.counts, read.edges, model, merge=section.merge)
+    return fit_arrival_counts(read.counts, read.edges, model, merge=section.merge, **settings)
 
 
 def _breaks(section: InputSection, cycle: Calendar | float, length: float) -> list[float] | None:

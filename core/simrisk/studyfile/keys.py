@@ -162,6 +162,10 @@ class InputSection(Section):
     method: str = "mle"
     breaks: Annotated[list[float | str] | None, PlainValidator(_breaks)] = None
     merge: bool = True
+    cyclic: bool | None = None
+    knots: int | None = None
+    periods: list[float] | None = None
+    generation: str | None = None
 
     @property
     def columns(self) -> list[str]:
@@ -179,6 +183,7 @@ class InputSection(Section):
     def _keys_go_together(self) -> Self:
         if self.values is not None:
             self._forbid("times counts cycle cycle_column days hours breaks merge", "values")
+            self._forbid("cyclic knots periods generation", "values")
             return self
         if not self.times and not isinstance(self.counts, list):
             raise ValueError(

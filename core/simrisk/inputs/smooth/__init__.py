@@ -1,0 +1,1 @@
+"""Arrival models beyond the piecewise-constant one. Each is a function that makes a `Shape`."""
