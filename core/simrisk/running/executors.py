@@ -20,9 +20,17 @@ class Executor(Protocol):
         when the runs cannot be executed at all, as when a worker dies.
         """
 
+    def batches(self, specs: Sequence[RunSpec]) -> Iterator[list[Outcome]]:
+        """The outcomes of `run`, in lists that are worth storing together."""
+
 
 def open_executor(
-    simulator: Simulator, inputs: Mapping[str, FittedInput], workers: int = 1
+    simulator: Simulator,
+    inputs: Mapping[str, FittedInput],
+    workers: int = 1,
+    *,
+    time_limit: float | None = None,
+    scheduler: object = None,
 ) -> AbstractContextManager[Executor]:
     """Run in this process, or in ``workers`` others that end with the ``with`` block."""
     if not isinstance(workers, Integral) or workers < 1:

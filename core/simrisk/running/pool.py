@@ -55,6 +55,9 @@ class Pool:
         except BrokenProcessPool as error:
             raise SimulatorError(_death(error)) from error
 
+    def batches(self, specs: Sequence[RunSpec]) -> Iterator[list[Outcome]]:
+        return ([outcome] for outcome in self.run(specs))
+
     def _submit(self, specs: Sequence[RunSpec]) -> Future[worker.Batch]:
         future: Future[worker.Batch] = self._processes.submit(
             worker.execute, _pack(list(specs), "The options")

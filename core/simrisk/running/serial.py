@@ -25,6 +25,9 @@ class Serial:
             yield outcome_of(run, returned, time.perf_counter() - began)
             began = time.perf_counter()
 
+    def batches(self, specs: Sequence[RunSpec]) -> Iterator[list[Outcome]]:
+        return ([outcome] for outcome in self.run(specs))
+
 
 @contextmanager
 def open_serial(simulator: Simulator, inputs: Mapping[str, FittedInput]) -> Iterator[Serial]:

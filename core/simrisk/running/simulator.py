@@ -38,5 +38,9 @@ class Simulator(ABC):
                 returned = error
             yield run, returned
 
+    def fingerprint(self) -> dict[str, str]:
+        """Short texts by name, which change when the model does and are otherwise the same."""
+        return {"simulator": type(self).__qualname__}
+
     def close(self) -> None:  # noqa: B027
         """Release what ``prepare`` took. Called after a failed run too."""
