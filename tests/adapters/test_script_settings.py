@@ -102,7 +102,8 @@ def test_constants_and_options(tmp_path):
     model = script(tmp_path, text, "result", constants=constants, call=call)
     options = {"main.d": 10_000, "e": 100_000, "model.py:A": 0}
     assert values(model, [1, 1], options=options) == [111_113] * 2
-    assert 'options: the model assigns nothing to "f"' in outcomes(model, options={"f": 1})[0].error
+    with pytest.raises(simrisk.InputError, match='options: the model assigns nothing to "f"'):
+        outcomes(model, options={"f": 1})
 
 
 def test_scenarios_set_constants(tmp_path):

@@ -67,7 +67,7 @@ def test_a_model_that_thins_gets_the_fitted_arrivals(name):
 
 def test_the_contract_holds_in_workers_too():
     settings = load(FOLDER / "simpy_modules.toml").simulator.model_extra
-    check_adapter("simpy", settings, FOLDER, INPUTS, failing_options={"no_such_constant": 1})
+    check_adapter("simpy", settings, FOLDER, INPUTS, failing_options={"env": 0})
 
 
 def test_the_generator_reproduces_the_data():

@@ -1,5 +1,6 @@
 """Keeping salabim's runs apart, quiet and in the right mode."""
 
+import gc
 import sys
 from contextlib import ExitStack
 from functools import wraps
@@ -51,8 +52,12 @@ class SalabimGuard(Guard):
         self._salabim.yieldless(self._yieldless)
 
     def end_run(self) -> None:
+        used = bool(self._processes)
         super().end_run()
         self._salabim.g.default_env = self._callers_environment
+        if used:
+            # An environment is full of cycles. Freed while young, they never pile up among the old.
+            gc.collect(1)
 
     def _alive(self, process: Any) -> bool:
         generator = getattr(process, "_process", None)
