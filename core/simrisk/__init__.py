@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from simrisk.running.hooks import Adapter, hookimpl
     from simrisk.running.run import Run
     from simrisk.running.simulator import Simulator
+    from simrisk.running.table import read_runs
     from simrisk.study import Study
 
 __all__ = [
@@ -32,6 +33,7 @@ __all__ = [
     "fit_distribution",
     "hookimpl",
     "quantify",
+    "read_runs",
 ]
 
 # Imported on first use, so that the command line starts without SciPy and pandas.
@@ -47,6 +49,7 @@ _HOMES = {
     "fit_distribution": "inputs.distributions",
     "hookimpl": "running.hooks",
     "quantify": "drive",
+    "read_runs": "running.table",
 }
 
 

@@ -1,12 +1,22 @@
-"""Trying a simulator for a few runs, before a study is spent on it."""
+"""Trying a simulator outside a study: the opening check, or one stored run."""
 
+import pdb
 import time
+from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import dataclass
+from pathlib import Path
 
 from simrisk.analysis.checks import Check, remarks
+from simrisk.errors import InputError, SimulatorError
+from simrisk.inputs.base import FittedInput
 from simrisk.report.text import duration, paragraph, plain
 from simrisk.running.executors import open_executor
+from simrisk.running.failures import describe
+from simrisk.running.run import Run, outcome_of
+from simrisk.running.serial import open_serial
 from simrisk.running.simulator import Simulator
+from simrisk.running.table import existing_store
 from simrisk.study import Study
 
 
@@ -42,6 +52,8 @@ def check(study: Study, simulator: Simulator) -> CheckReport:
         for outcome in executor.run(study.trial_runs()):
             seconds.append(time.perf_counter() - started)
             study.record(outcome)
+            if outcome.error:  # even where the study would allow it
+                raise SimulatorError(f"The simulator failed in run {outcome.id}. {outcome.error}")
             outcomes.append(outcome)
             started = time.perf_counter()
     return CheckReport(
@@ -51,3 +63,28 @@ def check(study: Study, simulator: Simulator) -> CheckReport:
         sum(seconds[1:]) / len(seconds[1:]),  # the first run pays for imports
         study.budget,
     )
+
+
+def replay(
+    simulator: Simulator, inputs: Mapping[str, FittedInput], folder: Path, run: str, debug: bool
+) -> Mapping[str, float]:
+    """Make a stored run again with today's model, and return its outputs."""
+    with closing(existing_store(folder)) as store:
+        specs = [spec for spec, _, _ in store.rows(run)]
+    if not specs:
+        raise InputError(f'{folder} has no run "{run}". simrisk.read_runs lists those that it has.')
+    with open_serial(simulator, inputs):
+        ((again, returned),) = simulator.run_all([Run(specs[-1], inputs)])
+        if debug and isinstance(returned, BaseException):
+            print(plain(describe(returned)))
+            pdb.post_mortem(_origin(returned).__traceback__)
+    outcome = outcome_of(again, returned)
+    if outcome.error:
+        raise SimulatorError(f"The simulator failed in run {run}. {outcome.error}")
+    return outcome.outputs
+
+
+def _origin(error: BaseException) -> BaseException:
+    """SimPy raises a copy of a process's exception, and only the original has its frames."""
+    cause = error.__cause__
+    return _origin(cause) if cause is not None and type(cause) is type(error) else error

@@ -1,15 +1,22 @@
 """The command line. Each command imports what it needs, so that ``--help`` is quick."""
 
 import json
+import shlex
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from simrisk.errors import InputError, SimriskError
+from simrisk.errors import InputError, SimriskError, SimulatorError
 from simrisk.report.text import plain
 from simrisk.running.plugins import add_commands, run_on_server
+
+if TYPE_CHECKING:
+    from simrisk.report.result import Result
+    from simrisk.study import Study
 
 app = typer.Typer(
     help="Intervals for simulation results that count the error in the fitted inputs.",
@@ -19,38 +26,78 @@ app = typer.Typer(
 )
 
 StudyPath = Annotated[Path, typer.Argument(help="The study file.", show_default=False)]
+OutFolder = Annotated[
+    Path | None,
+    typer.Option(help="Folder for the results.", show_default="STUDY-results, beside it"),
+]
+Fresh = Annotated[
+    bool, typer.Option("--fresh", help="Set the folder's earlier runs aside, and start again.")
+]
+
+
+def _folder(study: Path, out: Path | None) -> Path:
+    return out or study.with_name(f"{study.stem}-results")
+
+
+def _finish(result: "Result", folder: Path) -> None:
+    from simrisk.report.files import write_result
+
+    print(result)
+    print(plain(f"\nSaved to {write_result(result, folder)}"))
 
 
 @app.command()
 def run(
     study: StudyPath,
-    out: Annotated[
-        Path | None,
-        typer.Option(help="Folder for the results.", show_default="STUDY-results, beside it"),
-    ] = None,
+    out: OutFolder = None,
     workers: Annotated[int, typer.Option(min=1, help="Processes to run the simulator in.")] = 1,
     server: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="Have the server at HOST:PORT carry out the study."),
     ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    fresh: Fresh = False,
 ) -> None:
-    """Fit the inputs, run the simulator and print the verdict."""
+    """Fit the inputs, run the simulator and print the verdict. The same command resumes."""
     from simrisk.drive import drive
-    from simrisk.report.files import prepare_folder, write_result
+    from simrisk.resume import stored
     from simrisk.studyfile import load
 
-    file = load(study)
-    folder = out or study.with_name(f"{study.stem}-results")
+    file, folder = load(study), _folder(study, out)
     if server is not None:
+        if scheduler or fresh or file.max_failures or file.time_limit:
+            raise InputError(
+                "--server does not go with --scheduler, --fresh, max_failures or time_limit."
+            )
         print(plain(run_on_server(file, server, folder, workers)))
         print(plain(f"\nSaved to {folder / 'result.json'}"))
         return
     simulator = file.create_simulator()
     job = file.create_study(file.fit_inputs())
-    prepare_folder(folder)
-    result = file.with_plans(drive(job, simulator, workers, alert=True))
-    print(result)
-    print(plain(f"\nSaved to {write_result(result, folder)}"))
+    with stored(job, simulator.fingerprint(), folder, fresh=fresh):
+        if job.runs:
+            print(plain(f"Resuming with {job.runs:,} runs from {folder}."), file=sys.stderr)
+        try:
+            result = drive(
+                job, simulator, workers, time_limit=file.time_limit, scheduler=scheduler, alert=True
+            )
+        except SimulatorError as error:
+            if error.run is None:
+                raise
+            again = ["simrisk", "replay", str(study), error.run.id, "--out", str(folder), "--debug"]
+            raise SimulatorError(
+                f"{error}\nThe finished runs are saved. To make this one again under the debugger:"
+                f"\n  {shlex.join(again)}"
+            ) from error
+        except KeyboardInterrupt:
+            print(
+                f"\nStopped. {job.runs:,} runs are saved; the same command resumes.",
+                file=sys.stderr,
+            )
+            raise typer.Exit(130) from None
+        _finish(file.with_plans(result), folder)
 
 
 @app.command()
@@ -81,6 +128,66 @@ def check_study(study: StudyPath) -> None:
     report = check(file.create_study(file.fit_inputs()), simulator)
     print(report)
     raise typer.Exit(0 if report.passed else 1)
+
+
+@app.command()
+def replay(
+    study: StudyPath,
+    run: Annotated[str, typer.Argument(help="A stored run's id.", show_default=False)],
+    out: OutFolder = None,
+    debug: Annotated[bool, typer.Option("--debug", help="Open pdb where it raises.")] = False,
+) -> None:
+    """Make one stored run again, in this process. Nothing is saved."""
+    from simrisk.check import replay
+    from simrisk.studyfile import load
+
+    file = load(study)
+    outputs = replay(file.create_simulator(), file.fit_inputs(), _folder(study, out), run, debug)
+    print(json.dumps(outputs))
+
+
+@app.command()
+def export(
+    study: StudyPath,
+    to: Annotated[Path, typer.Argument(help="A .csv or .jsonl file.", show_default=False)],
+    out: OutFolder = None,
+    fresh: Fresh = False,
+) -> None:
+    """Write the runs that are waiting, for a simulator that you operate by hand."""
+    from simrisk.handoff import export_runs
+
+    with _by_hand(study, out, fresh) as job:
+        if not job.done:
+            print(plain(f"Wrote {export_runs(job, to):,} runs to {to}."))
+
+
+@app.command("import")
+def import_(
+    study: StudyPath,
+    results: Annotated[Path, typer.Argument(help="Outputs by id.", show_default=False)],
+    out: OutFolder = None,
+) -> None:
+    """Read the outputs of exported runs, and print the verdict once all stages are in."""
+    from simrisk.handoff import import_results
+
+    with _by_hand(study, out, False) as job:
+        print(plain("\n".join(import_results(job, results))))
+        if not job.done:
+            print(f"{len(job.pending()):,} runs are waiting. Export them next.")
+
+
+@contextmanager
+def _by_hand(study: Path, out: Path | None, fresh: bool) -> Iterator["Study"]:
+    from simrisk.handoff import MODEL
+    from simrisk.resume import stored
+    from simrisk.studyfile import load
+
+    file, folder = load(study), _folder(study, out)
+    job = file.create_study(file.fit_inputs())
+    with stored(job, MODEL, folder, fresh=fresh):
+        yield job
+        if job.done:
+            _finish(file.with_plans(job.result()), folder)
 
 
 def main() -> None:

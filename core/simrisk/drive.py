@@ -1,9 +1,11 @@
 """The loop that runs a study to its end."""
 
+import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, nullcontext
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 from rich.console import Console
@@ -11,11 +13,11 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemaining
 
 from simrisk.analysis.checks import remarks
 from simrisk.designs.ccd import CCD
-from simrisk.designs.runs import Outcome
-from simrisk.errors import SimriskWarning
+from simrisk.errors import SimriskWarning, positive
 from simrisk.inputs.base import FittedInput
 from simrisk.report.result import Result
 from simrisk.report.text import plain
+from simrisk.resume import stored
 from simrisk.running.executors import open_executor
 from simrisk.running.plugins import as_simulator
 from simrisk.running.run import Run
@@ -36,6 +38,10 @@ def quantify(
     scenarios: Mapping[str, Mapping[str, Any]] | None = None,
     precision: float | None = None,
     bias_threshold: Mapping[str, float] | float | None = None,
+    store: str | os.PathLike[str] | None = None,
+    max_failures: int = 0,
+    time_limit: float | None = None,
+    scheduler: object = None,
 ) -> Result:
     """Estimate a model's outputs, with intervals that count the error in its fitted inputs.
 
@@ -65,6 +71,14 @@ def quantify(
     bias_threshold
         The bias that matters, for all outputs or by output. By default, 0.55 of the standard
         deviation that the inputs cause.
+    store
+        A folder in which to keep each run as it finishes. The same call then resumes.
+    max_failures
+        How many runs may fail, and be left out, before the study stops.
+    time_limit
+        The seconds after which a run is ended and counts as failed.
+    scheduler
+        The address of a Dask scheduler, or a client, to run on in place of local workers.
 
     Returns
     -------
@@ -81,35 +95,53 @@ def quantify(
         scenarios=scenarios,
         precision=precision,
         bias_threshold=bias_threshold,
+        max_failures=max_failures,
     )
-    result = drive(study, as_simulator(model), workers)
+    simulator = as_simulator(model)
+    with nullcontext() if store is None else stored(study, simulator.fingerprint(), Path(store)):
+        result = drive(study, simulator, workers, time_limit=time_limit, scheduler=scheduler)
     for message in result.warnings:
         warnings.warn(message, SimriskWarning, stacklevel=2)
     return result
 
 
-def drive(study: Study, simulator: Simulator, workers: int, *, alert: bool = False) -> Result:
+def drive(
+    study: Study,
+    simulator: Simulator,
+    workers: int,
+    *,
+    time_limit: float | None = None,
+    scheduler: object = None,
+    alert: bool = False,
+) -> Result:
     """Execute a study's runs.
 
     Someone who is watching gets a progress bar, and hears of a failed check at once, while there
     is time to stop. ``alert`` reports failed checks even to a log.
     """
+    if study.done:
+        return study.result()
     bar = progress_bar()
-    console, watched = bar.console, not bar.disable
-    task = bar.add_task("runs", total=study.budget)
-    trial: dict[str, Outcome | None] = dict.fromkeys(run.id for run in study.trial_runs())
-    with open_executor(simulator, study.inputs, workers) as executor, ExitStack() as stack:
-        if watched:
+    task = bar.add_task("runs", total=study.budget, completed=study.runs)
+    unchecked = {run.id for run in study.trial_runs()} if alert or not bar.disable else set()
+    limit = None if time_limit is None else positive("time_limit", time_limit)
+    with ExitStack() as stack:
+        executor = stack.enter_context(
+            open_executor(simulator, study.inputs, workers, time_limit=limit, scheduler=scheduler)
+        )
+        if not bar.disable:
             stack.enter_context(bar)
         while not study.done:
-            for outcome in executor.run(study.pending()):
-                study.record(outcome)
-                if watched:
-                    bar.advance(task)
-                if outcome.id in trial and (alert or watched):
-                    trial[outcome.id] = outcome
-                    for text in _early_doubts(study, trial.values()):
-                        console.print(plain(f"Check: {text}"), markup=False, highlight=False)
+            for outcomes in executor.batches(study.pending()):
+                study.record(*outcomes)
+                if not bar.disable:
+                    bar.update(task, completed=study.runs)
+                if unchecked and all(map(study.answer, unchecked)):
+                    unchecked.clear()
+                    for text in _early_doubts(study):
+                        bar.console.print(
+                            plain(f"Check: {text}"), markup=False, highlight=False, soft_wrap=True
+                        )
     return study.result()
 
 
@@ -123,9 +155,7 @@ def progress_bar() -> Progress:
     )
 
 
-def _early_doubts(study: Study, trial: Iterable[Outcome | None]) -> list[str]:
-    """Nothing until the last trial run is in."""
-    if not (checks := study.checks()):
-        return []
-    failed = [check.text for check in checks if not check.passed]
-    return failed + remarks(filter(None, trial), warnings=True)
+def _early_doubts(study: Study) -> list[str]:
+    trial = filter(None, (study.answer(run.id) for run in study.trial_runs()))
+    failed = [check.text for check in study.checks() if not check.passed]
+    return failed + remarks(trial, warnings=True)

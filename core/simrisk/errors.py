@@ -4,6 +4,10 @@ import math
 from collections.abc import Iterable
 from difflib import get_close_matches
 from numbers import Real
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from simrisk.running.run import Run
 
 
 class SimriskError(Exception):
@@ -16,6 +20,9 @@ class InputError(SimriskError, ValueError):
 
 class SimulatorError(SimriskError):
     """The simulator failed, or returned something unusable. Exit status 1."""
+
+    run: "Run | None" = None
+    """The run that failed, if one did. Call the model on it to see the failure again."""
 
 
 class SimriskWarning(UserWarning):

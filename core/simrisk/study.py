@@ -7,6 +7,7 @@ from typing import Any
 
 from simrisk.analysis.checks import Check, all_checks, remarks
 from simrisk.analysis.comparison import ScenarioResult, compare
+from simrisk.analysis.failures import failure_doubts
 from simrisk.analysis.findings import Findings
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.designs.ccd import CCD
@@ -16,7 +17,7 @@ from simrisk.errors import InputError, SimriskError, SimulatorError
 from simrisk.inputs.base import FittedInput
 from simrisk.methods.pipeline import stages
 from simrisk.methods.scenarios import Scenarios
-from simrisk.methods.settings import checked_plan
+from simrisk.methods.settings import checked_plan, whole
 from simrisk.report.result import Result
 from simrisk.report.verdict import input_warnings
 from simrisk.running.run import Run, outcome_of
@@ -51,6 +52,7 @@ class Study:
         scenarios: Mapping[str, Mapping[str, Any]] | None = None,
         precision: float | None = None,
         bias_threshold: Mapping[str, float] | float | None = None,
+        max_failures: int = 0,
     ) -> None:
         self._scenarios = Scenarios(options, scenarios)
         self._plan = checked_plan(
@@ -65,10 +67,16 @@ class Study:
         )
         self.inputs = self._plan.inputs
         self.budget = int(budget)
+        self.settings: dict[str, Any] = {"seed": seed, "method": method, "bias": self._plan.bias}
+        """Those under which runs are made. The budget, precision and thresholds may change."""
+        self.settings["options or scenarios"] = list(self._scenarios.options.values())
+        self._max_failures = whole("max_failures", max_failures)
+        self._failures: list[str] = []
         self.designs: dict[str, Design] = {}
         """The runs planned so far, by design. Each stage adds to them."""
         self._told: dict[str, Outcome] = {}
-        self._first: Outcome | None = None
+        self.first: Outcome | None = None
+        """For executors: the first success, whose output names every other must have."""
         self._store: RunStore | None = None
         self._outcomes = Outcomes()  # as the method sees them, with the scenarios merged
         self._check, self._stages = stages(self._plan, self._outcomes, self._scenarios)
@@ -94,10 +102,11 @@ class Study:
                 runs.append(Run(spec, self.inputs))
         return runs
 
-    def tell(self, run: Run | str, outputs: Mapping[str, float] | float) -> None:
+    def tell(self, run: Run | str, outputs: Mapping[str, float] | float | Exception) -> None:
         """Give the outputs of a run, or of a run's id. If it is told twice, the first stands.
 
-        Unusable outputs raise `SimulatorError`; the run can then be told again.
+        Unusable outputs, or an exception in their place, count as a failure. Beyond
+        ``max_failures`` that raises `SimulatorError`, and the run can then be told again.
         """
         if isinstance(run, str):
             run = Run(RunSpec(run, 0), self.inputs)
@@ -126,7 +135,8 @@ class Study:
     def checks(self) -> list[Check]:
         """Is the simulator repeatable, random and wired to each input? Empty until known."""
         told = [self._told.get(run.id) for run in self.trial_runs()]
-        outcomes = {run.id: o for run, o in zip(self._check.runs, told, strict=True) if o}
+        pairs = zip(self._check.runs, told, strict=True)
+        outcomes = {run.id: o for run, o in pairs if o and not o.error}
         if len(outcomes) < len(told):
             return []
         return list(all_checks(self._check, outcomes, self.inputs))
@@ -145,8 +155,13 @@ class Study:
         self._accept(outcome for _, outcome in finished)
         self._advance()
         for spec, outcome in finished:
-            if outcome.error:
-                raise SimulatorError(self._failure(spec, outcome.error))
+            if outcome.id not in self._told:
+                allowed = f"\nThat is more than max_failures = {self._max_failures} allows."
+                error = SimulatorError(
+                    self._failure(spec, outcome) + allowed * bool(self._failures)
+                )
+                error.run = Run(spec, self.inputs)
+                raise error
 
     def attach(self, store: RunStore) -> None:
         """For executors: take what the store has of this study, and keep each new outcome there."""
@@ -159,17 +174,24 @@ class Study:
         """How many have been answered."""
         return len(self._told)
 
+    def answer(self, run: str) -> Outcome | None:
+        """For executors: what the run with this id was told to have given."""
+        return self._told.get(run)
+
     def _accept(self, outcomes: Iterable[Outcome]) -> None:
         for outcome in outcomes:
-            if not outcome.error:
-                self._told[outcome.id] = outcome
-                del self._pending[outcome.id]
+            if outcome.error:
+                if len(self._failures) >= self._max_failures:
+                    continue
+                self._failures.append(outcome.id)
+            self._told[outcome.id] = outcome
+            del self._pending[outcome.id]
 
     def _vetted(self, outcome: Outcome) -> Outcome:
         """A failure, if its outputs are not those of the first run."""
         if outcome.error:
             return outcome
-        first = self._first = self._first or outcome
+        first = self.first = self.first or outcome
         if first.outputs.keys() == outcome.outputs.keys():
             return outcome
         error = (
@@ -178,9 +200,11 @@ class Study:
         )
         return Outcome(outcome.id, error=error)
 
-    def _failure(self, spec: RunSpec, error: str) -> str:
+    def _failure(self, spec: RunSpec, outcome: Outcome) -> str:
         where = f", options {spec.options}" if self._scenarios.named else ""
-        message = f"The simulator failed in run {spec.id} (seed {spec.seed}{where}). {error}"
+        message = (
+            f"The simulator failed in run {spec.id} (seed {spec.seed}{where}). {outcome.error}"
+        )
         if spec.nominal:
             return message
         parameters = Run(spec, self.inputs).parameters
@@ -193,7 +217,11 @@ class Study:
     def _advance(self) -> None:
         while not self._pending and not self.done:
             for run, copies in self._stage.items():
-                self._outcomes[run] = self._scenarios.merge(run, [self._told[c.id] for c in copies])
+                told = [self._told[copy.id] for copy in copies]
+                if any(outcome.error for outcome in told):
+                    self._outcomes.failed.add(run)
+                else:
+                    self._outcomes[run] = self._scenarios.merge(run, told)
             try:
                 self._begin(next(self._stages))
             except StopIteration as end:
@@ -205,7 +233,7 @@ class Study:
     def _begin(self, stage: Mapping[str, Sequence[RunSpec]]) -> None:
         self._stage = {}
         for name, runs in stage.items():
-            if new := [run for run in runs if run.id not in self._outcomes]:
+            if new := [run for run in runs if not self._outcomes.made(run)]:
                 before = self.designs[name].runs if name in self.designs else ()
                 self.designs[name] = Design(name, [*before, *new], self.inputs)
                 self._stage |= {run.id: self._scenarios.expand(run) for run in new}
@@ -213,6 +241,19 @@ class Study:
         self._unasked = deque(self._pending.values())
         if self._store:
             self._accept(map(self._vetted, self._store.find(self.pending())))
+
+    def _failure_warnings(self) -> list[str]:
+        if not self._failures:
+            return []
+        first = self._told[min(self._failures)]
+        counted = (
+            f"{len(self._failures):,} of the {self.runs:,} runs failed, and were left out with "
+            "their partners. The answer is for runs that do not fail, which may be the milder "
+            f"ones. In {first.id}: {str(first.error).splitlines()[0]}"
+        )
+        runs = [run for design in self.designs.values() for run in design.runs]
+        failed = [run.id in self._outcomes.failed for run in runs]
+        return [counted, *failure_doubts(runs, failed, self._plan.space)]
 
     def _conclude(self, findings: Findings) -> Result:
         found, cases = findings.outputs, self._scenarios
@@ -235,9 +276,11 @@ class Study:
             inputs=self.inputs,
             designs=self.designs,
             warnings=input_warnings(self.inputs)
-            + remarks(self._told.values(), warnings=True)
+            + remarks(map(self._told.__getitem__, sorted(self._told)), warnings=True)
+            + self._failure_warnings()
             + findings.warnings,
             runs=self.runs,
+            failed_runs=len(self._failures),
             method=self._plan.method,
             seed=self._plan.seed,
         )

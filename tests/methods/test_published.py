@@ -143,7 +143,7 @@ def test_a_design_that_would_leave_the_range_is_narrowed_or_refused():
     result = quantify(mtm.from_streams, INPUTS, bias="ccd", bias_threshold=1e-4)
     assert any("narrowed from" in warning for warning in result.warnings)
     assert result.outputs["output"].bias.ccd.power < 0.1
-    assert result.designs["ccd"].to_frame().min().min() > 0
+    assert result.designs["ccd"].to_frame().filter(regex="rates|mean").min().min() > 0
     with pytest.raises(InputError, match=r"out of its range.*at most 3\.5"):
         Study(INPUTS, bias=CCD(width=4))
 

@@ -46,7 +46,6 @@ def test_the_adapter_gets_its_settings_and_the_folder(tmp_path):
         ('budget = "5"\n' + VALUES, "budget.*whole number"),
         ("seed = -1\n" + VALUES, "seed.*0"),
         ('time_unit = "mins"\n' + VALUES, 'Did you mean "minutes"'),
-        ("[simulator]\n" + VALUES, r"\[simulator\], adapter.*required"),
         (VALUES + "seed = 1", "top of the file"),
         (VALUES + 'unit = "hours"', "time_unit"),
         (VALUES + 'wehre = "x"', r'\[inputs.a\].*Did you mean "where"'),

@@ -140,6 +140,8 @@ class Findings:
 
     def add_checks(self, design: CheckDesign) -> None:
         """The failed checks that the whole study does not overrule, or report already."""
+        if any(run.id not in self.outcomes for run in design.runs):
+            return
         checks = [repeats(design, self.outcomes)]
         for name in self.outcomes.used(design.probes):
             if not any(_matters(name, output) for output in self.outputs.values()):

@@ -41,6 +41,9 @@ def fit_tangent(
     pair's difference rises with its shift. The pair's own scores and its twin's output explain
     much of the noise in that difference, so a second pass takes it out.
     """
+    if mirrored and outcomes.failed:  # pair j must stand beside its twin
+        paired = {twin.id for twin in mirrored.nominal}
+        nominal = [*mirrored.nominal, *(run for run in nominal if run.id not in paired)]
     y, x = outcomes.column(nominal, output), scores.of(nominal)
     if mirrored is None or not mirrored.up:
         return regress(y, x)

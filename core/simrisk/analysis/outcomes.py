@@ -4,12 +4,66 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from simrisk.designs.mirrored import MirroredDesign
+from simrisk.designs.path import FEWEST_SEEDS, PathDesign
+from simrisk.designs.resamples import ResampleDesign
 from simrisk.designs.runs import Outcome, RunSpec
+from simrisk.errors import SimulatorError
 from simrisk.inputs.base import Floats
 
 
 class Outcomes(dict[str, Outcome]):
     """Successful outcomes by run id. All have the same output names."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.failed: set[str] = set()
+        """Runs that were given up. A design is analysed without them or their partners."""
+
+    @property
+    def spent(self) -> int:
+        return len(self) + len(self.failed)
+
+    def made(self, run: RunSpec) -> bool:
+        return run.id in self or run.id in self.failed
+
+    def intact(self, *sides: Sequence[RunSpec], fewest: int = 0) -> list[int]:
+        """The positions at which the runs of every side succeeded."""
+        kept = [
+            j for j, runs in enumerate(zip(*sides, strict=True)) if all(r.id in self for r in runs)
+        ]
+        if len(kept) < min(fewest, len(sides[0])):
+            raise SimulatorError(
+                f"Too many runs failed: of {len(sides[0]):,} like {sides[-1][0].id}, {len(kept):,} "
+                f"are left with their partners, and {fewest} are needed. Mend the model, or raise "
+                "the budget."
+            )
+        return kept
+
+    def succeeded(self, runs: Sequence[RunSpec], fewest: int) -> list[RunSpec]:
+        return [runs[j] for j in self.intact(runs, fewest=fewest)]
+
+    def whole_pairs(self, design: MirroredDesign) -> MirroredDesign:
+        sides = design.nominal, design.up, design.down
+        kept = self.intact(*sides, fewest=design.signs.shape[1] + 2)
+        picked = ([side[j] for j in kept] for side in sides)
+        return MirroredDesign(design.signs[kept], design.steps[kept], *picked)
+
+    def whole_paths(self, paths: Sequence[PathDesign]) -> list[PathDesign]:
+        whole = []
+        for path in paths:
+            sides = path.nominal, path.low, path.high
+            if len(kept := self.intact(*sides)) >= FEWEST_SEEDS:
+                picked = ([side[j] for j in kept] for side in sides)
+                whole.append(PathDesign(path.direction, path.steps, *picked))
+        return whole
+
+    def whole_groups(self, design: ResampleDesign, fewest: int) -> ResampleDesign:
+        size = design.replications
+        kept = self.intact(*(design.runs[j::size] for j in range(size)), fewest=fewest)
+        return ResampleDesign(
+            size, [run for b in kept for run in design.runs[b * size : (b + 1) * size]]
+        )
 
     @property
     def names(self) -> list[str]:

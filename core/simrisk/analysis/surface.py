@@ -51,12 +51,16 @@ def fit_surface(
     layout, r = design.layout, design.replications
     points = design.width * layout.points()
     k = points.shape[1]
-    groups = outcomes.column(design.runs, output).reshape(-1, r)
-    groups = groups - groups[-1, 0]
-    means = groups.mean(axis=1)
+    groups = [
+        outcomes.column(outcomes.succeeded(design.runs[i * r : (i + 1) * r], 2), output)
+        for i in range(len(points))
+    ]
+    groups = [group - groups[-1][0] for group in groups]
+    means, sizes = np.array([group.mean() for group in groups]), np.array(list(map(len, groups)))
     variances, freedom = np.full(len(means), noise[0]), noise[1]
     if r > 1:
-        variances, freedom = groups.var(axis=1, ddof=1), len(means) * (r - 1)
+        variances, freedom = np.array([g.var(ddof=1) for g in groups]), int((sizes - 1).sum())
+    errors = variances / sizes
 
     squares = points**2 - (points**2).mean(axis=0)
     to_slopes, to_squares = (x / (x**2).sum(axis=0) for x in (points, squares))
@@ -66,10 +70,10 @@ def fit_surface(
     gradient, halves = means @ to_slopes, means @ to_squares
     curvature = Curvature(
         mean=float(halves.sum()),
-        variance=float(to_squares.sum(axis=1) ** 2 @ variances) / r,
+        variance=float(to_squares.sum(axis=1) ** 2 @ errors),
         degrees_of_freedom=freedom,
         gradient=gradient,
-        covariance=(to_slopes.T * variances) @ to_slopes / r,
+        covariance=(to_slopes.T * errors) @ to_slopes,
     )
 
     surface = points @ gradient + squares @ halves + ((points @ crossed) * points).sum(axis=1) / 2
@@ -78,9 +82,7 @@ def fit_surface(
     spare = len(means) - 1 - (k + 1) * (k + 2) // 2
     p_value = None
     if variances.any():
-        p_value = float(
-            special.fdtrc(spare, freedom, r * misfit @ misfit / spare / variances.mean())
-        )
+        p_value = float(special.fdtrc(spare, freedom, misfit @ misfit / spare / errors.mean()))
     return curvature, crossed + np.diag(2 * halves), p_value
 
 

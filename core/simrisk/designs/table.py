@@ -26,15 +26,19 @@ class Design:
         """One row per run, indexed by its id: the seed, and every input's parameters."""
         import pandas as pd
 
-        rows = {run.id: self._row(run) for run in self.runs}
+        rows = {
+            run.id: {"seed": run.seed} | parameter_columns(run, self.inputs) for run in self.runs
+        }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("run")
 
-    def _row(self, run: RunSpec) -> dict[str, Any]:
-        row: dict[str, Any] = {"seed": run.seed}
-        for name, fitted in self.inputs.items():
-            for key, value in run.state(name, fitted).parameters.items():
-                if not isinstance(value, list):
-                    row[f"{name}.{key}"] = value
-                elif key != "breaks":  # the same in every run
-                    row |= {f"{name}.{key}[{i}]": entry for i, entry in enumerate(value)}
-        return row
+
+def parameter_columns(run: RunSpec, inputs: Mapping[str, FittedInput]) -> dict[str, Any]:
+    """A run's parameters, one number to a name, such as "arrivals.rates[0]"."""
+    row: dict[str, Any] = {}
+    for name, fitted in inputs.items():
+        for key, value in run.state(name, fitted).parameters.items():
+            if isinstance(value, list):
+                row |= {f"{name}.{key}[{i}]": entry for i, entry in enumerate(value)}
+            else:
+                row[f"{name}.{key}"] = value
+    return row

@@ -21,13 +21,15 @@ def auto(plan: Plan, outcomes: Outcomes, earlier: Evidence | None = None) -> Sta
     """Split the budget 45%, 25% and 30%. The runs behind ``earlier`` evidence count towards it."""
     space, rest = plan.space, plan.budget - 2 * plan.pairs
     count = max(min(round(0.6 * rest), rest - LEAST_PATH_RUNS), plan.pairs)
-    nominal = nominal_runs(plan.seed, max(count, len(earlier.nominal) if earlier else 0))
+    nominal = nominal_runs(plan.seed, max(count, earlier.replications if earlier else 0))
     yield {"nominal": nominal}
 
     mirrored = mirrored_pairs(space, nominal, plan.pairs, plan.seed)
     yield {"mirrored": mirrored.runs}
+    mirrored = outcomes.whole_pairs(mirrored)
 
     def responses(runs: Sequence[RunSpec]) -> Iterator[Response]:
+        runs = outcomes.succeeded(runs, plan.fewest_pairs)
         scores = Scores(outcomes, runs, space)
         for name in outcomes.names:
             yield Response(
@@ -38,17 +40,18 @@ def auto(plan: Plan, outcomes: Outcomes, earlier: Evidence | None = None) -> Sta
         r.output: heading(r.tangent, input_variance(r.tangent, space), space)
         for r in responses(nominal)
     }
-    left = plan.budget - len(outcomes)
+    left = plan.budget - outcomes.spent
     headings = [aim for aim in aims.values() if aim]
     paths = path_runs(space, headings, nominal, left, earlier.paths if earlier else ())
-    last = [run for path in paths for run in path.runs if run.id not in outcomes]
+    last = [run for path in paths for run in path.runs if not outcomes.made(run)]
     # Whatever the paths do not need goes to more replications.
     nominal = nominal_runs(plan.seed, len(nominal) + left - len(last))
     yield {"path": last, "nominal": nominal}
 
+    whole = outcomes.whole_paths(paths)
     estimates, estimator_bias = {}, space.estimator_bias()
     for response in responses(nominal):
-        profile = measure_profile(response, paths, aims[response.output])
+        profile = measure_profile(response, whole, aims[response.output])
         variance = refined_variance(
             input_variance(response.tangent, space), response.tangent, profile
         )
@@ -56,4 +59,4 @@ def auto(plan: Plan, outcomes: Outcomes, earlier: Evidence | None = None) -> Sta
         bias = judge_bias(curvature, estimator_bias, 0.0)
         interval = path_interval(response.tangent, aims[response.output], profile, variance, bias)
         estimates[response.output] = Estimate(response.tangent, variance, interval, curvature)
-    return Evidence(nominal, estimates, paths)
+    return Evidence(outcomes.succeeded(nominal, 0), estimates, paths, len(nominal))

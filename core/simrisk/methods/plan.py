@@ -88,4 +88,6 @@ class Evidence:
     nominal: Sequence[RunSpec]
     estimates: dict[str, Estimate]
     paths: Sequence[PathDesign] = ()
+    replications: int = 0
+    """The nominal runs made, failed ones included, for a later round to go on from."""
     warnings: list[str] = field(default_factory=list)

@@ -27,11 +27,13 @@ def taylor(plan: Plan, outcomes: Outcomes) -> Stages[Evidence]:
     yield {"nominal": nominal}
 
     mirrored = None
-    if plan.bias == "mirrored" or Scores(outcomes, nominal, space).unscored:
+    if plan.bias == "mirrored" or Scores(outcomes, outcomes.succeeded(nominal, 3), space).unscored:
         mirrored = mirrored_pairs(space, nominal, plan.pairs, plan.seed)
         yield {"mirrored": mirrored.runs}
-    nominal = nominal_runs(plan.seed, len(nominal) + plan.budget - len(outcomes))
+        mirrored = outcomes.whole_pairs(mirrored)
+    nominal = nominal_runs(plan.seed, len(nominal) + plan.budget - outcomes.spent)
     yield {"nominal": nominal}
+    nominal = outcomes.succeeded(nominal, plan.fewest_pairs)
 
     scores = Scores(outcomes, nominal, space)
 
@@ -97,11 +99,16 @@ def _resample(
     if plan.bias == "mirrored":
         mirrored = mirrored_pairs(plan.space, nominal, plan.pairs, plan.seed)
         yield {"mirrored": mirrored.runs}
-    left = plan.budget - len(outcomes)
+        mirrored = outcomes.whole_pairs(mirrored)
+    left = plan.budget - outcomes.spent
     seeds = run_seeds(plan.seed, len(nominal) + left)[len(nominal) :]
     design = resample_runs(seeds, replications(left))
     yield {"resample": design.runs}
-    return nominal, mirrored, design
+    return (
+        outcomes.succeeded(nominal, 3),
+        mirrored,
+        outcomes.whole_groups(design, plan.fewest_pairs),
+    )
 
 
 def _average(output: str, outcomes: Outcomes, nominal: Sequence[RunSpec]) -> Tangent:

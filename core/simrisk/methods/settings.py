@@ -40,11 +40,11 @@ def checked_plan(
                 'precision needs method = "auto", and bias = "mirrored" or "none". The published '
                 "methods take a fixed budget."
             )
-    each = _whole("budget", budget) // scenarios
+    each = whole("budget", budget) // scenarios
     return Plan(
         _inputs(inputs),
         each,
-        _whole("seed", seed),
+        whole("seed", seed),
         method,
         bias,
         bias_threshold,
@@ -53,7 +53,7 @@ def checked_plan(
     )
 
 
-def _whole(key: str, value: object) -> int:
+def whole(key: str, value: object) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
         raise InputError(f"{key} = {value!r} must be a whole number, 0 or more.")
     return int(value)

@@ -1,23 +1,10 @@
 """Writing results to a folder."""
 
 import json
-import tempfile
 from pathlib import Path
 
-from simrisk.errors import InputError, SimriskError
+from simrisk.errors import SimriskError
 from simrisk.report.result import Result
-
-
-def prepare_folder(folder: Path) -> Path:
-    """Make sure, before any run is spent, that the results can be saved."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to the folder {folder}: {error.strerror}. Choose another with --out."
-        ) from error
-    return folder
 
 
 def result_text(result: Result) -> str:
@@ -39,3 +26,10 @@ def write_whole(path: Path, text: str) -> None:
         partial.replace(path)
     except OSError as error:
         raise SimriskError(f"Cannot write {path}: {error.strerror}.") from error
+
+
+def as_cell(value: object) -> object:
+    """Text that a spreadsheet would take for a formula gets the mark that keeps it text."""
+    if isinstance(value, str) and value.lstrip()[:1] in ("=", "+", "-", "@"):
+        return f"'{value}"
+    return value

@@ -4,9 +4,10 @@ import hashlib
 import json
 import sqlite3
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pydantic_core import to_json
@@ -39,7 +40,7 @@ COMMIT;
 
 
 class RunStore:
-    """Rows are only ever added, each batch whole or not at all, even if the process is killed.
+    """Results are only ever added, each batch whole or not at all, even if the process is killed.
 
     One thread at a time may use it.
     """
@@ -91,6 +92,36 @@ class RunStore:
                     if row := next((row for row in rows if row[0] == digest), None):
                         yield _outcome(spec.id, *row[1:])
 
+    def rows(self, run: str | None = None) -> Iterator[tuple[RunSpec, Outcome, float]]:
+        """All rows, or those of one id, each with the time at which it finished."""
+        query = (
+            "SELECT id, seed, state, finished, outputs, uses, remarks, error, seconds FROM runs "
+            "WHERE ?1 IS NULL OR id = ?1 ORDER BY rowid"
+        )
+        with self._explained():
+            for name, seed, text, finished, *rest in self._db.execute(query, (run,)):
+                state = json.loads(text)
+                shifts = {
+                    key: np.array(shift, dtype=float) for key, shift in state["shifts"].items()
+                }
+                spec = RunSpec(name, seed, shifts, state["resample"], state["options"])
+                yield spec, _outcome(name, *rest), finished
+
+    def has_results(self) -> bool:
+        with self._explained():
+            return bool(self._db.execute("SELECT 1 FROM runs WHERE error IS NULL").fetchone())
+
+    def facts(self) -> dict[str, Any]:
+        with self._explained():
+            return {k: json.loads(v) for k, v in self._db.execute("SELECT name, value FROM facts")}
+
+    def begin(self, facts: Mapping[str, Any]) -> None:
+        """Say whose runs these will be. Failures of a study that never got going are dropped."""
+        with self._explained(), self._db:
+            self._db.execute("DELETE FROM runs WHERE error IS NOT NULL")
+            rows = [(name, _json(value)) for name, value in facts.items()]
+            self._db.executemany("INSERT OR REPLACE INTO facts VALUES (?, ?)", rows)
+
     def close(self) -> None:
         self._db.close()
 
@@ -140,6 +171,11 @@ def _outcome(
     }
     said = tuple(Remark(*remark) for remark in json.loads(remarks))
     return Outcome(run, json.loads(outputs), seen, error, said, seconds)
+
+
+def as_stored(content: object) -> Any:
+    """What would be read back after storing this."""
+    return json.loads(_json(content))
 
 
 def _json(content: object) -> str:

@@ -130,6 +130,7 @@ class Section(BaseModel):
                 "bias",
                 "bias_threshold",
                 "precision",
+                "max_failures",
                 "format",
             ):
                 raise ValueError(f"{key} belongs at the top of the file, above every [section].")

@@ -33,7 +33,7 @@ class SimulatorSection(BaseModel):
 
     model_config = ConfigDict(strict=True, frozen=True, extra="allow")
 
-    adapter: str
+    adapter: str | None = None
     options: dict[str, Any] = {}
 
 
@@ -64,6 +64,8 @@ class StudyFile(Section):
     bias: str = "mirrored"
     bias_threshold: Any = None
     precision: float | None = None
+    max_failures: Annotated[int, Field(ge=0)] = 0
+    time_limit: Positive | None = None
     ccd: CompositeSection | None = None
     scenarios: dict[str, dict[str, Any]] | None = None
     collect: CollectSection | None = None
@@ -145,6 +147,7 @@ class StudyFile(Section):
                 scenarios=self.scenarios,
                 precision=self.precision,
                 bias_threshold=self.bias_threshold,
+                max_failures=self.max_failures,
             )
         except InputError as error:
             raise InputError(f"{self.path.name}: {error}") from error
@@ -163,7 +166,7 @@ class StudyFile(Section):
 
     def create_simulator(self) -> Simulator:
         """The simulator that [simulator] describes."""
-        if self.simulator is None:
+        if self.simulator is None or self.simulator.adapter is None:
             raise InputError(
                 f"{self.path.name} names no simulator. Add a [simulator] section with, for "
                 'example, adapter = "function" and target = "model.py:run".'

@@ -10,7 +10,8 @@ from pathlib import Path, PureWindowsPath
 from simrisk import InputError, SimriskError, SimulatorError
 from simrisk.data.text import read_bytes
 from simrisk.drive import progress_bar
-from simrisk.report.files import prepare_folder, write_whole
+from simrisk.report.files import write_whole
+from simrisk.running.folder import prepare_folder
 from simrisk.studyfile import StudyFile
 from simrisk.studyfile.fitting import data_path
 from simrisk_adapters.grpc.experiments import ADAPTER

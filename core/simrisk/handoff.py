@@ -1,0 +1,147 @@
+"""Runs as files, for a simulator that has to be operated by hand."""
+
+import csv
+import io
+import json
+import math
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from simrisk.data.files import read_table
+from simrisk.data.numbers import numbers_or_nan
+from simrisk.data.table import column_key, listing
+from simrisk.data.text import decode, read_bytes
+from simrisk.designs.runs import Outcome, RunSpec
+from simrisk.designs.table import parameter_columns
+from simrisk.errors import InputError
+from simrisk.report.files import as_cell, write_whole
+from simrisk.running.run import Run, checked_outputs
+from simrisk.running.store import as_stored
+from simrisk.study import Study
+
+MODEL = {"operated": "by hand"}
+"""The fingerprint of such a simulator, which keeps its runs apart from automated ones."""
+_JSON_LINES = (".jsonl", ".ndjson")
+
+
+def export_runs(study: Study, path: Path) -> int:
+    """Write the pending runs, as JSON Lines or as CSV according to the file's ending."""
+    if path.suffix.lower() not in (".csv", *_JSON_LINES):
+        raise InputError(f"{path} must end in .csv or .jsonl, which chooses the format.")
+    pending, text = study.pending(), io.StringIO()
+    if path.suffix.lower() in _JSON_LINES:
+        text.writelines(json.dumps(_line(spec, study)) + "\n" for spec in pending)
+    else:
+        rows = [_row(spec, study) for spec in pending]
+        names = list(dict.fromkeys(name for row in rows for name in row))
+        cells = ([as_cell(row.get(name, "")) for name in names] for row in rows)
+        csv.writer(text, lineterminator="\n").writerows([map(as_cell, names), *cells])
+    write_whole(path, text.getvalue())
+    return len(pending)
+
+
+def _line(spec: RunSpec, study: Study) -> dict[str, Any]:
+    parameters = dict(Run(spec, study.inputs).parameters)
+    return {
+        "id": spec.id,
+        "seed": spec.seed,
+        "parameters": parameters,
+        "options": as_stored(spec.options),
+    }
+
+
+def _row(spec: RunSpec, study: Study) -> dict[str, Any]:
+    options = {f"options.{name}": value for name, value in spec.options.items()}
+    return {"id": spec.id, "seed": spec.seed} | options | parameter_columns(spec, study.inputs)
+
+
+def import_results(study: Study, path: Path) -> list[str]:
+    """Tell the study all of a file's results or, if any is at fault, none. Returns remarks."""
+    reader = _from_lines if path.suffix.lower() in _JSON_LINES else _from_table
+    pending = {spec.id: spec for spec in study.pending()}
+    rows = list(reader(path, study))
+    faults = _id_faults([run for _, run, _, _ in rows], study)
+    outcomes = []
+    for place, run, seed, returned in rows:
+        outputs = checked_outputs(returned)
+        if isinstance(outputs, str):
+            faults.append(f"{place}, run {run}: {outputs}")
+        elif run in pending and seed not in (None, pending[run].seed):
+            faults.append(f"{place}: run {run} has the seed {pending[run].seed}. Export it again.")
+        elif run in pending:
+            outcomes.append(Outcome(run, outputs))
+        elif (told := study.answer(run)) and not _agree(told.outputs, outputs):
+            faults.append(f"{place}: run {run} was imported before, with other outputs.")
+    known = [study.first] if study.first else []
+    if len(names := {tuple(sorted(outcome.outputs)) for outcome in known + outcomes}) > 1:
+        faults.append(f"The runs must all have the same outputs, not {listing(map(list, names))}.")
+    if faults:
+        shown = "".join(f"\n  {fault}" for fault in faults[:10])
+        raise InputError(
+            f"Nothing was imported from {path}. Correct this, and import it again:{shown}"
+        )
+    study.record(*outcomes)
+    said = [f"Imported {len(outcomes):,} runs from {path}."]
+    if missing := [run for run in pending if study.answer(run) is None]:
+        said.append(f"{len(missing):,} are still missing: {listing(missing, 10)}.")
+    return said
+
+
+def _id_faults(ids: list[str], study: Study) -> list[str]:
+    pending = {spec.id for spec in study.pending()}
+    faults = []
+    if twice := [run for run, times in Counter(ids).items() if times > 1]:
+        faults.append(f"Duplicate ids: {listing(twice, 10)}. Keep one row for each.")
+    if unknown := [run for run in ids if run not in pending and study.answer(run) is None]:
+        faults.append(f"Unknown ids: {listing(unknown, 10)}. They are not runs of this study.")
+    return faults
+
+
+def _agree(old: Any, new: dict[str, float]) -> bool:
+    """A spreadsheet keeps 15 digits."""
+    return old.keys() == new.keys() and all(math.isclose(old[k], new[k]) for k in new)
+
+
+_Rows = Iterator[tuple[str, str, object, object]]
+"""Where each result stands, its run's id, any seed given with it, and its outputs."""
+
+
+def _from_lines(path: Path, study: Study) -> _Rows:
+    for number, line in enumerate(decode(read_bytes(path), path.name).split("\n"), 1):
+        if not line.strip():
+            continue
+        try:
+            content = json.loads(line)
+            run = str(content.pop("id"))
+        except (ValueError, KeyError, AttributeError, TypeError) as error:
+            example = '{"id": "nominal-1", "wait": 1.2}'
+            raise InputError(
+                f"{path}, line {number}: write one object, as in {example}."
+            ) from error
+        rest = {k: v for k, v in content.items() if k not in ("seed", "parameters", "options")}
+        if rest:
+            yield f"line {number}", run, content.get("seed"), rest.get("outputs", rest)
+
+
+def _from_table(path: Path, study: Study) -> _Rows:
+    """The exported columns may stay. Any other is an output; a row with none is not done yet."""
+    table = read_table(path, ["id"])
+    ours = ("options.", *(f"{name}." for name in study.inputs))
+    names = [
+        name
+        for name in table.names
+        if name and column_key(name) not in ("id", "seed") and not name.lstrip("'").startswith(ours)
+    ]
+    if not names:
+        raise InputError(f'{path} has no outputs. Add a column for each, such as "wait".')
+    table.decimal = "." if table.delimiter == "," else None
+    has_seeds = "seed" in map(column_key, table.names)
+    seeds = numbers_or_nan(table, "seed").tolist() if has_seeds else None
+    cells = {name: table.cells(name).tolist() for name in names}
+    values = {name: numbers_or_nan(table, name).tolist() for name in names}
+    for i, (row, run) in enumerate(zip(table.row_numbers, table.cells("id"), strict=True)):
+        if any(cells[name][i] for name in names):
+            outputs = {n: cells[n][i] if math.isnan(values[n][i]) else values[n][i] for n in names}
+            yield f"row {row}", run, seeds[i] if seeds and seeds[i] == seeds[i] else None, outputs

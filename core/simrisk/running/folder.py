@@ -1,0 +1,83 @@
+"""A results folder: one process at a time, and never the runs of two different studies."""
+
+import math
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from simrisk.errors import InputError
+from simrisk.running.store import RunStore, as_stored
+
+STORE = "runs.sqlite"
+_KEPT = (STORE, f"{STORE}-wal", f"{STORE}-shm", "result.json", "report.html")
+
+
+def prepare_folder(folder: Path) -> Path:
+    """Make sure, before any run is spent, that the results can be saved."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to the folder {folder}: {error.strerror}. Choose another with --out."
+        ) from error
+    return folder
+
+
+@contextmanager
+def open_folder(
+    folder: Path, identity: Mapping[str, Any], about: Mapping[str, Any], *, fresh: bool = False
+) -> Iterator[RunStore]:
+    """The folder's store, provided that its runs were made under the same ``identity``.
+
+    ``about`` is kept for the record. ``fresh`` first moves what is there into a subfolder.
+    """
+    lock = FileLock(prepare_folder(folder) / "runs.lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(
+            f"Another simrisk is working in {folder}. Wait for it, or choose another folder."
+        ) from None
+    try:
+        if fresh:
+            _set_aside(folder)
+        with closing(RunStore(folder / STORE)) as store:
+            now, before = as_stored(identity), store.facts().get("identity", {})
+            changed = [key for key in {**before, **now} if not _same(before.get(key), now.get(key))]
+            if changed and store.has_results():
+                raise InputError(
+                    f"{folder} holds runs made before a change in {', '.join(changed)}, and they "
+                    "cannot be mixed with new ones. Undo the change to resume, choose another "
+                    "folder, or add --fresh to the command to set them aside and start again."
+                )
+            if changed:
+                store.begin({"identity": now, **about})
+            yield store
+    finally:
+        lock.release()
+
+
+def _set_aside(folder: Path) -> None:
+    present = [folder / name for name in _KEPT if (folder / name).exists()]
+    if present:
+        aside = next(path for n in count(1) if not (path := folder / f"earlier-{n}").exists())
+        aside.mkdir()
+        for path in present:
+            path.rename(aside / path.name)
+
+
+def _same(old: object, new: object) -> bool:
+    """Equal, but for the last digits, in which a fit can differ between machines."""
+    if isinstance(old, float) and isinstance(new, float):
+        return math.isclose(old, new, rel_tol=1e-10)
+    if isinstance(old, list) and isinstance(new, list):
+        return len(old) == len(new) and all(map(_same, old, new))
+    if isinstance(old, dict) and isinstance(new, dict):
+        return old.keys() == new.keys() and all(_same(old[key], new[key]) for key in old)
+    return old == new

@@ -1,0 +1,143 @@
+import json
+import os
+import random
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+from benchmarks import infinite_server as mtm
+from simrisk import InputError, Study, fit_distribution, quantify, read_runs
+from simrisk.resume import stored
+
+INPUTS = mtm.QUICK.inputs()
+LOGGING = """
+import os, time
+def run(run):
+    with open(os.path.join(os.path.dirname(__file__), "started.log"), "a") as log:
+        log.write(run.id + "\\n")
+    time.sleep(0.005)
+    return {"work": run.inputs["service"].sample(5).sum()}
+"""
+
+
+def started(folder):
+    log = folder / "started.log"
+    return log.read_text().split() if log.exists() else []
+
+
+def launch(folder, runs):
+    """The real command, once it has started this many runs in all."""
+    arguments = [sys.executable, "-m", "simrisk", "run", "study.toml"]
+    process = subprocess.Popen(
+        arguments, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+    )
+    deadline = time.monotonic() + 120
+    while len(started(folder)) < runs and process.poll() is None and time.monotonic() < deadline:
+        time.sleep(0.001)
+    return process
+
+
+def test_killed_at_twenty_moments(command, study, tmp_path):
+    assert command("run", study(model=LOGGING), "--out", "unbroken").returncode == 0
+    (tmp_path / "started.log").unlink()
+    chance = random.Random(0)
+    for moment in sorted(chance.sample(range(1, 140), 20)):
+        with launch(tmp_path, max(moment, len(started(tmp_path)) + 1)) as process:
+            time.sleep(chance.uniform(0, 0.008))
+            process.kill()
+    assert "Resuming with" in command("run", "study.toml").stderr
+    results = [
+        (tmp_path / name / "result.json").read_text() for name in ("unbroken", "study-results")
+    ]
+    assert results[0] == results[1]
+    calls = Counter(started(tmp_path))
+    assert len(calls) == len(read_runs(tmp_path / "study-results")) == 150
+    assert calls.total() - 150 <= 20  # one run at most was in flight at each kill
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+def test_ctrl_c_keeps_every_finished_run(study, tmp_path):
+    study(model=LOGGING)
+    with launch(tmp_path, 20) as process:
+        process.send_signal(signal.SIGINT)
+        message = process.communicate(timeout=60)[1].decode()
+    assert (process.returncode, "the same command resumes" in message) == (130, True)
+    assert len(read_runs(tmp_path / "study-results")) >= len(started(tmp_path)) - 1
+
+
+def test_a_change_is_named_and_the_old_runs_are_kept(command, study, tmp_path):
+    assert command("run", study()).returncode == 0
+    before = (tmp_path / "study-results" / "result.json").read_text()
+    study("seed = 5", model="def run(run): return run.inputs['service'].sample()")
+    (tmp_path / "data.csv").write_text("minutes\n1\n2\n3\n")
+    refused = command("run", "study.toml")
+    assert refused.returncode == 2
+    for name in ("the setting seed", "the model (model.py)", 'the data or fit of "service"'):
+        assert name in refused.stderr
+    assert command("run", "study.toml", "--fresh").returncode == 0
+    earlier = tmp_path / "study-results" / "earlier-1"
+    assert ((earlier / "result.json").read_text(), len(read_runs(earlier))) == (before, 150)
+
+
+def test_from_python(tmp_path):
+    first = quantify(mtm.from_streams, INPUTS, budget=200, store=tmp_path, options={"n": 1})
+    again = quantify(mtm.from_streams, INPUTS, budget=200, store=tmp_path, options={"n": 1})
+    runs = read_runs(tmp_path)
+    assert (again.to_dict(), len(runs), set(runs["options.n"])) == (first.to_dict(), 200, {1})
+    nominal = runs[runs["id"].str.startswith("nominal")]
+    assert nominal["outputs.output"].mean() == pytest.approx(
+        first.outputs["output"].estimate, rel=0.05
+    )
+    larger = quantify(mtm.from_streams, INPUTS, budget=400, store=tmp_path, options={"n": 1})
+    assert larger.outputs == quantify(mtm.from_streams, INPUTS, budget=400).outputs
+    assert len(read_runs(tmp_path)) <= 400 + 0.35 * 200
+
+
+@pytest.mark.parametrize(
+    ("change", "name"),
+    [
+        ({"options": {"n": 2}}, "options"),
+        ({"method": "taylor"}, "method"),
+        ({"model": mtm.from_parameters}, "the model"),
+        ({"inputs": INPUTS | {"service": fit_distribution([1, 2, 9], "exponential")}}, '"service"'),
+    ],
+)
+def test_changes_from_python(tmp_path, change, name):
+    call = {"model": mtm.from_streams, "inputs": INPUTS, "budget": 100, "store": tmp_path}
+    quantify(**call)
+    with pytest.raises(InputError, match=f"a change in [^,]*{name}[^,]*,"):
+        quantify(**call | change)
+
+
+def test_a_second_process_is_turned_away(command, study, tmp_path):
+    with stored(Study(INPUTS), {}, tmp_path / "busy"):
+        refused = command("run", study(), "--out", "busy")
+    assert (refused.returncode, "Another simrisk" in refused.stderr) == (2, True)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="limits the size of files")
+def test_a_full_disk_loses_nothing(command, study, tmp_path):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))"
+    arguments = [sys.executable, "-c", f"{limit}; from simrisk.cli import main; main()"]
+    full = subprocess.run(
+        [*arguments, "run", study(model=LOGGING)], cwd=tmp_path, capture_output=True
+    )
+    assert (full.returncode, b"The runs in it are safe" in full.stderr) == (1, True)
+    assert command("run", "study.toml").returncode == 0
+    assert len(started(tmp_path)) == 150 + 1
+
+
+def test_files_of_format_1_still_open(command, tmp_path):
+    """These were generated by version 0.1.0, and must never be regenerated."""
+    shutil.copytree(Path(__file__).with_name("format_1"), tmp_path, dirs_exist_ok=True)
+    runs = read_runs(tmp_path / "study-results")
+    before = json.loads((tmp_path / "study-results" / "result.json").read_text())
+    assert (len(runs), runs["error"].isna().all()) == (before["runs"], True)
+    done = command("run", "study.toml")
+    assert (done.returncode, "Resuming with" in done.stderr) == (0, True), done.stderr
