@@ -118,12 +118,6 @@ def test_a_simulator_that_cannot_start(workers):
     assert not multiprocessing.active_children()
 
 
-def test_a_dead_worker():
-    with pytest.raises(simrisk.SimulatorError, match="worker process died"):
-        execute(lambda run: os._exit(3) if run.seed == 20 else 0, workers=2)
-    assert not multiprocessing.active_children()
-
-
 def test_an_unpicklable_model_or_option():
     lock = threading.Lock()
     with pytest.raises(simrisk.SimulatorError, match=r"model.*cannot be sent.*lock.*one worker"):

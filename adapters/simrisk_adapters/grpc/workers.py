@@ -23,6 +23,7 @@ from simrisk_adapters.grpc.v1.simulator_pb2 import ExecuteRequest, ExecuteRespon
 _POLL_SECONDS = 0.1
 # How long an unwanted batch gets to finish, which saves starting its worker again.
 _GRACE_SECONDS = 1.0
+_parcel = b""
 
 
 class Crashed(Exception):
@@ -83,7 +84,7 @@ class _Worker:
     def submit(self, request: bytes) -> Future[bytes]:
         if self._process is None:
             self._process = ProcessPoolExecutor(
-                1, initializer=worker.start, initargs=(self._parcel, os.getpid())
+                1, initializer=_start, initargs=(self._parcel, os.getpid())
             )
         future: Future[bytes] = self._process.submit(_answer, request)
         self._latest = future
@@ -108,6 +109,13 @@ class _Worker:
             process.shutdown(wait=True, kill_workers=not (self._latest and self._latest.done()))
 
 
+def _start(parcel: bytes, parent: int) -> None:
+    """Keep the pickled simulator. It is opened later, where errors can be told."""
+    global _parcel
+    _parcel = parcel
+    worker.settle(parent)
+
+
 def _answer(request: bytes) -> bytes:
     simulator, defaults = _prepared()
     results = execute(simulator, ExecuteRequest.FromString(request).runs, defaults)
@@ -116,7 +124,7 @@ def _answer(request: bytes) -> bytes:
 
 @cache
 def _prepared() -> tuple[Simulator, dict[str, Any]]:
-    simulator, defaults = pickle.loads(worker._parcel)  # from the server itself, never a client
+    simulator, defaults = pickle.loads(_parcel)  # from the server itself, never a client
     stack = ExitStack()
     atexit.register(stack.close)
     stack.enter_context(open_serial(simulator, {}))

@@ -1,27 +1,16 @@
 """Choosing where runs are executed."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from numbers import Integral
-from typing import Protocol
 
-from simrisk.designs.runs import Outcome, RunSpec
-from simrisk.errors import InputError
+from simrisk.errors import InputError, positive
 from simrisk.inputs.base import FittedInput
-from simrisk.running.serial import open_serial
+from simrisk.running.plugins import open_cluster
+from simrisk.running.serial import Executor, open_serial
 from simrisk.running.simulator import Simulator
 
-
-class Executor(Protocol):
-    def run(self, specs: Sequence[RunSpec]) -> Iterator[Outcome]:
-        """One outcome for each run, as they finish. They are the same on every executor.
-
-        A model's exception becomes an outcome with an ``error``. `SimulatorError` is raised only
-        when the runs cannot be executed at all, as when a worker dies.
-        """
-
-    def batches(self, specs: Sequence[RunSpec]) -> Iterator[list[Outcome]]:
-        """The outcomes of `run`, in lists that are worth storing together."""
+__all__ = ["Executor", "open_executor"]
 
 
 def open_executor(
@@ -32,11 +21,25 @@ def open_executor(
     time_limit: float | None = None,
     scheduler: object = None,
 ) -> AbstractContextManager[Executor]:
-    """Run in this process, or in ``workers`` others that end with the ``with`` block."""
+    """Run in this process, in ``workers`` others that end with the ``with`` block, or on Dask.
+
+    ``time_limit`` is in seconds for each run. Only another process can be stopped whatever it is
+    doing, so with a limit even one worker is a process of its own. ``scheduler`` is the address of
+    a Dask scheduler, or a client.
+    """
     if not isinstance(workers, Integral) or workers < 1:
         raise InputError(f"workers is {workers!r}, but must be a whole number, 1 or more.")
-    if workers == 1:
+    if time_limit is not None:
+        time_limit = positive("time_limit", time_limit)
+    if scheduler is not None:
+        if workers != 1:
+            raise InputError(
+                f"workers is {workers}, but with a scheduler every thread of the cluster is used. "
+                "Leave out one or the other."
+            )
+        return open_cluster(simulator, inputs, scheduler, time_limit)
+    if workers == 1 and time_limit is None:
         return open_serial(simulator, inputs)
     from simrisk.running.pool import open_pool  # loky is slow to import
 
-    return open_pool(simulator, inputs, int(workers))
+    return open_pool(simulator, inputs, int(workers), time_limit)

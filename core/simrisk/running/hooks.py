@@ -1,6 +1,7 @@
 """What a plugin may offer: adapters and commands."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,8 @@ from simrisk.running.simulator import Simulator
 if TYPE_CHECKING:
     import typer
 
+    from simrisk.inputs.base import FittedInput
+    from simrisk.running.serial import Executor
     from simrisk.studyfile import StudyFile
 
 hookimpl = pluggy.HookimplMarker("simrisk")
@@ -55,5 +58,19 @@ class Hooks:
         """Carry out ``simrisk run --server``: save the results in ``folder``, return the verdict.
 
         This keeps gRPC out of the engine. It is for simrisk's own use, and may change.
+        """
+        raise NotImplementedError
+
+    @_hookspec
+    def simrisk_open_cluster(
+        self,
+        simulator: Simulator,
+        inputs: Mapping[str, "FittedInput"],
+        scheduler: object,
+        time_limit: float | None,
+    ) -> AbstractContextManager["Executor"]:
+        """Execute runs on the cluster of ``scheduler``.
+
+        This keeps Dask out of the engine. It is for simrisk's own use, and may change.
         """
         raise NotImplementedError

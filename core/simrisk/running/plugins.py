@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
@@ -17,7 +18,11 @@ from simrisk.running.simulator import Simulator
 if TYPE_CHECKING:
     import typer
 
+    from simrisk.inputs.base import FittedInput
+    from simrisk.running.serial import Executor
     from simrisk.studyfile import StudyFile
+
+_OWN_HOOKS = ("simrisk_run_on_server", "simrisk_open_cluster")
 
 
 def create_simulator(adapter: str, settings: Mapping[str, Any], folder: Path) -> Simulator:
@@ -67,19 +72,37 @@ def add_commands(app: "typer.Typer") -> None:
 
 def run_on_server(study: "StudyFile", address: str, folder: Path, workers: int) -> str:
     """Have an experiment service carry out a study. Returns the verdict."""
-    installed = _installed()
-    if not installed.clients:
-        missing = "--server needs simrisk's gRPC plugin, which is missing. Install simrisk again."
-        raise SimriskError("\n".join([missing, *installed.problems]))
-    client = installed.clients[0]
+    client = _own_hook("simrisk_run_on_server", "--server needs simrisk's gRPC plugin")
     return str(_call(client, study=study, address=address, folder=folder, workers=workers))
+
+
+def open_cluster(
+    simulator: Simulator,
+    inputs: Mapping[str, "FittedInput"],
+    scheduler: object,
+    time_limit: float | None,
+) -> AbstractContextManager["Executor"]:
+    """An executor on a Dask cluster."""
+    hook = _own_hook("simrisk_open_cluster", "A scheduler needs simrisk's Dask plugin")
+    opened: AbstractContextManager[Executor] = _call(
+        hook, simulator=simulator, inputs=inputs, scheduler=scheduler, time_limit=time_limit
+    )
+    return opened
+
+
+def _own_hook(name: str, need: str) -> pluggy.HookImpl:
+    installed = _installed()
+    if name not in installed.own:
+        missing = f"{need}, which is missing. Install simrisk again."
+        raise SimriskError("\n".join([missing, *installed.problems]))
+    return installed.own[name]
 
 
 @dataclass
 class _Installed:
     adapters: dict[str, Adapter] = field(default_factory=dict)
     commands: list[tuple[EntryPoint, pluggy.HookImpl]] = field(default_factory=list)
-    clients: list[pluggy.HookImpl] = field(default_factory=list)
+    own: dict[str, pluggy.HookImpl] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
 
 
@@ -92,12 +115,12 @@ def _installed() -> _Installed:
     )
     for plugin in plugins:
         try:
-            adapters, commands, clients = _load(plugin)
+            adapters, commands, own = _load(plugin)
         except (Exception, SystemExit) as error:
             found.problems.append(_report(plugin, f"could not be loaded: {_told(error)}"))
             continue
         found.commands += [(plugin, hook) for hook in commands]
-        found.clients += clients
+        found.own = own | found.own
         for adapter in adapters:
             if found.adapters.setdefault(adapter.name, adapter) is not adapter:
                 clash = f'offers an adapter "{adapter.name}", which is ignored: the name is taken'
@@ -105,7 +128,9 @@ def _installed() -> _Installed:
     return found
 
 
-def _load(plugin: EntryPoint) -> tuple[list[Adapter], list[pluggy.HookImpl], list[pluggy.HookImpl]]:
+def _load(
+    plugin: EntryPoint,
+) -> tuple[list[Adapter], list[pluggy.HookImpl], dict[str, pluggy.HookImpl]]:
     # A manager each, so that a plugin that fails half-way leaves nothing behind.
     manager = pluggy.PluginManager("simrisk")
     manager.add_hookspecs(Hooks)
@@ -113,14 +138,15 @@ def _load(plugin: EntryPoint) -> tuple[list[Adapter], list[pluggy.HookImpl], lis
     manager.check_pending()  # nothing else notices a misspelt hook
     offers = manager.hook.simrisk_adapters.get_hookimpls()
     commands = manager.hook.simrisk_commands.get_hookimpls()
-    if not offers and not commands:
+    own = {name: h for name in _OWN_HOOKS for h in getattr(manager.hook, name).get_hookimpls()}
+    if not (offers or commands or own):
         raise TypeError("none of its functions is marked with @simrisk.hookimpl")
     if any(hook.wrapper or hook.hookwrapper for hook in offers + commands):
         raise TypeError("simrisk's hooks cannot be wrapped")
     adapters = [adapter for hook in offers for adapter in _call(hook)]
     if not all(isinstance(adapter, Adapter) for adapter in adapters):
         raise TypeError("simrisk_adapters must return a list of simrisk.Adapter")
-    return adapters, commands, manager.hook.simrisk_run_on_server.get_hookimpls()
+    return adapters, commands, own
 
 
 def _call(hook: pluggy.HookImpl, **offered: object) -> Any:

@@ -1,8 +1,11 @@
 """Executing runs one after another in this process. Every other executor is built on this."""
 
 import time
+from abc import ABC, abstractmethod
+from collections import Counter, deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import chain
 
 from simrisk.designs.runs import Outcome, RunSpec
 from simrisk.errors import InputError, SimriskError, SimulatorError
@@ -11,22 +14,82 @@ from simrisk.running.failures import describe
 from simrisk.running.run import Run, outcome_of
 from simrisk.running.simulator import Simulator
 
+# A run that is quicker than this costs less to repeat than to store alone.
+_QUICK_SECONDS = 0.0005
+# The most work that is held back, and so lost in a crash.
+_HELD_SECONDS = 0.01
+_TRANSIENT = (OSError, MemoryError)
+_RETRIES = 2
+_PAUSE_SECONDS = 0.05
 
-class Serial:
+
+class Executor(ABC):
+    @abstractmethod
+    def batches(self, specs: Sequence[RunSpec]) -> Iterator[list[Outcome]]:
+        """One outcome for each run, as they finish, in lists that are worth storing together.
+
+        They are the same on every executor. A run that raises, or that kills its worker or passes
+        the time limit twice, has an outcome with an ``error``. `SimriskError` is raised only when
+        no run can be executed. What has finished is yielded before that, and before Ctrl-C.
+        """
+
+    def run(self, specs: Sequence[RunSpec]) -> Iterator[Outcome]:
+        """The outcomes of `batches`, one at a time."""
+        return chain.from_iterable(self.batches(specs))
+
+
+class Serial(Executor):
     def __init__(self, simulator: Simulator, inputs: Mapping[str, FittedInput]) -> None:
         self._simulator = simulator
         self._inputs = inputs
 
-    def run(self, specs: Sequence[RunSpec]) -> Iterator[Outcome]:
-        began = time.perf_counter()
-        for run, returned in self._simulator.run_all(Run(spec, self._inputs) for spec in specs):
-            if isinstance(returned, InputError):  # a wrong setting, which would fail every run
-                raise InputError(describe(returned)) from returned
-            yield outcome_of(run, returned, time.perf_counter() - began)
-            began = time.perf_counter()
-
     def batches(self, specs: Sequence[RunSpec]) -> Iterator[list[Outcome]]:
-        return ([outcome] for outcome in self.run(specs))
+        return filter(None, self.reports(specs))
+
+    def reports(self, specs: Sequence[RunSpec]) -> Iterator[list[Outcome]]:
+        """As `batches`, with a list that may be empty whenever a run starts again."""
+        held: list[Outcome] = []
+        seconds = 0.0
+        try:
+            for outcome in self._attempts(specs):
+                if outcome:
+                    held.append(outcome)
+                    seconds += outcome.seconds
+                    quick = outcome.seconds < _QUICK_SECONDS and not outcome.error
+                    if quick and seconds < _HELD_SECONDS:
+                        continue
+                ready, held, seconds = held, [], 0.0
+                yield ready
+        except (Exception, KeyboardInterrupt):
+            if held:
+                yield held
+            raise
+        if held:
+            yield held
+
+    def _attempts(self, specs: Sequence[RunSpec]) -> Iterator[Outcome | None]:
+        """None stands for an attempt that will be repeated."""
+        waiting = deque(specs)
+        retries: Counter[str] = Counter()
+
+        def runs() -> Iterator[Run]:
+            while waiting:
+                yield Run(waiting.popleft(), self._inputs)
+
+        while waiting:
+            began = time.perf_counter()
+            for run, returned in self._simulator.run_all(runs()):
+                if isinstance(returned, InputError):  # a wrong setting, which would fail every run
+                    raise InputError(describe(returned)) from returned
+                if isinstance(returned, _TRANSIENT) and retries[run.id] < _RETRIES:
+                    retries[run.id] += 1
+                    waiting.appendleft(run._spec)
+                    time.sleep(_PAUSE_SECONDS)
+                    yield None
+                else:
+                    yield outcome_of(run, returned, time.perf_counter() - began)
+                del returned  # its traceback may hold the memory that ran out
+                began = time.perf_counter()
 
 
 @contextmanager

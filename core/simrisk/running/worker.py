@@ -1,58 +1,86 @@
-"""What happens inside a worker process."""
+"""What happens inside a worker process. It imports little until it is deaf to Ctrl-C."""
 
-import atexit
 import os
 import pickle
 import signal
 import threading
 import time
-from contextlib import ExitStack
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import Any
 
-from simrisk.designs.runs import Outcome
-from simrisk.errors import SimulatorError
+from simrisk.errors import InputError, SimulatorError
 from simrisk.running.failures import describe
-from simrisk.running.serial import Serial, open_serial
-
-_parcel = b""
 
 
-@dataclass(frozen=True)
-class Batch:
-    outcomes: list[Outcome]
-    seconds: float
+class _Dismissed(BaseException):
+    """The parent has closed its end."""
 
 
-def start(parcel: bytes, parent: int) -> None:
-    """Keep the pickled simulator and inputs. They are opened later, where errors can be told."""
-    global _parcel
-    _parcel = parcel
-    # Ctrl-C is the parent's to handle. SIG_IGN would be inherited by programs that a model starts.
+def settle(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+    # SIG_IGN would be inherited by programs that a model starts.
     signal.signal(signal.SIGINT, lambda *_: None)
     if os.name == "posix":
         threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
 
-def execute(specs: bytes) -> Batch:
-    serial = _serial()
-    began = time.perf_counter()
-    outcomes = list(serial.run(pickle.loads(specs)))
-    return Batch(outcomes, time.perf_counter() - began)
+def serve(requests: Connection, replies: Connection, parent: int) -> None:
+    """Take a function that loads the model and inputs, then batches of runs.
+
+    The replies are lists of outcomes as they finish, or at the last an exception to raise. An
+    empty list says that a run is starting, once the model is ready or for another attempt.
+    """
+    settle(parent)
+    if os.name == "posix":  # or a program that the model starts would hide this process's death
+        os.set_inheritable(requests.fileno(), False)
+        os.set_inheritable(replies.fileno(), False)
+
+    def receive() -> bytes:
+        try:
+            return requests.recv_bytes()
+        except (EOFError, OSError):
+            raise _Dismissed from None
+
+    def reply(content: object) -> None:
+        try:
+            replies.send_bytes(pickle.dumps(content, pickle.HIGHEST_PROTOCOL))
+        except OSError:
+            raise _Dismissed from None
+
+    with suppress(_Dismissed):
+        try:
+            _execute(receive, reply)
+        except KeyboardInterrupt:
+            reply(KeyboardInterrupt())
+        except InputError as error:
+            reply(InputError(str(error)))
+        except SimulatorError as error:
+            reply(SimulatorError(str(error)))
+        except Exception as error:
+            reply(SimulatorError(f"A worker process could not go on. {describe(error)}"))
 
 
-@cache
-def _serial() -> Serial:
+def _execute(receive: Callable[[], bytes], reply: Callable[[object], None]) -> None:
+    from simrisk.running.messages import to_rows, unpack_specs
+    from simrisk.running.serial import open_serial
+
+    with open_serial(*_load(receive())) as serial:
+        reply([])
+        while True:
+            for outcomes in serial.reports(unpack_specs(receive())):
+                reply(to_rows(outcomes))
+
+
+def _load(loader: bytes) -> Any:
     try:
-        simulator, inputs = pickle.loads(_parcel)
+        return pickle.loads(loader)()
     except (Exception, SystemExit) as error:
         raise SimulatorError(
             "A worker process could not load the model. Make sure that the model's modules can be "
             f"imported by name, or use one worker. {describe(error)}"
         ) from error
-    stack = ExitStack()
-    atexit.register(stack.close)
-    return stack.enter_context(open_serial(simulator, inputs))
 
 
 def _end_with(parent: int) -> None:
