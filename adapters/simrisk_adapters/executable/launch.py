@@ -44,6 +44,12 @@ class Command:
                 "shell. Call the program itself, or pass the options in a template."
             )
 
+    @property
+    def files(self) -> list[Path]:
+        """The program, and the files among its arguments."""
+        texts = [self._program[-1], *(item for item in self._rest if isinstance(item, str))]
+        return [Path(text) for text in texts if os.path.isabs(text) and os.path.isfile(text)]
+
     def arguments(self, values: Mapping[str, Any]) -> list[str]:
         rest = (item if isinstance(item, str) else item.render(values) for item in self._rest)
         return [*self._program, *rest]
@@ -103,6 +109,7 @@ class Files:
             filler = Template(text, str(template), "study")
             self._templates[in_scratch("templates", name)] = filler, encoding
         self.names = [*self._copies, *self._templates]
+        self.sources = [*self._copies.values(), *(folder / name for name in templates.values())]
 
     def write(self, scratch: Path, values: Mapping[str, Any]) -> None:
         for name in self.names:

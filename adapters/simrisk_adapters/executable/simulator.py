@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from simrisk import InputError, Simulator, SimulatorError
 from simrisk.data.text import decode
 from simrisk.errors import positive
+from simrisk.running.fingerprints import file_digest, fingerprint_of
 from simrisk.running.run import checked_outputs
 from simrisk_adapters.executable import dakota
 from simrisk_adapters.executable.launch import Command, Files, Name
@@ -23,6 +24,7 @@ from simrisk_adapters.payload import (
     payload,
     shortage_hint,
 )
+from simrisk_adapters.scripts.sources import python_files
 from simrisk_adapters.settings import checked
 
 if TYPE_CHECKING:
@@ -103,6 +105,17 @@ class Executable(Simulator):
         # A program that is told of the run in another way is not sent the line, which would show
         # it every parameter.
         self._sends_line = not (templates or self._dakota)
+        self._keys = fingerprint_of(
+            {
+                # Files count by their contents, so that a study's folder can be moved.
+                "command": [Path(i).name if Path(i).is_absolute() else str(i) for i in command],
+                "protocol": protocol,
+                "variates": variates,
+                "variables": variables,
+                "outputs": outputs,
+                "files": self._files.names,
+            }
+        )
         self._watcher: Watcher | None = None
         self._workspace: Workspace | None = None
         self._failures = 0
@@ -130,6 +143,15 @@ class Executable(Simulator):
         else:
             workspace.discard()
         return outputs
+
+    def fingerprint(self) -> dict[str, str]:
+        paths = [*self._command.files, *self._files.sources]
+        for script in [path for path in paths if path.suffix == ".py"]:
+            paths += python_files(str(script), self._study).values()
+        digests: dict[str, dict[str, None]] = {}  # files in different folders may share a name
+        for path in paths:
+            digests.setdefault(path.name, {})[file_digest(path)] = None
+        return self._keys | {f"file {name}": " ".join(each) for name, each in digests.items()}
 
     def close(self) -> None:
         workspace, watcher = self._workspace, self._watcher

@@ -88,6 +88,9 @@ class Remote(Simulator):
             raise RuntimeError("Call prepare() before run().")
         return self._dispatch(self._wait).run(runs)
 
+    def fingerprint(self) -> dict[str, str]:
+        return {"remote simulator": self._simulator or "the only one"}
+
     def close(self) -> None:
         peers, self._peers, self._supply = self._peers, [], Supply()
         for peer in peers:

@@ -3,7 +3,9 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simrisk import Simulator
@@ -31,6 +33,19 @@ class PythonSimulator(Simulator):
     def _load(self, isolation: "Isolation", undo: ExitStack) -> Callable[["Run"], Any]:
         """What to call for each run. ``undo`` is closed with the simulator."""
 
+    @abstractmethod
+    def _files(self) -> dict[str, Path]:
+        """The model's Python files, by the names that the user knows them by."""
+
+    @abstractmethod
+    def _move(self, moved: Callable[[Path], Path]) -> None:
+        """Use a copy of those files, in which each file and folder is where ``moved`` says."""
+
+    def fingerprint(self) -> dict[str, str]:
+        from simrisk.running.fingerprints import file_digest
+
+        return {name: file_digest(path) for name, path in self._files().items()}
+
     def run(self, run: "Run") -> Any:
         if self._prepared is None:
             raise RuntimeError("Call prepare() before run().")
@@ -52,3 +67,22 @@ class FunctionSimulator(PythonSimulator):
         model = self._model
         function = undo.enter_context(model.loaded()) if isinstance(model, Target) else model
         return partial(isolation.call, function)
+
+    def _files(self) -> dict[str, Path]:
+        from simrisk_adapters.scripts.sources import python_files
+
+        model = self._model
+        return python_files(str(model.source), model.folder) if isinstance(model, Target) else {}
+
+    def _move(self, moved: Callable[[Path], Path]) -> None:
+        if isinstance(model := self._model, Target):
+            source = moved(model.source) if isinstance(model.source, Path) else model.source
+            self._model = replace(model, source=source, folder=moved(model.folder))
+
+    def fingerprint(self) -> dict[str, str]:
+        from simrisk.running.fingerprints import fingerprint_of
+
+        if isinstance(model := self._model, Target):
+            source = model.source.name if isinstance(model.source, Path) else model.source
+            return {"target": f"{source}:{model.function}"} | super().fingerprint()
+        return fingerprint_of({"the function": model})

@@ -1,5 +1,6 @@
 """An existing script as a simulator."""
 
+import dataclasses
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
@@ -8,6 +9,7 @@ from typing import Any
 
 from simrisk import InputError, Run
 from simrisk.errors import positive
+from simrisk.running.fingerprints import fingerprint_of
 from simrisk_adapters.python.isolation import Isolation
 from simrisk_adapters.python.simulator import PythonSimulator
 from simrisk_adapters.scripts.program import Program, Settings
@@ -78,6 +80,20 @@ class Script(PythonSimulator):
 
     def _load(self, isolation: Isolation, undo: ExitStack) -> Callable[[Run], Any]:
         return Runner(self._settings, isolation, undo)
+
+    def _files(self) -> dict[str, Path]:
+        return {source.label: source.path for source in Program(self._settings, {}).sources}
+
+    def _move(self, moved: Callable[[Path], Path]) -> None:
+        script, folder = self._settings.script, self._settings.folder
+        if (file := (folder / os.path.expanduser(script)).resolve()).is_file():
+            script = str(moved(file))
+        self._settings = dataclasses.replace(self._settings, script=script, folder=moved(folder))
+
+    def fingerprint(self) -> dict[str, str]:
+        keys = vars(self._settings) | {"script": Path(self._settings.script).name}
+        del keys["folder"]
+        return fingerprint_of(keys) | super().fingerprint()
 
 
 def _table(key: str, given: Mapping[str, Any] | None, example: str) -> dict[str, Any]:

@@ -204,6 +204,14 @@ class Sources:
         return local
 
 
+def python_files(script: str, folder: Path) -> dict[str, Path]:
+    """A file or module with what it imports from beside it; or less, if that is not all Python."""
+    try:
+        return {source.label: source.path for source in Sources(script, folder)}
+    except InputError:
+        return {path.name: path} if (path := folder / script).is_file() else {}
+
+
 def _find(name: str, folders: list[str]) -> ModuleSpec | None:
     spec = PathFinder.find_spec(name, folders)
     if spec and spec.origin is None:  # a namespace package's own list would follow sys.path

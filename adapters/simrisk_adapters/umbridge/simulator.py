@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from simrisk import InputError, Simulator, SimulatorError
 from simrisk.errors import positive, suggest
+from simrisk.running.fingerprints import fingerprint_of
 from simrisk_adapters.expressions import Expression
 from simrisk_adapters.payload import Variates, checked_variates, payload, shortage_hint
 from simrisk_adapters.settings import checked, output_names
@@ -56,6 +57,15 @@ class UMBridge(Simulator):
         self._config = {key: Expression(item, f"config.{key}") for key, item in config.items()}
         self._variates = checked_variates(variates)
         self._timeout = positive("timeout", timeout)
+        self._keys = fingerprint_of(
+            {
+                "model": model,
+                "input": input,
+                "outputs": outputs,
+                "config": config,
+                "variates": variates,
+            }
+        )
         self._connection: tuple[Client, str] | None = None
         self._fitting: list[int] | None = None
 
@@ -96,6 +106,9 @@ class UMBridge(Simulator):
                 "It must return a list of vectors, and outputs must name every value in them."
             )
         return dict(zip(self._outputs, (v for vector in returned for v in vector), strict=True))
+
+    def fingerprint(self) -> dict[str, str]:
+        return dict(self._keys)
 
     def close(self) -> None:
         if self._connection is not None:

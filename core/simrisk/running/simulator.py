@@ -39,8 +39,16 @@ class Simulator(ABC):
             yield run, returned
 
     def fingerprint(self) -> dict[str, str]:
-        """Short texts by name, which change when the model does and are otherwise the same."""
-        return {"simulator": type(self).__qualname__}
+        """Short texts by name, which change when the model does and are otherwise the same.
+
+        A study resumes only if they match, and names those that do not. This is called before
+        ``prepare``. By default: the class's name, and the attributes that hold plain data.
+        """
+        from simrisk.running.fingerprints import fingerprint_of, is_plain
+
+        held = getattr(self, "__dict__", {})
+        plain = {name: value for name, value in held.items() if is_plain(value)}
+        return fingerprint_of(plain) | {"simulator": type(self).__qualname__}
 
     def close(self) -> None:  # noqa: B027
         """Release what ``prepare`` took. Called after a failed run too."""
