@@ -27,3 +27,28 @@ def test_examples_run(page, tmp_path):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_tutorial_works_word_for_word(tmp_path):
+    text = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
+    folder, printed = tmp_path, ""
+    for kind, block in re.findall(r"^```(console|toml)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if kind == "toml":
+            (folder / "study.toml").write_text((folder / "study.toml").read_text() + block)
+            continue
+        for _, program, *arguments in map(str.split, block.splitlines()):
+            if program == "cd":
+                folder /= arguments[0]
+                continue
+            command = [sys.executable, "-m", program, *arguments]
+            done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+            assert done.returncode == 0, done.stderr
+            printed += " ".join(done.stdout.split())
+    for phrase in ("times too narrow", "It is lower than the baseline", "more days of arrivals"):
+        assert phrase in printed
+    assert "Q-Q plot" in (folder / "study-results" / "inputs.html").read_text("utf-8")
+    assert "[inputs.arrivals]" in (folder / "staffing" / "report.html").read_text("utf-8")
+    again = subprocess.run(
+        [sys.executable, "-m", "simrisk", "init"], cwd=folder, capture_output=True
+    )
+    assert (again.returncode, b"exists already" in again.stderr) == (2, True)

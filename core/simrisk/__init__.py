@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from simrisk.drive import quantify
     from simrisk.inputs.arrivals import fit_arrival_counts, fit_arrivals
     from simrisk.inputs.distributions import fit_distribution
+    from simrisk.inputs.flexible.opinion import fit_opinion
+    from simrisk.report.fit_plots import plot_fit
     from simrisk.report.result import Result
     from simrisk.running.hooks import Adapter, hookimpl
     from simrisk.running.run import Run
@@ -31,7 +33,9 @@ __all__ = [
     "fit_arrival_counts",
     "fit_arrivals",
     "fit_distribution",
+    "fit_opinion",
     "hookimpl",
+    "plot_fit",
     "quantify",
     "read_runs",
 ]
@@ -47,7 +51,9 @@ _HOMES = {
     "fit_arrival_counts": "inputs.arrivals",
     "fit_arrivals": "inputs.arrivals",
     "fit_distribution": "inputs.distributions",
+    "fit_opinion": "inputs.flexible.opinion",
     "hookimpl": "running.hooks",
+    "plot_fit": "report.fit_plots",
     "quantify": "drive",
     "read_runs": "running.table",
 }

@@ -15,6 +15,7 @@ from simrisk.report.text import plain
 from simrisk.running.plugins import add_commands, run_on_server
 
 if TYPE_CHECKING:
+    from simrisk.report.page import Origin
     from simrisk.report.result import Result
     from simrisk.study import Study
 
@@ -39,11 +40,25 @@ def _folder(study: Path, out: Path | None) -> Path:
     return out or study.with_name(f"{study.stem}-results")
 
 
-def _finish(result: "Result", folder: Path) -> None:
-    from simrisk.report.files import write_result
+def _origin(study: Path, command: str) -> "Origin":
+    from simrisk.data.text import decode, read_bytes
+    from simrisk.report.page import Origin
+
+    title = study.resolve().parent.name if study.stem == "study" else study.stem
+    text = decode(read_bytes(study), study.name).replace("\r", "").expandtabs(4)
+    return Origin(title.replace("_", " "), shlex.join(["simrisk", command, study.name]), text)
+
+
+def _finish(result: "Result", folder: Path, origin: "Origin") -> None:
+    from simrisk.report.files import save
 
     print(result)
-    print(plain(f"\nSaved to {write_result(result, folder)}"))
+    save(result, folder, origin)
+    _saved(folder)
+
+
+def _saved(folder: Path) -> None:
+    print(plain(f"\nSaved in {folder}. Open report.html there in a browser."))
 
 
 @app.command()
@@ -72,9 +87,9 @@ def run(
                 "--server does not go with --scheduler, --fresh, max_failures or time_limit."
             )
         print(plain(run_on_server(file, server, folder, workers)))
-        print(plain(f"\nSaved to {folder / 'result.json'}"))
+        _saved(folder)
         return
-    simulator = file.create_simulator()
+    origin, simulator = _origin(study, "run"), file.create_simulator()
     job = file.create_study(file.fit_inputs())
     with stored(job, simulator.fingerprint(), folder, fresh=fresh):
         if job.runs:
@@ -97,16 +112,19 @@ def run(
                 file=sys.stderr,
             )
             raise typer.Exit(130) from None
-        _finish(file.with_plans(result), folder)
+        _finish(file.with_plans(result), folder, origin)
 
 
 @app.command()
 def fit(
     study: StudyPath,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of text.")] = False,
+    out: OutFolder = None,
 ) -> None:
-    """Fit and check the inputs, without running the simulator."""
-    from simrisk.report.verdict import fit_report
+    """Fit and check the inputs, and plot them in inputs.html, without running the simulator."""
+    from simrisk.report.files import write_whole
+    from simrisk.report.page import inputs_page
+    from simrisk.report.verdict import fit_report, input_warnings
     from simrisk.studyfile import load
 
     inputs = load(study).fit_inputs()
@@ -115,6 +133,10 @@ def fit(
         print(json.dumps(summaries, indent=2, allow_nan=False))
     else:
         print(fit_report(inputs))
+    if out or not as_json:
+        page = _folder(study, out) / "inputs.html"
+        write_whole(page, inputs_page(inputs, input_warnings(inputs), _origin(study, "fit")))
+        print(plain(f"\nThe plots are in {page}"), file=sys.stderr if as_json else sys.stdout)
 
 
 @app.command("check")
@@ -187,7 +209,7 @@ def _by_hand(study: Path, out: Path | None, fresh: bool) -> Iterator["Study"]:
     with stored(job, MODEL, folder, fresh=fresh):
         yield job
         if job.done:
-            _finish(file.with_plans(job.result()), folder)
+            _finish(file.with_plans(job.result()), folder, _origin(study, "export"))
 
 
 def main() -> None:

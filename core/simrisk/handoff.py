@@ -1,7 +1,5 @@
 """Runs as files, for a simulator that has to be operated by hand."""
 
-import csv
-import io
 import json
 import math
 from collections import Counter
@@ -16,7 +14,7 @@ from simrisk.data.text import decode, read_bytes
 from simrisk.designs.runs import Outcome, RunSpec
 from simrisk.designs.table import parameter_columns
 from simrisk.errors import InputError
-from simrisk.report.files import as_cell, write_whole
+from simrisk.report.files import csv_text, write_whole
 from simrisk.running.run import Run, checked_outputs
 from simrisk.running.store import as_stored
 from simrisk.study import Study
@@ -30,15 +28,11 @@ def export_runs(study: Study, path: Path) -> int:
     """Write the pending runs, as JSON Lines or as CSV according to the file's ending."""
     if path.suffix.lower() not in (".csv", *_JSON_LINES):
         raise InputError(f"{path} must end in .csv or .jsonl, which chooses the format.")
-    pending, text = study.pending(), io.StringIO()
+    pending = study.pending()
     if path.suffix.lower() in _JSON_LINES:
-        text.writelines(json.dumps(_line(spec, study)) + "\n" for spec in pending)
+        write_whole(path, "".join(json.dumps(_line(spec, study)) + "\n" for spec in pending))
     else:
-        rows = [_row(spec, study) for spec in pending]
-        names = list(dict.fromkeys(name for row in rows for name in row))
-        cells = ([as_cell(row.get(name, "")) for name in names] for row in rows)
-        csv.writer(text, lineterminator="\n").writerows([map(as_cell, names), *cells])
-    write_whole(path, text.getvalue())
+        write_whole(path, csv_text([_row(spec, study) for spec in pending]))
     return len(pending)
 
 

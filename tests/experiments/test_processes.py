@@ -71,7 +71,8 @@ def assert_ends_as(client, folder, local):
     out, errors = client.communicate(timeout=120)
     assert client.returncode == 0, errors
     assert (folder / "result.json").read_text("utf-8") == result_text(local)
-    assert out == f"{local}\n\nSaved to {folder / 'result.json'}\n"
+    assert out == f"{local}\n\nSaved in {folder}. Open report.html there in a browser.\n"
+    assert "How sure is it?" in (folder / "report.html").read_text("utf-8")
     return errors
 
 

@@ -1,35 +1,77 @@
 """Writing results to a folder."""
 
+import csv
+import io
 import json
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from simrisk.errors import SimriskError
-from simrisk.report.result import Result
+from simrisk.report.page import Origin, result_page
+
+if TYPE_CHECKING:
+    from simrisk.report.result import Result
 
 
-def result_text(result: Result) -> str:
-    """The content of result.json."""
+def result_text(result: "Result") -> str:
     return json.dumps(result.to_dict(), indent=2) + "\n"
 
 
-def write_result(result: Result, folder: Path) -> Path:
-    path = folder / "result.json"
-    write_whole(path, result_text(result))
-    return path
+def result_files(result: "Result", origin: Origin) -> Iterable[tuple[str, str]]:
+    """Each file's name and text, the most needed first."""
+    yield "result.json", result_text(result)
+    # The byte-order mark is how Excel knows that a CSV file is UTF-8.
+    yield (
+        "outputs.csv",
+        "\ufeff" + csv_text([{"output": k} | row for k, row in result.rows().items()]),
+    )
+    yield "contributions.csv", "\ufeff" + csv_text(_contributions(result))
+    yield "report.html", result_page(result, origin)
+
+
+def _contributions(result: "Result") -> list[dict[str, object]]:
+    """A row for each stretch of an arrival input, and one for each other input."""
+    rows: list[dict[str, object]] = []
+    for name, output in result.outputs.items():
+        for source, variance in output.contributions.items():
+            whole = [{"start": "", "end": "", "variance": variance}]
+            parts = [vars(part) for part in output.interval_contributions.get(source, [])]
+            rows += [{"output": name, "input": source, **part} for part in parts or whole]
+    return rows
+
+
+def save(result: "Result", folder: Path, origin: Origin) -> None:
+    for name, text in result_files(result, origin):
+        write_whole(folder / name, text)
 
 
 def write_whole(path: Path, text: str) -> None:
     """Replace a file in one step, so that a failure leaves the old one whole."""
     partial = path.with_name(f"{path.name}.partial")
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         partial.write_text(text, encoding="utf-8")
         partial.replace(path)
     except OSError as error:
-        raise SimriskError(f"Cannot write {path}: {error.strerror}.") from error
+        raise SimriskError(
+            f"Cannot write {path}: {error.strerror}. If it is open in another program, close it."
+        ) from error
 
 
-def as_cell(value: object) -> object:
+def csv_text(rows: Sequence[Mapping[str, object]]) -> str:
+    names, text = list(dict.fromkeys(name for row in rows for name in row)), io.StringIO()
+    lines: list[Sequence[object]] = [
+        names,
+        *([row.get(name, "") for name in names] for row in rows),
+    ]
+    csv.writer(text, lineterminator="\n").writerows(map(_as_text, line) for line in lines)
+    return text.getvalue()
+
+
+def _as_text(value: object) -> object:
     """Text that a spreadsheet would take for a formula gets the mark that keeps it text."""
-    if isinstance(value, str) and value.lstrip()[:1] in ("=", "+", "-", "@"):
-        return f"'{value}"
-    return value
+    if not isinstance(value, str):
+        return value
+    value = value.replace("\r", " ")  # a bare return would start a row
+    return f"'{value}" if value.lstrip()[:1] in ("=", "+", "-", "@") else value

@@ -1,8 +1,10 @@
 """The result of a study, and its stored form."""
 
 import json
+import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simrisk.analysis.collection import CollectionPlan, Forecast
@@ -11,10 +13,13 @@ from simrisk.analysis.findings import OutputResult, forecast
 from simrisk.designs.table import Design
 from simrisk.errors import InputError, positive, suggest
 from simrisk.inputs.base import FittedInput
+from simrisk.report.files import save
+from simrisk.report.page import Origin, notebook_summary
 from simrisk.report.verdict import verdict
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 FORMAT = 1
 
@@ -61,6 +66,11 @@ class Result:
         for name in inputs:
             if name not in self.inputs:
                 raise InputError(f'There is no input "{name}". {suggest(name, self.inputs)}')
+            if not self.inputs[name].sample_size:
+                raise InputError(
+                    f'"{name}" is an opinion that is held fixed, and has no counted error for '
+                    "data to remove. Give it a sample_size, or leave it out."
+                )
         o = self.outputs[output]
         if not o.contributions:
             raise InputError(
@@ -91,13 +101,33 @@ class Result:
         """One row per output, indexed by its name; then any other scenarios and differences."""
         import pandas as pd
 
+        return pd.DataFrame.from_dict(self.rows(), orient="index").rename_axis("output")
+
+    def rows(self) -> dict[str, dict[str, Any]]:
+        """The rows of `to_frame`, as plain dicts."""
         rows = {name: _flat(output) for name, output in self.outputs.items()}
         for case, found in list(self.scenarios.items())[1:]:
             rows |= {f"{name} ({case})": _flat(o) for name, o in found.outputs.items()}
             rows |= {
                 f"{name} ({case}, difference)": _flat(o) for name, o in found.differences.items()
             }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("output")
+        return rows
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's plots as matplotlib figures, under keys such as "wait/interval"."""
+        from simrisk.report.fit_plots import plot_fit
+        from simrisk.report.result_plots import plot_output
+
+        groups = [(name, plot_output(self, name)) for name in self.outputs]
+        groups += [(name, plot_fit(fitted, name)) for name, fitted in self.inputs.items()]
+        return {f"{name}/{key}": plot for name, plots in groups for key, plot in plots.items()}
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write result.json, report.html, outputs.csv and contributions.csv into a folder."""
+        save(self, Path(folder), Origin())
+
+    def _repr_html_(self) -> str:
+        return notebook_summary(self)
 
     def __repr__(self) -> str:
         return verdict(self)

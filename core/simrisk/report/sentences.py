@@ -6,7 +6,7 @@ from simrisk.analysis.bias import Bias
 from simrisk.analysis.collection import CollectionPlan
 from simrisk.analysis.comparison import Difference
 from simrisk.analysis.findings import OutputResult
-from simrisk.inputs.base import FittedInput
+from simrisk.inputs.base import FittedInput, Source
 from simrisk.inputs.process import FittedArrivals
 from simrisk.report.text import number, percent
 
@@ -19,14 +19,26 @@ def stretch_name(fitted: FittedInput, start: float, end: float) -> str:
     return f"time {start:g} to {end:g}"
 
 
+def cycle_name(fitted: FittedInput) -> str:
+    if not (fitted.source and fitted.source.clock):
+        return "cycle"
+    return "week" if " " in fitted.source.clock(0) else "day"
+
+
 def describe_input(fitted: FittedInput) -> str:
     entry = fitted.summary()
     if "cycles" in entry:
         return (
             f"{fitted.observations:,} arrivals in {entry['cycles']:,} "
-            f"{'cycle' if entry['cycles'] == 1 else 'cycles'}, {fitted.fit} fit, "
-            f"{entry['per_cycle']:,.1f} per cycle"
+            f"{cycle_name(fitted)}{'' if entry['cycles'] == 1 else 's'}, {fitted.fit} fit, "
+            f"{entry['per_cycle']:,.1f} per {cycle_name(fitted)}"
         )
+    if "labels" in entry:
+        codes = ", ".join(f"{code} is {label}" for code, label in enumerate(entry["labels"]))
+        return f"{fitted.observations:,} values, {fitted.fit} fit, in which {codes}"
+    if not fitted.observations:
+        worth = f" worth {fitted.sample_size:,} values" if fitted.sample_size else ""
+        return f"an opinion{worth}, {fitted.fit} distribution, mean {entry['mean']:.4g}"
     unit = f" {fitted.source.unit}" if fitted.source and fitted.source.unit else ""
     return f"{fitted.observations:,} values, {fitted.fit} fit, mean {entry['mean']:.4g}{unit}"
 
@@ -48,12 +60,17 @@ def span(output: OutputResult, ends: tuple[float, float]) -> str:
     return " to ".join(number(end, _resolution(output)) for end in ends)
 
 
+def understatement(output: OutputResult) -> str:
+    """How much too narrow the usual interval is, if that is worth saying."""
+    usual, width = _width(output.replication_interval), _width(output.interval)
+    if not 0 < 1.5 * usual <= width <= 1e4 * usual:
+        return ""
+    return f"{number(width / usual, width / usual)} times too narrow"
+
+
 def statements(output: OutputResult, inputs: Mapping[str, FittedInput]) -> dict[str, str]:
     """What there is to say of one output, by subject."""
-    usual, width = _width(output.replication_interval), _width(output.interval)
-    comparison = "replication noise alone"
-    if 0 < 1.5 * usual <= width <= 1e4 * usual:
-        comparison += f"; {number(width / usual, width / usual)} times too narrow"
+    comparison = "; ".join(filter(None, ["replication noise alone", understatement(output)]))
     honest = span(output, output.interval)
     return {
         "95% interval": f"{honest} (counts the error in the inputs too; quote this)",
@@ -72,7 +89,7 @@ def describe_difference(difference: Difference) -> str:
 
 
 def data_unit(fitted: FittedInput) -> str:
-    return "cycles" if isinstance(fitted, FittedArrivals) else "values"
+    return f"{cycle_name(fitted)}s" if isinstance(fitted, FittedArrivals) else "values"
 
 
 def describe_plan(output: str, plan: CollectionPlan, inputs: Mapping[str, FittedInput]) -> str:
@@ -91,16 +108,45 @@ def describe_plan(output: str, plan: CollectionPlan, inputs: Mapping[str, Fitted
     return f"{goal} takes {data}, and a budget of {plan.budget:,} runs."
 
 
-def _sources(output: OutputResult) -> str:
+def error_shares(output: OutputResult) -> dict[str, float]:
+    """The largest sources of variance in order, and replication noise last."""
     total = output.input_variance + output.simulation_variance
-    if total == 0:
-        return "the curvature of the response alone"
-    shares = output.contributions or {"the inputs": output.input_variance}
-    ranked = sorted(shares.items(), key=lambda item: -item[1])
+    variances = output.contributions or {"the inputs": output.input_variance}
+    ranked = sorted(variances.items(), key=lambda item: -item[1])
     if len(ranked) > _MOST_SOURCES:
         ranked[_MOST_SOURCES:] = [("other inputs", sum(v for _, v in ranked[_MOST_SOURCES:]))]
     ranked.append(("replication noise", output.simulation_variance))
-    return ", ".join(f"{name} {percent(variance / total)}" for name, variance in ranked)
+    return {name: variance / total for name, variance in ranked} if total else {}
+
+
+def _sources(output: OutputResult) -> str:
+    shares = (f"{name} {percent(share)}" for name, share in error_shares(output).items())
+    return ", ".join(shares) or "nothing that could be measured"
+
+
+def plain_answer(output: OutputResult) -> list[str]:
+    """For someone who will read no further."""
+    if not _width(output.interval):
+        return ["It was the same in every run."]
+    ends = span(output, output.interval).replace(" to ", " and ")
+    said = [f"The true value is very likely (95%) between {ends}."]
+    if output.input_variance > max(output.simulation_variance, 2 * output.input_variance_se):
+        name, share = next(iter(error_shares(output).items()))
+        said.append(
+            f"The main reason is limited data on {name} ({percent(share)} of the uncertainty)."
+        )
+    else:
+        said.append("More simulation runs would narrow that.")
+    if (bias := output.bias) and bias.verdict == "relevant":
+        said.append(
+            f"The estimate itself is probably too {'high' if bias.estimate > 0 else 'low'}."
+        )
+    return said
+
+
+def describe_rows(source: Source) -> str:
+    reasons = "; ".join(f"{reason} ({n:,})" for reason, n in source.left_out.items())
+    return f"Rows left out, of the {source.rows:,} in {source.file}: {reasons}."
 
 
 def _advice(output: OutputResult, inputs: Mapping[str, FittedInput]) -> str:

@@ -40,3 +40,14 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{seconds / size:.3g} {unit}"
     return f"{seconds * 1000:,.0f} ms" if seconds >= 0.01 else f"{seconds * 1000:.2g} ms"
+
+
+def cell(value: object, digits: int) -> str:
+    """Any entry of a table."""
+    if isinstance(value, list):
+        return f"[{', '.join(cell(entry, digits) for entry in value)}]"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return (
+        f"{value:.{digits}g}" if isinstance(value, float) else "-" if value is None else str(value)
+    )

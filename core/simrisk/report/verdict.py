@@ -10,12 +10,13 @@ from simrisk.report.sentences import (
     describe_difference,
     describe_input,
     describe_plan,
+    describe_rows,
     estimate,
     span,
     statements,
     stretch_name,
 )
-from simrisk.report.text import paragraph, plain
+from simrisk.report.text import cell, paragraph, plain
 
 if TYPE_CHECKING:
     from simrisk.report.result import Result
@@ -55,9 +56,7 @@ def _inputs(inputs: Mapping[str, FittedInput], *, parameters: bool = False) -> s
     for name, fitted in inputs.items():
         lines.append(paragraph("  ", f"{name}: {describe_input(fitted)}"))
         if (source := fitted.source) and source.left_out:
-            reasons = "; ".join(f"{n:,} {reason}" for reason, n in source.left_out.items())
-            text = f"Of the {source.rows:,} rows in {source.file}, left out: {reasons}."
-            lines.append(paragraph("    ", text))
+            lines.append(paragraph("    ", describe_rows(source)))
         if parameters:
             lines += _parameters(fitted) + _ranking(fitted)
     return "\n".join(lines)
@@ -65,7 +64,7 @@ def _inputs(inputs: Mapping[str, FittedInput], *, parameters: bool = False) -> s
 
 def _parameters(fitted: FittedInput) -> list[str]:
     if not isinstance(fitted, FittedArrivals):
-        shown = (f"{key} = {_cell(value, 6)}" for key, value in fitted.parameters.items())
+        shown = (f"{key} = {cell(value, 6)}" for key, value in fitted.parameters.items())
         return [paragraph("    ", ", ".join(shown))]
     spans = [(part.start, part.end) for part in fitted.parts()]
     rates = [(fitted.cumulative(b) - fitted.cumulative(a)) / (b - a) for a, b in spans]
@@ -79,22 +78,12 @@ def _ranking(fitted: FittedInput) -> list[str]:
     if not fitted.ranking:
         return []
     columns = [
-        [key.replace("_", " "), *(_cell(row[key], 4) for row in fitted.ranking)]
+        [key.replace("_", " "), *(cell(row[key], 4) for row in fitted.ranking)]
         for key in fitted.ranking[0]
     ]
     padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
     rows = ("      " + "  ".join(row).rstrip() for row in zip(*padded, strict=True))
     return ["    Candidates, best first:", *rows]
-
-
-def _cell(value: object, digits: int) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(_cell(entry, digits) for entry in value)}]"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return (
-        f"{value:.{digits}g}" if isinstance(value, float) else "-" if value is None else str(value)
-    )
 
 
 def _output(name: str, output: OutputResult, inputs: Mapping[str, FittedInput]) -> Iterator[str]:

@@ -14,7 +14,15 @@ from simrisk.errors import InputError
 from simrisk.running.store import RunStore, as_stored
 
 STORE = "runs.sqlite"
-_KEPT = (STORE, f"{STORE}-wal", f"{STORE}-shm", "result.json", "report.html")
+_KEPT = (
+    STORE,
+    f"{STORE}-wal",
+    f"{STORE}-shm",
+    "result.json",
+    "report.html",
+    "outputs.csv",
+    "contributions.csv",
+)
 
 
 def prepare_folder(folder: Path) -> Path:

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from simrisk.report.files import result_text
+from simrisk.report.files import result_files
+from simrisk.report.page import Origin
 from simrisk_adapters.grpc.v1 import result_pb2 as pb
 from simrisk_adapters.grpc.v1.run_pb2 import Numbers
 
@@ -13,6 +14,12 @@ if TYPE_CHECKING:
 
 VERDICT = "report.txt"
 RESULT = "result.json"
+
+_MEDIA_TYPES = {
+    "json": "application/json",
+    "csv": "text/csv; charset=utf-8",
+    "html": "text/html; charset=utf-8",
+}
 
 Content = Mapping[str, Any]
 
@@ -28,7 +35,10 @@ def report_files(result: "Result") -> list[ReportFile]:
     """What GetReport sends. ``run --server`` prints the verdict and saves all the others."""
     return [
         ReportFile(VERDICT, "text/plain; charset=utf-8", str(result).encode()),
-        ReportFile(RESULT, "application/json", result_text(result).encode()),
+        *(
+            ReportFile(name, _MEDIA_TYPES[name.partition(".")[2]], text.encode())
+            for name, text in result_files(result, Origin())
+        ),
     ]
 
 

@@ -42,7 +42,7 @@ def spline(
     while True:
         likelihood = _likelihood(observed, spans, cyclic)
         solution, penalty = _by_information_criterion(likelihood, dispersion, near)
-        room = 0.7 * spans * likelihood.basis.open.mean()
+        room = 0.8 * spans * likelihood.basis.open.mean()
         if knots or spans >= most or solution.freedom < room:
             break
         # The same roughness, in the finer knots' units.

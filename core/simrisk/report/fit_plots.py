@@ -1,0 +1,88 @@
+"""Each fit over its data."""
+
+import numpy as np
+
+from simrisk.inputs.base import FittedInput
+from simrisk.inputs.changepoints import round_grid
+from simrisk.inputs.distribution import FittedDistribution
+from simrisk.inputs.process import FittedArrivals
+from simrisk.report.canvas import BLUE, GREY, PALE, Plot, clock_axis, drawing
+
+_MOST_POINTS = 200
+
+
+def plot_fit(fitted: FittedInput, name: str = "input") -> dict[str, Plot]:
+    """Matplotlib figures of a fit over its data: "rate" for arrivals, else "density" and "qq"."""
+    if isinstance(fitted, FittedArrivals):
+        return {"rate": _rate(name, fitted)}
+    if not isinstance(fitted, FittedDistribution):
+        return {}
+    plots = {"density": _density(name, fitted)}
+    return plots | ({"qq": _quantiles(name, fitted)} if len(fitted.values) else {})
+
+
+def _unit(fitted: FittedInput) -> str | None:
+    return fitted.source.unit if fitted.source else None
+
+
+def _rate(name: str, fitted: FittedArrivals) -> Plot:
+    observed = fitted.observed
+    edges, means = observed.edges, np.nanmean(observed.counts, axis=0)
+    if observed.times is not None and observed.windows is None:
+        edges = round_grid(observed.length, 24, 170 if observed.total > 5000 else 48, 48)
+        means = np.histogram(observed.pooled, edges)[0] / observed.cycles
+    t = np.linspace(0, observed.length, 601)[:-1]
+    # Per hour reads better than per second or per minute.
+    per_hour = {"seconds": 3600, "minutes": 60}.get(_unit(fitted) or "", 1)
+    unit = "hour" if per_hour > 1 else (_unit(fitted) or "unit of times").removesuffix("s")
+    with drawing(f"{name}: fitted rate") as (figure, axes):
+        low, high = fitted.band(t)
+        axes.fill_between(t, low * per_hour, high * per_hour, color=PALE, label="95% band")
+        axes.stairs(means / np.diff(edges) * per_hour, edges, color=GREY, lw=0.7, label="data")
+        axes.plot(t, fitted.rate(t) * per_hour, color=BLUE, label="fit")
+        axes.set_ylabel(f"arrivals per {unit}")
+        axes.set_ylim(bottom=0)
+        clock_axis(axes, fitted)
+        figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def _density(name: str, fitted: FittedDistribution) -> Plot:
+    values = fitted.values
+    low, high = np.quantile(values, [0.001, 0.995]) if len(values) else fitted.ppf([0.001, 0.999])
+    if len(values) and len(values) < 1000:
+        low, high = values.min(), values.max()
+    if high - low <= 1e-9 * abs(high):
+        low, high = low - 0.5, high + 0.5
+    edges = np.linspace(low, high, int(np.clip(len(values) ** 0.5, 6, 40)) + 1)
+    if len(values) and (values == np.round(values)).all() and high - low < 60:
+        edges = np.arange(np.floor(low) - 0.5, high + 1)
+    # A fit with atoms has no density, so it is drawn on the data's own bins.
+    quantiles = fitted.ppf(np.linspace(0.005, 0.995, 2000))
+    smooth = fitted.fit != "empirical" and len(np.unique(quantiles)) == len(quantiles)
+    grid = np.linspace(edges[0], edges[-1], 201) if smooth else edges
+    with drawing(f"{name}: data and fit") as (figure, axes):
+        if len(values):
+            heights = np.histogram(values, edges)[0] / len(values) / np.diff(edges)
+            axes.stairs(heights, edges, fill=True, color=PALE, label="data")
+            axes.set_ylim(0, 1.4 * heights.max())
+        below = fitted.cdf(np.append(np.nextafter(grid[:-1], -np.inf), grid[-1]))
+        density, fit = np.diff(below) / np.diff(grid), f"{fitted.fit} fit"
+        if smooth:
+            axes.plot((grid[1:] + grid[:-1]) / 2, density, color=BLUE, label=fit)
+        else:
+            axes.stairs(density, grid, color=BLUE, label=fit)
+        axes.set(xlabel=_unit(fitted) or "value", ylabel="how common", yticks=[])
+        axes.legend(frameon=False)
+    return figure
+
+
+def _quantiles(name: str, fitted: FittedDistribution) -> Plot:
+    values = np.sort(fitted.values)
+    ranks = np.unique(np.linspace(0, len(values) - 1, _MOST_POINTS).round().astype(int))
+    fits = fitted.ppf((ranks + 0.5) / len(values))
+    with drawing(f"{name}: Q-Q plot (a good fit follows the line)") as (figure, axes):
+        axes.axline((values[0], values[0]), slope=1, color=GREY, lw=0.8)
+        axes.plot(fits, values[ranks], ".", color=BLUE, ms=4)
+        axes.set(xlabel="fitted", ylabel="observed")
+    return figure

@@ -1,0 +1,72 @@
+"""The report: one HTML file that needs nothing else. Every value in it is escaped."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from typing import TYPE_CHECKING
+
+import jinja2
+
+from simrisk.inputs.base import FittedInput
+from simrisk.report import sentences
+from simrisk.report.text import cell, plain
+
+if TYPE_CHECKING:
+    from simrisk.report.result import Result
+
+# Beyond these numbers, outputs and inputs are described but not drawn.
+_MOST_OUTPUTS = 12
+_MOST_INPUTS = 20
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How a result was made, if from a study file."""
+
+    title: str = "Simulation study"
+    command: str | None = None
+    study_text: str | None = None
+
+
+@cache
+def _template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("simrisk.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals |= {"say": sentences, "cell": cell, "version": version}
+    return environment.get_template(name)
+
+
+def _fits(inputs: Mapping[str, FittedInput], drawn: list[str]) -> dict[str, object]:
+    from simrisk.report.fit_plots import plot_fit  # a notebook's summary does without matplotlib
+
+    plots = {name: plot_fit(inputs[name], name) for name in drawn[:_MOST_INPUTS]}
+    return {"inputs": inputs, "fit_plots": plots}
+
+
+def result_page(result: "Result", origin: Origin) -> str:
+    from simrisk.report.result_plots import plot_output
+
+    plots = {name: plot_output(result, name) for name in list(result.outputs)[:_MOST_OUTPUTS]}
+    blame = next(iter(result.outputs.values())).contributions
+    fits = _fits(result.inputs, sorted(result.inputs, key=lambda name: -blame.get(name, 0)))
+    page = _template("report.html")
+    return plain(
+        page.render(fits, result=result, warnings=result.warnings, plots=plots, origin=origin)
+    )
+
+
+def inputs_page(inputs: Mapping[str, FittedInput], warnings: list[str], origin: Origin) -> str:
+    page = _template("report.html")
+    return plain(
+        page.render(_fits(inputs, list(inputs)), result=None, warnings=warnings, origin=origin)
+    )
+
+
+def notebook_summary(result: "Result") -> str:
+    return plain(_template("summary.html").render(result=result))
