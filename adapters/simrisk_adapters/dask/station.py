@@ -33,7 +33,7 @@ class Answer:
     ending: BaseException | None = None
 
 
-class Station(WorkerPlugin):
+class Station(WorkerPlugin):  # type: ignore[misc]
     """Dask sends it to each worker once, including those that join later."""
 
     def __init__(self, name: str, luggage: Luggage, time_limit: float | None) -> None:

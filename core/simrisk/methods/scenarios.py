@@ -37,6 +37,8 @@ class Scenarios:
 
     def expand(self, run: RunSpec) -> list[RunSpec]:
         """The run in each scenario. Scenarios are numbered, since a name could be any text."""
+        if not self.named and not self.options[""]:
+            return [run]
         return [
             replace(run, id=f"{run.id}-s{number}" if self.named else run.id, options=options)
             for number, options in enumerate(self.options.values(), 1)

@@ -77,7 +77,7 @@ class _Walk:
             self._waiting.append((name, value))
 
     def parts(self) -> dict[str, str]:
-        texts = defaultdict(list)
+        texts: defaultdict[str, list[str]] = defaultdict(list)
         while self._waiting:
             name, value = self._waiting.popleft()
             try:

@@ -1,5 +1,6 @@
 """Sharing runs among worker processes."""
 
+import gc
 import pickle
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
@@ -20,6 +21,7 @@ from simrisk.running.simulator import Simulator
 
 # Outcomes come back one by one, so this only has to hide the cost of handing runs out.
 _BATCH_SECONDS = 0.1
+_OBJECTS_PER_COLLECTION = 50_000
 
 _Hand = deque[dict[str, RunSpec]]
 """What is left of each batch that a worker has, oldest first."""
@@ -98,7 +100,13 @@ def open_pool(
 ) -> Iterator[Pool]:
     loader = partial(pickle.loads, pack((simulator, dict(inputs))))
     pool = Pool(pickle.dumps(loader), workers, time_limit)
+    # This process now makes little but outcomes, which are kept: collecting garbage finds nothing.
+    usual, *older = gc.get_threshold()
+    if relaxed := 0 < usual < _OBJECTS_PER_COLLECTION:
+        gc.set_threshold(_OBJECTS_PER_COLLECTION, *older)
     try:
         yield pool
     finally:
+        if relaxed:
+            gc.set_threshold(usual, *older)
         pool.close()

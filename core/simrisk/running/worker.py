@@ -1,5 +1,6 @@
 """What happens inside a worker process. It imports little until it is deaf to Ctrl-C."""
 
+import gc
 import os
 import pickle
 import signal
@@ -63,10 +64,15 @@ def serve(requests: Connection, replies: Connection, parent: int) -> None:
 
 
 def _execute(receive: Callable[[], bytes], reply: Callable[[object], None]) -> None:
+    # Libraries last as long as the process, so searching them for garbage only slows its start.
+    gc.disable()
     from simrisk.running.messages import to_rows, unpack_specs
     from simrisk.running.serial import open_serial
 
-    with open_serial(*_load(receive())) as serial:
+    simulator, inputs = _load(receive())
+    gc.freeze()
+    gc.enable()
+    with open_serial(simulator, inputs) as serial:
         reply([])
         while True:
             for outcomes in serial.reports(unpack_specs(receive())):
