@@ -38,8 +38,8 @@ def fitted(kind):
     if kind in model_names():
         days = [np.sort(10 * rng.beta(1.5, 1.2, rng.poisson(40))) for _ in range(6)]
         return simrisk.fit_arrivals(days, kind, length=10)
-    values = rng.beta(2, 3, 60)
-    return simrisk.fit_distribution(values.round() if kind == "bernoulli" else values, kind)
+    values, whole = rng.beta(2, 3, 60), kind in ("bernoulli", "poisson", "categorical")
+    return simrisk.fit_distribution(values.round() if whole else values, kind)
 
 
 @pytest.mark.parametrize("kind", [*family_names(), *model_names()])

@@ -5,10 +5,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from simrisk.errors import InputError
 from simrisk.inputs.base import FittedInput, Floats, Model
 from simrisk.inputs.streams import ValueStream
+
+# The trapezoid rule on normal scores converges geometrically for smooth quantile functions.
+_SCORES = np.linspace(-7.5, 7.5, 101)
+LEVELS = special.ndtr(_SCORES)
+WEIGHTS = special.softmax(-0.5 * _SCORES**2)
 
 
 class BadValue(InputError):
@@ -47,6 +53,34 @@ class Distribution(Model):
 
     def stream(self, rng: np.random.Generator) -> ValueStream:
         return ValueStream(self.ppf, rng)
+
+
+class Continuous(Distribution):
+    """A distribution with a density."""
+
+    @abstractmethod
+    def logpdf(self, x: Floats) -> Floats: ...
+
+    def draws(self, q: Floats) -> Floats:
+        """``ppf`` as streams use it: for many values, and good to 1e-8 in probability."""
+        return self.ppf(q)
+
+    def stream(self, rng: np.random.Generator) -> ValueStream:
+        return ValueStream(self.draws, rng)
+
+    def four_moments(self) -> Floats:
+        """The mean, standard deviation, skewness and kurtosis."""
+        return four_moments(self.ppf(LEVELS), WEIGHTS)
+
+
+def four_moments(x: Floats, weights: Floats | None = None) -> Floats:
+    """The mean, standard deviation, skewness and kurtosis of values with these weights."""
+    weights = np.full(len(x), 1 / len(x)) if weights is None else weights
+    mean = weights @ x
+    sd = np.sqrt(weights @ (x - mean) ** 2)
+    z = (x - mean) / sd
+    squares = z * z
+    return np.array([mean, sd, weights @ (squares * z), weights @ (squares * squares)])
 
 
 class FittedDistribution(FittedInput):

@@ -62,9 +62,11 @@ class EmpiricalFit(FittedDistribution):
         super().__init__(values)
         distinct, counts = np.unique(values, return_counts=True)
         self.model = self._kind(distinct, counts.astype(float))
-        most = min(max(len(values) // _OBSERVATIONS_PER_DIRECTION, 2), _MOST_DIRECTIONS)
-        self.limits = _orthonormal_functions(self.model, most) / np.sqrt(len(values))
+        self.limits = self._functions() / np.sqrt(len(values))
         self.degrees_of_freedom = len(values) - 1
+
+    def _functions(self) -> Floats:
+        return orthonormal_functions(self.model, most_directions(self.observations))
 
     def shifted(self, shift: Floats) -> Weighted:
         tilt = keep_positive(1 + self.limits @ shift)
@@ -105,7 +107,12 @@ class BernoulliFit(EmpiricalFit):
         self.degrees_of_freedom = np.inf
 
 
-def _orthonormal_functions(data: Weighted, most: int) -> Floats:
+def most_directions(observations: int) -> int:
+    """How many features of a distribution's shape this many values can speak to."""
+    return min(max(observations // _OBSERVATIONS_PER_DIRECTION, 2), _MOST_DIRECTIONS)
+
+
+def orthonormal_functions(data: Weighted, most: int) -> Floats:
     """Up to ``most`` columns, one row per distinct value, with mean 0 and covariance I."""
     weights = data.probabilities
     if len(weights) == 1:

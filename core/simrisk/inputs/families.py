@@ -13,12 +13,12 @@ import numpy as np
 from scipy import optimize, special
 
 from simrisk.inputs.base import Floats
-from simrisk.inputs.distribution import Distribution, refuse
+from simrisk.inputs.distribution import Continuous, refuse
 
 _TINY = float(np.finfo(float).tiny)
 
 
-class Family(Distribution):
+class Family(Continuous):
     """A member of a family whose support does not depend on its parameters."""
 
     name: ClassVar[str]
@@ -44,9 +44,6 @@ class Family(Distribution):
     @abstractmethod
     def estimate(cls, values: Floats) -> Self:
         """The maximum-likelihood member."""
-
-    @abstractmethod
-    def logpdf(self, x: Floats) -> Floats: ...
 
     @abstractmethod
     def scores(self, x: Floats) -> Floats:

@@ -4,18 +4,13 @@ A family supplies only its scores. Everything else is an expectation of those, t
 """
 
 import numpy as np
-from scipy import special
 
 from simrisk.errors import InputError
 from simrisk.inputs.base import Floats, keep_positive
-from simrisk.inputs.distribution import FittedDistribution
+from simrisk.inputs.distribution import LEVELS, WEIGHTS, FittedDistribution
 from simrisk.inputs.families import Family
 from simrisk.inputs.streams import ValueStream
 
-# The trapezoid rule on normal scores converges geometrically for smooth quantile functions.
-_SCORES = np.linspace(-7.5, 7.5, 101)
-_LEVELS = special.ndtr(_SCORES)
-_WEIGHTS = special.softmax(-0.5 * _SCORES**2)
 _STEP = 1e-3  # in standard errors, for derivatives with respect to the parameters
 
 
@@ -44,8 +39,8 @@ class ParametricFit(FittedDistribution):
             self.degrees_of_freedom = len(values) - 1
 
     def _covariance(self, member: Family) -> Floats:
-        scores = member.scores(member.ppf(_LEVELS))
-        return np.linalg.inv((scores * _WEIGHTS) @ scores.T * self.observations).astype(float)
+        scores = member.scores(member.ppf(LEVELS))
+        return np.linalg.inv((scores * WEIGHTS) @ scores.T * self.observations).astype(float)
 
     def shifted(self, shift: Floats) -> Family:
         fitted = self.model.coordinates
@@ -65,7 +60,7 @@ class ParametricFit(FittedDistribution):
         return np.eye(self.dimension) * float(exposures.mean()) / self.observations
 
     def mean_score(self, shift: Floats, exposures: Floats) -> Floats:
-        per_draw = self.model.scores(self.shifted(shift).ppf(_LEVELS)) @ _WEIGHTS
+        per_draw = self.model.scores(self.shifted(shift).ppf(LEVELS)) @ WEIGHTS
         return np.outer(exposures, per_draw @ self._root)
 
     def coordinates(self) -> tuple[list[str], Floats]:
@@ -73,18 +68,18 @@ class ParametricFit(FittedDistribution):
 
     def estimator_bias(self) -> Floats:
         """Cox and Snell (1968), which in standard coordinates is one expectation."""
-        x = self.model.ppf(_LEVELS)
+        x = self.model.ppf(LEVELS)
         scores = self._root.T @ self.model.scores(x)
         laplacian = (scores**2).sum(axis=0)
         for axis, step in enumerate(_STEP * np.eye(self.dimension)):
             change = self.shifted(step).scores(x) - self.shifted(-step).scores(x)
             laplacian += self._root[:, axis] @ change / (2 * _STEP)
-        bias: Floats = -0.5 * self.observations * (scores * laplacian) @ _WEIGHTS
+        bias: Floats = -0.5 * self.observations * (scores * laplacian) @ WEIGHTS
         return bias
 
     def skewness(self, direction: Floats) -> tuple[float, float]:
-        scores = self._root @ direction @ self.model.scores(self.model.ppf(_LEVELS))
-        of_score = self.observations * float(scores**3 @ _WEIGHTS)
+        scores = self._root @ direction @ self.model.scores(self.model.ppf(LEVELS))
+        of_score = self.observations * float(scores**3 @ WEIGHTS)
         # The estimates' skewness follows from how fast their variance grows along the direction.
         weights = np.linalg.solve(self._root.T, direction)
         above, below = (self._covariance(self.shifted(s * direction)) for s in (_STEP, -_STEP))

@@ -7,12 +7,12 @@ import numpy as np
 
 from simrisk.inputs.base import Floats
 from simrisk.inputs.distribution import Distribution
-from simrisk.inputs.parametric import ParametricFit
 
 _FEW = 30
 # About the 0.5% points of sqrt(n) times the Kolmogorov-Smirnov distance, by the number of
 # parameters estimated from the same data.
-_KS_LIMIT = {1: 1.38, 2: 1.12}
+_KS_LIMIT = {0: 1.73, 1: 1.38, 2: 1.12}
+_MOST_TIES = 0.05  # the chance that two values are equal
 
 
 def ks_distance(values: Floats, model: Distribution) -> float:
@@ -22,9 +22,25 @@ def ks_distance(values: Floats, model: Distribution) -> float:
     return float(max(gaps.max(), 1 / n - gaps.min()))
 
 
-def misfits(fit: ParametricFit) -> Iterator[str]:
-    """The ways in which a fit fails its data. A fit with none is adequate."""
-    values, model, n = fit.values, fit.model, fit.observations
+def anderson_darling(values: Floats, model: Distribution) -> float:
+    """A distance that stresses the tails. It is infinite if the model rules a value out."""
+    n = len(values)
+    with np.errstate(divide="ignore"):
+        levels = model.cdf(np.sort(values))
+        logs = np.log(levels) + np.log1p(-levels[::-1])
+    return float(-n - np.arange(1, 2 * n, 2) @ logs / n)
+
+
+def negative_share(values: Floats, model: Distribution) -> float:
+    """How often the model draws a negative value, if that matters and the data have none."""
+    with np.errstate(divide="ignore"):
+        share = float(model.cdf(np.array(0.0)))
+    return share if values.min() >= 0 and share > 1e-7 else 0.0
+
+
+def misfits(values: Floats, model: Distribution, count: int) -> Iterator[str]:
+    """The ways in which a fit with ``count`` free parameters fails. With none, it is adequate."""
+    n = len(values)
     mean, variance = float(values.mean()), float(values.var())
     allowed = min(0.75 * math.sqrt(variance / n), 0.05 * abs(mean)) + 1e-9 * np.abs(values).max()
     if not abs(model.mean() - mean) <= allowed:
@@ -38,10 +54,26 @@ def misfits(fit: ParametricFit) -> Iterator[str]:
                 f"{variance**0.5:.4g}"
             )
     distance = ks_distance(values, model)
-    if distance * math.sqrt(n) > _KS_LIMIT[fit.dimension]:
+    if distance * math.sqrt(n) > _KS_LIMIT[min(count, 2)]:
         yield f"its shape differs from the data's (Kolmogorov-Smirnov distance {distance:.3f})"
-    if values.min() >= 0 and (negative := float(fit.cdf(0.0))) > 1e-7:
+    if negative := negative_share(values, model):
         yield f"it draws a negative value once in {1 / negative:,.0f}, and the data have none"
+    with np.errstate(divide="ignore"):
+        low, high = model.ppf(np.arange(2.0))
+    slack = 1e-9 * np.ptp(values)
+    if outside := int(((values < low - slack) | (values > high + slack)).sum()):
+        yield f"it runs from {low:.4g} to {high:.4g}, which rules out {outside:,} of the values"
+
+
+def rounding_doubts(values: Floats) -> Iterator[str]:
+    """For values that are taken as measurements, not as counts or codes."""
+    n, counts = len(values), np.unique(values, return_counts=True)[1]
+    if len(counts) > 1 and n >= _FEW and counts @ (counts - 1) > _MOST_TIES * n * (n - 1):
+        yield (
+            f"The values look heavily rounded: {n:,} of them take only {len(counts):,} different "
+            "values. The interval does not count what rounding hid. Record more digits; or, for "
+            'counts and codes, use "empirical", "poisson" or "categorical".'
+        )
 
 
 def sample_doubts(values: Floats) -> Iterator[str]:

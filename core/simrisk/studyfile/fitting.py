@@ -1,21 +1,27 @@
 """From an input's section to its fit: the place where data and input models meet."""
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from simrisk.data import counts, logs
 from simrisk.data.cycles import Calendar
 from simrisk.data.dates import DAY
 from simrisk.data.files import read_table
 from simrisk.data.filters import select
+from simrisk.data.numbers import numbers_or_nan
 from simrisk.data.table import Floats, Table
+from simrisk.data.text import fold
 from simrisk.data.values import SECONDS_PER, read_values, warn_of_other_unit
 from simrisk.errors import InputError, suggest
 from simrisk.inputs.arrivals import fit_arrival_counts, fit_arrivals, model_names
 from simrisk.inputs.base import FittedInput, Source
 from simrisk.inputs.distributions import BadValue, family_names, fit_distribution
-from simrisk.studyfile.keys import InputSection, shown
+from simrisk.inputs.flexible.opinion import fit_opinion
+from simrisk.studyfile.keys import InputSection, OpinionSection, shown
 
 
 def data_path(section: InputSection, folder: Path) -> Path:
@@ -31,17 +37,19 @@ def fit_input(section: InputSection, path: Path, time_unit: str | None) -> Fitte
     The experiment service passes its clients' sections here. So ``path`` is the only file that may
     be opened, and ``section.data`` is only its name in messages.
     """
+    scale = SECONDS_PER[section.unit] / SECONDS_PER[time_unit] if section.unit and time_unit else 1
+    if section.opinion is not None:
+        return _fit_opinion(section.opinion, section.fit or "beta", scale)
     if section.values is not None:
         fit = _known(section.fit or "auto", family_names(), "values")
     else:
         fit = _known(section.fit or "piecewise", model_names(), "arrivals")
     table = _read(section, path)
-    scale = SECONDS_PER[section.unit] / SECONDS_PER[time_unit] if section.unit and time_unit else 1
     unit, clock = time_unit, None
     if section.values is not None:
         if read_as := section.unit or time_unit:
             warn_of_other_unit(table, section.values, read_as)
-        fitted = _fit_values(table, section.values, scale, fit, section.method)
+        fitted = _fit_values(table, section.values, scale, fit, section)
         unit = time_unit if section.unit else None
     else:
         cycle = _cycle(section, time_unit)
@@ -70,18 +78,48 @@ def _read(section: InputSection, path: Path) -> Table:
     return table
 
 
-def _fit_values(table: Table, column: str, scale: float, family: str, method: str) -> FittedInput:
+def _fit_opinion(opinion: OpinionSection, family: str, scale: float) -> FittedInput:
+    given = opinion.model_dump(exclude_none=True)
+    fit_opinion(family, **given)  # so that any complaint quotes the numbers as they were written
+    for key in given.keys() - {"widen", "z", "sample_size", "quantiles"}:
+        given[key] = np.multiply(given[key], scale).tolist()
+    given["quantiles"] = [(level, value * scale) for level, value in opinion.quantiles]
+    return fit_opinion(family, **given)
+
+
+def _fit_values(
+    table: Table, column: str, scale: float, family: str, section: InputSection
+) -> FittedInput:
+    fit = partial(
+        fit_distribution,
+        family=family,
+        method=section.method,
+        fixed=section.fixed,
+        points=section.points,
+    )
+    if family == "categorical" and (names := _names(table, column)):
+        return fit(names)
     values = read_values(table, column)
     try:
-        return fit_distribution(values * scale, family, method=method)
+        return fit(values * scale)
     except BadValue as error:
         fix = _filter_against(column, values, values[error.index], family)
+        bounds = f" with fixed = {shown(section.fixed)}" if section.fixed else ""
         raise table.cell_error(
             column,
             error.index,
-            f'is a value that fit = "{family}" cannot take. Choose another fit, or, if such rows '
-            f"are not real observations, leave them out: {fix}",
+            f'is a value that fit = "{family}" cannot take{bounds}. Choose another fit, or, if '
+            f"such rows are not real observations, leave them out: {fix}",
         ) from error
+
+
+def _names(table: Table, column: str) -> list[str]:
+    """A column of categories, unless they are all numbers. Case and spacing do not divide one."""
+    table.leave_out_blanks(column)
+    if not np.isnan(numbers_or_nan(table, column)).any():
+        return []
+    spellings: dict[str, str] = {}
+    return [spellings.setdefault(fold(cell), cell) for cell in table.cells(column)]
 
 
 def _filter_against(column: str, values: Floats, bad: float, family: str) -> str:

@@ -11,6 +11,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Field,
     PlainValidator,
     model_validator,
 )
@@ -143,10 +144,29 @@ class Section(BaseModel):
         return cls.reject_unknown(given, cls.model_fields)
 
 
-class InputSection(Section):
-    """One input: where its observations are, and what to fit to them."""
+class OpinionSection(Section):
+    """The arguments of `simrisk.fit_opinion`."""
 
-    data: str
+    minimum: float | None = None
+    maximum: float | None = None
+    mode: float | None = None
+    mean: float | None = None
+    median: float | None = None
+    sd: float | None = None
+    quantiles: list[Annotated[list[float], Field(min_length=2, max_length=2)]] = []
+    width: float | None = None
+    widen: float = 0.0
+    limits: list[float] | None = None
+    x: list[float] | None = None
+    z: list[float] | None = None
+    sample_size: int | None = None
+
+
+class InputSection(Section):
+    """One input: where its observations are and what to fit to them, or an opinion of it."""
+
+    data: str = ""
+    opinion: OpinionSection | None = None
     sheet: str | None = None
     decimal: Decimal | None = None
     date_order: DateOrder | None = None
@@ -161,12 +181,18 @@ class InputSection(Section):
     hours: Annotated[tuple[float, float], PlainValidator(_hours)] = (0.0, DAY)
     fit: str | None = None
     method: str = "mle"
+    fixed: dict[str, Any] = {}
+    points: int | None = None
     breaks: Annotated[list[float | str] | None, PlainValidator(_breaks)] = None
     merge: bool = True
     cyclic: bool | None = None
     knots: int | None = None
     periods: list[float] | None = None
     generation: str | None = None
+
+    @property
+    def is_arrivals(self) -> bool:
+        return self.values is None and self.opinion is None
 
     @property
     def columns(self) -> list[str]:
@@ -182,6 +208,12 @@ class InputSection(Section):
 
     @model_validator(mode="after")
     def _keys_go_together(self) -> Self:
+        if self.opinion is not None:
+            others = sorted(self.model_fields_set - {"opinion", "fit", "unit"})
+            self._forbid(" ".join(others), "opinion")
+            return self
+        if "data" not in self.model_fields_set:
+            raise ValueError("data is required. Name the file, or give an opinion in its place.")
         if self.values is not None:
             self._forbid("times counts cycle cycle_column days hours breaks merge", "values")
             self._forbid("cyclic knots periods generation", "values")
@@ -192,7 +224,7 @@ class InputSection(Section):
                 "of arrivals, times and counts for one row per interval, or a list of counts for "
                 "one row per cycle."
             )
-        self._forbid("method", "arrivals")
+        self._forbid("method fixed points", "arrivals")
         if self.counts is None:
             self._forbid("merge", "a log that has no counts")
         else:
