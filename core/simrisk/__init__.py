@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from simrisk.running.simulator import Simulator
     from simrisk.running.table import read_runs
     from simrisk.study import Study
+    from simrisk.studyfile.from_python import fit_table
 
 __all__ = [
     "CCD",
@@ -34,6 +35,7 @@ __all__ = [
     "fit_arrivals",
     "fit_distribution",
     "fit_opinion",
+    "fit_table",
     "hookimpl",
     "plot_fit",
     "quantify",
@@ -52,6 +54,7 @@ _HOMES = {
     "fit_arrivals": "inputs.arrivals",
     "fit_distribution": "inputs.distributions",
     "fit_opinion": "inputs.flexible.opinion",
+    "fit_table": "studyfile.from_python",
     "hookimpl": "running.hooks",
     "plot_fit": "report.fit_plots",
     "quantify": "drive",

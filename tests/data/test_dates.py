@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from simrisk.data.dates import days_and_clocks
+from simrisk.data.dates import read_stamps
 from simrisk.data.files import read_table
 from simrisk.errors import InputError
 
@@ -16,8 +16,8 @@ def moments(folder, cells, order=None):
     path.write_text("id\twhen\n" + "".join(f"1\t{cell}\n" for cell in cells), encoding="utf-8")
     table = read_table(path, ["when"])
     table.date_order = order
-    pairs = zip(*days_and_clocks(table, ["when"]), strict=True)
-    return [datetime(1970, 1, 1) + timedelta(days=day, seconds=clock) for day, clock in pairs]
+    written = read_stamps(table, ["when"]).written
+    return [datetime(1970, 1, 1) + timedelta(seconds=seconds) for seconds in written]
 
 
 @pytest.mark.parametrize(
@@ -33,6 +33,12 @@ def moments(folder, cells, order=None):
         "Wed, 31 Jan 2024 18:00",
         "January 31, 2024, 6:00 pm",
         "45322.75",
+        "20240131T180000",
+        "202401311800",
+        "31/01/2024 18h00",
+        "Jan 31, 2024 at 6:00\u202fPM",
+        "31 Jan 2024 6pm",
+        "2024-01-31 18:00:00 GMT+1",
     ],
 )
 def test_forms(tmp_path, cell):
@@ -84,3 +90,10 @@ def test_a_run_of_days_is_read_right_or_called_ambiguous(tmp_path_factory, first
     except InputError as error:
         outcome = str(error)
     assert outcome == dates or "more than one order" in outcome
+
+
+@pytest.mark.parametrize("clock", ["18:00", "6 PM", "1800", "180000", "0.750", "1899-12-30 18:00"])
+def test_a_clock_column(tmp_path, clock):
+    (tmp_path / "log.csv").write_text(f"day,at\n2024-01-31,{clock}\n")
+    table = read_table(tmp_path / "log.csv", ["day", "at"])
+    assert read_stamps(table, ["day", "at"]).clocks.tolist() == [18 * 3600]

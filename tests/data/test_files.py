@@ -16,7 +16,7 @@ def read(folder, content, column="x", *, decimal=None, **options):
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     table = read_table(path, [column], **options)
     table.decimal = decimal
-    return read_values(table, column).tolist(), table
+    return read_values(table, column)[0].tolist(), table
 
 
 def workbook(path, **sheets):
@@ -66,6 +66,8 @@ def workbook(path, **sheets):
         "id   x\n 1   4.5\n 2   1.2e3\n",
         "id\t X \t\n1\t 4.5 \t\n\n\t\t\n2\t1200\t\n",
         "Stays, by day\n\nid|x\n1|4.5\n2|1200\nTotal|1204.5\nMean|602.25\n",
+        "id,x\n,(min)\n1,4.5\n2,1200\n",
+        "```csv\nid,x\n1,4.5\n2,1200\n```\n",
         "id,x\n1,4.5,\nid,x\n2,1200,\n",
         'note,x\n"two\nlines",4.5\nb,1200\n',
     ],
@@ -145,7 +147,7 @@ def test_workbook_sheet_is_found_by_its_columns(tmp_path):
     data = [["Title"], ["id", "x"], [1, 1.234], [2, 950]]
     path = workbook(tmp_path / "a.xlsx", Notes=[["About"]], Data=data)
     table = read_table(path, ["x"])
-    assert read_values(table, "x").tolist() == [1.234, 950]
+    assert read_values(table, "x")[0].tolist() == [1.234, 950]
     assert table.row_numbers.tolist() == [3, 4]
 
 
@@ -153,7 +155,35 @@ def test_two_suitable_sheets_need_the_key(tmp_path):
     path = workbook(tmp_path / "a.xlsx", Jan=[["x"], [1]], Feb=[["x"], [2]])
     with pytest.raises(InputError, match='sheet = "Jan"'):
         read_table(path, ["x"])
-    assert read_values(read_table(path, ["x"], sheet="Feb"), "x").tolist() == [2]
+    assert read_values(read_table(path, ["x"], sheet="Feb"), "x")[0].tolist() == [2]
+
+
+def test_a_file_past_the_limit_is_refused(tmp_path):
+    with (tmp_path / "a.csv").open("wb") as file:
+        file.truncate(500_000_001)
+    with pytest.raises(InputError, match="the limit is 500,000,000"):
+        read_table(tmp_path / "a.csv", ["x"])
+    (tmp_path / "a.csv").unlink()
+
+
+def test_a_small_file_that_spans_too_many_cells_is_refused(tmp_path):
+    with pytest.raises(InputError, match="the limit is 100,000,000"):
+        read(tmp_path, "x" + ",y" * 10_000 + "\n1" * 10_000)
+    path = workbook(tmp_path / "a.xlsx", Data=[["x"], [1]])
+    with zipfile.ZipFile(path, "a") as book:
+        book.writestr("xl/worksheets/Far.xml", '<c r="A1"/><c r="XFD1048576"><v>1</v></c>')
+    with pytest.raises(InputError, match="spans 17,179,869,184 cells"):
+        read_table(path, ["x"])
+
+
+@pytest.mark.parametrize(("stated", "message"), [(2 * 10**9, "unpacks to"), (9, "cannot be read")])
+def test_an_archive_is_held_to_its_stated_size(tmp_path, stated, message):
+    path = workbook(tmp_path / "a.xlsx", Data=[["x"], [1]])
+    with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as book:
+        book.writestr("xl/sharedStrings.xml", " " * 10**6)
+        book.getinfo("xl/sharedStrings.xml").file_size = stated
+    with pytest.raises(InputError, match=message):
+        read_table(path, ["x"])
 
 
 @settings(derandomize=True, max_examples=60, deadline=None, database=None)

@@ -118,3 +118,11 @@ def test_hours_select_among_columns_that_name_a_whole_day(fit):
 def test_mistakes(fit, keys, data, message):
     with pytest.raises(InputError, match=message):
         fit(keys, data)
+
+
+@pytest.mark.parametrize("mark", ",.")
+def test_counts_with_thousands_separators(fit, mark):
+    data = "8:00;9:00;10:00\n" + f"950;1{mark}200;2{mark}000\n" * 3
+    assert per_hour(fit(WIDE + MORNING, data), range(3)) == pytest.approx([950, 1200, 2000])
+    with pytest.raises(InputError, match="decimal = "):
+        fit(WIDE + MORNING, data.replace("950", "3"))

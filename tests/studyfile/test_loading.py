@@ -51,14 +51,21 @@ def test_the_adapter_gets_its_settings_and_the_folder(tmp_path):
         (VALUES + 'wehre = "x"', r'\[inputs.a\].*Did you mean "where"'),
         (VALUES + "where = { x = { abov = 1 } }", 'Did you mean "above"'),
         (VALUES + 'where = { x = { above = "1" } }', "takes a number"),
-        (VALUES + 'days = ["Mon"]', "days does not go with values"),
+        (VALUES + 'days = ["Mon"]', "days needs each row's date"),
         (VALUES + 'sheet = "C:\\data"', "Write paths with /"),
-        (VALUES + "fit = \u201cgamma\u201d", "curly quotes"),
+        (VALUES + "fit = \u201cgamma", "curly quotes"),
         ('[inputs.a]\ndata = "data.csv"', "name the columns"),
         (LOG + 'days = ["Mond."]', 'Did you mean "Mon"'),
         (LOG + "hours = [7, 24]", "07:00"),
         (LOG + 'cycle = "month"', '"day", "week" or a length'),
-        (LOG + 'cycle = "week"\nhours = ["07:00", "09:00"]', "hours does not go"),
+        (LOG + 'cycle = 60\nhours = ["07:00", "09:00"]', "hours does not go"),
+        (LOG + 'dates = ["01/02/2024", "01/03/2024"]', "such as 2024-01-31"),
+        (LOG + "dates = [2024-02-01, 2024-01-01]", "a first and a last date"),
+        (LOG + 'time_zone = "Oslo"', 'such as "Europe/Oslo"'),
+        (LOG + 'time_zone = "../zoneinfo/UTC"', "not the name of a time zone"),
+        (LOG + 'empty_days = "closed"', "skip.*zero"),
+        (VALUES + 'times = "t"', "times does not go with values"),
+        (VALUES.replace('"x"', '{ start = "a", end = "b" }'), "time_unit"),
         (LOG + 'counts = "n"\nbreaks = [1]', "breaks does not go"),
     ],
 )
@@ -73,3 +80,22 @@ def test_missing_files_suggest_a_neighbour(tmp_path):
         study(tmp_path, VALUES).fit_inputs()
     with pytest.raises(InputError, match=r'Did you mean "study.toml"'):
         load(tmp_path / "stdy.toml")
+
+
+def test_survives_a_word_processor(tmp_path):
+    text = (
+        "```toml\nseed\u00a0=\u200b 7\ntime_unit = \u201cMinutes\u201d  # the clerk\u2019s\n"
+        "[inputs.a]\ndata = \u2018data.csv\u2019\nvalues = \u201ex\u201c\nunit = 'SECONDS'\n"
+        '[simulator]\noptions = { low = \u20131, note = "\u201ca\u201d\u00a0\u2013" }\n```\n'
+    )
+    file = study(tmp_path, text)
+    assert (file.seed, file.time_unit, file.inputs["a"].unit) == (7, "minutes", "seconds")
+    assert file.options == {"low": -1, "note": "\u201ca\u201d\u00a0\u2013"}
+
+
+@pytest.mark.parametrize("path", [r"new\table.csv", r".\new\table.csv", r"new\\t\u0061ble.csv"])
+def test_a_path_with_backslashes(tmp_path, path):
+    (tmp_path / "new").mkdir()
+    (tmp_path / "new" / "table.csv").write_text("x\n1\n2\n3\n")
+    file = study(tmp_path, VALUES.replace("data.csv", path) + 'fit = "Exponential"')
+    assert file.fit_inputs()["a"].mean() == 2

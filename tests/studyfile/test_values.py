@@ -56,3 +56,8 @@ def test_an_exclusion_that_matches_nothing_is_reported(fit):
 def test_a_column_named_in_another_unit_is_reported(fit):
     fitted = fit('values = "x (s)"\nfit = "normal"', DATA.replace("x", "x (s)"))
     assert 'unit = "seconds"' in fitted.warnings[0]
+
+
+def test_a_near_miss_in_where_is_reported(fit):
+    keys = 'values = "x"\nfit = "normal"\nwhere = { kind = { not = "A" } }'
+    assert '"A." in "kind"' in fit(keys, DATA + "A.,1,60\n").warnings[0]

@@ -7,12 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from simrisk.data.cycles import Calendar, keep_hours, keep_weekdays, warn_of_absent_cycles, weekday
-from simrisk.data.dates import DAY, clock_seconds, day_name, days_and_clocks
-from simrisk.data.files import warn_of_subtotals
+from simrisk.data.clocks import DAY, clock_seconds
+from simrisk.data.coverage import cut, whole_cycles
+from simrisk.data.cycles import WEEKDAYS, Calendar, weekday
+from simrisk.data.dates import day_name, read_stamps
+from simrisk.data.layout import warn_of_subtotals
 from simrisk.data.logs import cycle_index, numeric_times
-from simrisk.data.numbers import numbers
+from simrisk.data.numbers import numbers, settle_counts
 from simrisk.data.table import Floats, Integers, Table, counted, listing
+from simrisk.data.zones import NAME_THE_ZONE, on_the_wall
 from simrisk.errors import InputError
 
 _MOST_CELLS = 50_000_000
@@ -28,20 +31,21 @@ class Counts:
 
 def read_long(table: Table, column: str, times: Sequence[str], calendar: Calendar) -> Counts:
     """One row per interval, with the time at which it starts."""
-    for name in (*times, column):
+    # A day whose counts are blank must not pass for a day with no demand.
+    for name in times if calendar.empty_days_are_zero else (*times, column):
         table.leave_out_blanks(name)
-    days, clocks = days_and_clocks(table, times, whole_hours=True)
-    table.refuse(times[-1], clocks == DAY, "is the end of an interval. Give each one's start.")
-    clocks = np.rint(np.nan_to_num(clocks))
-    starts, offsets = calendar.locate(days * DAY + clocks)
-    width = _width(offsets if calendar.weekly else clocks, DAY)
-    wanted = keep_weekdays(table, calendar, starts)
-    starts, offsets = starts[wanted], offsets[wanted]
-    inside = keep_hours(table, calendar, offsets)
-    observed, index = np.unique(starts[inside], return_inverse=True)
-    warn_of_absent_cycles(table, calendar, observed)
-    unit = calendar.seconds_per_unit
-    return _pivot(table, column, times[-1], index, offsets[inside] / unit, width / unit, calendar)
+    stamps = read_stamps(table, times, whole_hours=True)
+    table.refuse(
+        times[-1], stamps.clocks == DAY, "is the end of an interval. Give each one's start."
+    )
+    moments = np.rint(on_the_wall(table, stamps.written, stamps.offsets))
+    width, unit = _width(moments % DAY, DAY), calendar.seconds_per_unit
+    placed = cut(table, calendar, moments, counts=True, offsets=stamps.offsets)
+    index, starts = placed.index, placed.offsets / unit
+    if not calendar.empty_days_are_zero:
+        index = np.unique(index, return_inverse=True)[1]
+    cycles = len(placed.starts) if calendar.empty_days_are_zero else int(index.max()) + 1
+    return _pivot(table, column, times[-1], index, cycles, starts, width / unit, calendar)
 
 
 def read_numeric_long(
@@ -53,20 +57,24 @@ def read_numeric_long(
     index = cycle_index(table, cycle_column)
     starts = numeric_times(table, time, length, scale)
     table.refuse(time, starts == length, "is the end of an interval. Give each one's start.")
-    return _pivot(table, column, time, index, starts, _width(starts, length), length)
+    return _pivot(
+        table, column, time, index, int(index.max()) + 1, starts, _width(starts, length), length
+    )
 
 
 def read_wide(
     table: Table, columns: Sequence[str], date: str | None, cycle: Calendar | float
 ) -> Counts:
     """One row per cycle. The columns are equal intervals, in order."""
+    empty = 0
     if isinstance(cycle, Calendar):
         columns = _columns_within(table, columns, cycle)
         if date is not None:
-            _select_dates(table, date, cycle)
+            empty = _select_dates(table, date, cycle)
     for column in columns:
         table.leave_out_blanks(column)
     warn_of_subtotals(table)
+    settle_counts(table, columns)
     counts = np.column_stack([_whole_numbers(table, column) for column in columns])
     if len(counts) > 3 and counts[-1].sum() > 20 and (counts[-1] == counts[:-1].sum(axis=0)).all():
         raise InputError(
@@ -74,6 +82,7 @@ def read_wide(
             'the row, or put "Total" in its first cell.'
         )
     length = cycle.length if isinstance(cycle, Calendar) else cycle
+    counts = np.vstack([counts, np.zeros((empty, len(columns)))])
     return Counts(counts, np.linspace(0, length, len(columns) + 1))
 
 
@@ -95,6 +104,7 @@ def _pivot(
     column: str,
     time: str,
     index: Integers,
+    cycles: int,
     starts: Floats,
     width: float,
     cycle: Calendar | float,
@@ -102,6 +112,8 @@ def _pivot(
     length = cycle.length if isinstance(cycle, Calendar) else cycle
     name = cycle.clock if isinstance(cycle, Calendar) else "{:g}".format
     noun = cycle.noun if isinstance(cycle, Calendar) else "cycle"
+    doubt = isinstance(cycle, Calendar) and table.zone is None
+    change = f" Did the clocks change? {NAME_THE_ZONE}." if doubt else ""
     slots, size = np.round(starts / width).astype(np.int64), round(length / width)
     table.refuse(
         time,
@@ -109,18 +121,24 @@ def _pivot(
         f"does not start one of a run of equal intervals from {name(0)} to {name(length)}; the "
         f"first would end at {name(width)}. Start and end the cycle on an interval's edge.",
     )
-    cycles = int(index.max()) + 1
     if cycles * size > _MOST_CELLS:
         raise InputError(f"{table.file}: the times are too close together to start intervals.")
     table.refuse(
         time,
         pd.Index(index * size + slots).duplicated(),
         f"repeats an interval of the same {noun}. Use where to choose one series, and make sure "
-        f"that the input names both the {noun} and the time.",
+        f"that the input names both the {noun} and the time.{change}",
     )
     counts = np.full((cycles, size), np.nan)
+    settle_counts(table, [column])
     counts[index, slots] = _whole_numbers(table, column)
     edges = np.linspace(0, length, size + 1)
+
+    if isinstance(cycle, Calendar) and cycle.empty_days_are_zero:
+        by_day = counts.reshape(cycles * len(cycle.day_offsets), -1)
+        unused = np.isnan(counts).all(axis=0)
+        by_day[np.isnan(by_day).all(axis=1)] = 0
+        counts[:, unused] = np.nan
 
     never = np.isnan(counts).all(axis=0)
     gappy = np.isnan(counts[:, ~never]).any(axis=1)
@@ -131,6 +149,7 @@ def _pivot(
                 f"{table.file}: {counted(int(gappy.sum()), noun)} lack some intervals, the first "
                 f"at row {table.row_numbers[gappy[index]][0]}, and no count is 0. Add the missing "
                 f"rows with 0 if nothing arrived, or remove those {noun}s if nothing was counted."
+                + change
             )
         rows = table.row_numbers[gappy[index]]
         table.leave_out(gappy[index], f"in a {noun} that lacks some intervals", "Fill the gaps.")
@@ -146,12 +165,15 @@ def _pivot(
     return Counts(np.nan_to_num(counts[~gappy]), edges)
 
 
-def _select_dates(table: Table, column: str, calendar: Calendar) -> None:
+def _select_dates(table: Table, column: str, calendar: Calendar) -> int:
+    """Keep the rows of the cycles wanted, and return how many more had no demand."""
     table.leave_out_blanks(column)
-    days = days_and_clocks(table, [column])[0].astype(np.int64)
+    days = read_stamps(table, [column]).days.astype(np.int64)
     if calendar.weekly:
-        table.refuse(column, weekday(days) != 0, "is not a Monday, on which a week starts.")
-    days = days[keep_weekdays(table, calendar, days)]
+        first = calendar.weekdays[0]
+        problem = f"is not a {WEEKDAYS[first]}, on which a week starts. List days from its first."
+        table.refuse(column, weekday(days) != first, problem)
+    days, observed = whole_cycles(table, calendar, days)
     if (repeated := pd.Index(days).duplicated()).any():
         index = int(repeated.argmax())
         earlier = table.row_numbers[int((days == days[index]).argmax())]
@@ -161,7 +183,7 @@ def _select_dates(table: Table, column: str, calendar: Calendar) -> None:
             f"repeats the date of row {earlier}, {day_name(days[index])}. Use where to choose one "
             f"row for each {calendar.noun}.",
         )
-    warn_of_absent_cycles(table, calendar, days)
+    return len(observed) - len(days)
 
 
 def _columns_within(table: Table, columns: Sequence[str], calendar: Calendar) -> Sequence[str]:

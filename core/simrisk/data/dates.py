@@ -2,23 +2,16 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
-from simrisk.data.table import (
-    Cells,
-    DateOrder,
-    Floats,
-    Integers,
-    Table,
-    counted,
-    listing,
-    per_distinct,
-)
+from simrisk.data.clocks import CLOCK, COMPACT_CLOCK, DAY, offsets_of, read_clocks, seconds_of
+from simrisk.data.shapes import shapes
+from simrisk.data.table import DateOrder, Floats, Integers, Table, counted, listing
 
-DAY = 86_400.0
 _EPOCH = date(1970, 1, 1)
 _SERIAL_OF_EPOCH = 25_569
 _ORDERS: tuple[DateOrder, ...] = ("ymd", "dmy", "mdy")
@@ -27,12 +20,31 @@ _MONTHS = (
     *("august", "september", "october", "november", "december"),
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
-_STAMP = re.compile(r"^(.*?)(?:(?:,?\s+|T)(\d{1,2}:\d\d.*))?$", re.DOTALL)
-_CLOCK = re.compile(
-    r"(?P<h>\d{1,2})(?::(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?)?\s*(?:(?P<half>[ap])\.?m\.?)?"
-    r"\s*(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?",
-    re.IGNORECASE,
+_STAMP = re.compile(
+    rf"(?P<date>.*?)(?:(?:,? +(?:at +|- +)?|[T_])(?=00?[:h]00|00? ?[ap]\.?m){CLOCK})?", re.I
 )
+_COMPACT_STAMP = re.compile(rf"(?P<date>0{{8}})[T_ ]?{COMPACT_CLOCK}", re.IGNORECASE)
+_COMPACT_CLOCK = re.compile(COMPACT_CLOCK, re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """The dates and times of the kept rows."""
+
+    days: Floats
+    clocks: Floats
+    """Seconds after midnight. NaN for a date with no time."""
+    offsets: Floats
+    """Seconds ahead of UTC. NaN where none is written."""
+
+    @property
+    def written(self) -> Floats:
+        return self.days * DAY + np.nan_to_num(self.clocks)
+
+
+def day_number(day: date) -> int:
+    """Days since 1970."""
+    return (day - _EPOCH).days
 
 
 def day_name(day: float) -> str:
@@ -40,103 +52,90 @@ def day_name(day: float) -> str:
     return str(_EPOCH + timedelta(days=int(day)))
 
 
-def clock_seconds(text: str) -> float:
-    """Seconds after midnight for "9:30", "09:30:15" or "9:30 pm"; NaN for anything else."""
-    match = _CLOCK.fullmatch(text)
-    if not match or not (match["m"] or match["half"]):
-        return np.nan
-    hour, minute = int(match["h"]), int(match["m"] or 0)
-    second = float((match["s"] or "0").replace(",", "."))
-    if match["half"]:
-        if hour > 12:
-            return np.nan
-        hour = hour % 12 + (12 if match["half"] in "pP" else 0)
-    total = 3600 * hour + 60 * minute + second
-    return total if minute < 60 and second <= 60 and total <= DAY else np.nan
+def read_stamps(table: Table, columns: Sequence[str], *, whole_hours: bool = False) -> Stamps:
+    """Read one column, or a date and a clock column.
 
-
-def days_and_clocks(
-    table: Table, columns: Sequence[str], *, whole_hours: bool = False
-) -> tuple[Floats, Floats]:
-    """The day number and the seconds after midnight of each kept row.
-
-    ``columns`` is one column, or a date and a clock column. The seconds are NaN for a date with
-    no time. With ``whole_hours``, a clock column may hold the hour alone.
+    With ``whole_hours``, a clock column may hold the hour alone.
     """
-    days, clocks = _stamps(table, columns[0])
+    stamps = _stamps(table, columns[0])
     if len(columns) == 1:
-        return days, clocks
-    table.refuse(columns[0], clocks > 0, "has a time of day already. Give times this column alone.")
-    cells = table.cells(columns[1])
-    # Spreadsheets store a time of day as a moment on their day zero.
-    cells = pd.Series([c[11:] if c.startswith("1899-12-3") else c for c in cells], dtype=object)
-    if whole_hours:
-        cells = cells.str.replace(r"^(\d{1,2})(?:[.,]0+)?$", r"\1:00", regex=True)
-    clocks = _clocks(table, cells)
-    table.refuse(columns[1], np.isnan(clocks), "is not a time of day. Write it like 09:30:00.")
-    return days, clocks
+        return stamps
+    table.refuse(
+        columns[0], stamps.clocks > 0, "has a time of day already. Name this column alone."
+    )
+    return Stamps(stamps.days, *clock_column(table, columns[1], whole_hours=whole_hours))
 
 
-def _clocks(table: Table, cells: Cells) -> Floats:
-    def read(distinct: Cells) -> Floats:
-        matches = (_CLOCK.fullmatch(cell) for cell in distinct)
-        zones = {(match["zone"] or "").upper() for match in matches if match}
-        if len(zones) > 1 or zones & {"Z", "UTC", "GMT", "+00", "+0000", "+00:00"}:
-            table.warn(
-                f"times marked {listing(sorted(zones - {''}))} are read as written, with no change "
-                "of time zone. If that is not the local clock, convert them first."
-            )
-        return np.array([clock_seconds(cell) for cell in distinct], dtype=np.float64)
-
-    return per_distinct(cells, read)
-
-
-def _stamps(table: Table, column: str) -> tuple[Floats, Floats]:
-    whole = table.whole(column)
-    seconds = _iso_seconds(whole)
-    if seconds is None:
-        seconds = _serial_seconds(table, column)
-    if seconds is not None:
-        days, clocks = np.divmod(seconds[table.kept], DAY)
+def clock_column(table: Table, column: str, *, whole_hours: bool = False) -> tuple[Floats, Floats]:
+    """The seconds after midnight and the offsets in a column of times of day."""
+    codes, distinct = pd.factorize(table.cells(column))
+    # Spreadsheets store a time of day as a moment on their day zero, or as a share of a day.
+    cells = [cell[11:] if cell.startswith("1899-12-3") else cell for cell in distinct.tolist()]
+    if all(re.fullmatch(r"0([.,]\d+)?|\d[.,]\d+[eE]-0\d", c) for c in cells) and (
+        max(map(len, cells)) > 4
+    ):
+        shares = np.array([cell.replace(",", ".") for cell in cells], dtype=np.float64)
+        clocks, offsets = np.rint(shares * DAY), np.full(len(cells), np.nan)
+    elif len(cells[0]) in (4, 6) and all(c.isdecimal() and len(c) == len(cells[0]) for c in cells):
+        clocks, offsets = read_clocks(cells, _COMPACT_CLOCK)
     else:
-        codes, distinct = pd.factorize(whole)
-        parts = pd.Series(distinct, dtype=object).str.extract(_STAMP.pattern, _STAMP.flags)
-        dates, times = parts[0].fillna(""), parts[1].fillna("")
-        codes = codes[table.kept]
-        date_codes, date_texts = pd.factorize(dates)
-        days = _days(table, column, date_texts.tolist(), date_codes[codes])
-        clocks = _clocks(table, times.iloc[codes])
-        unreadable = np.isnan(clocks) & (times != "").to_numpy()[codes]
-        table.refuse(column, unreadable, "has no valid time of day. Write it like 09:30:00.")
+        if whole_hours:
+            cells = [re.sub(r"^(\d{1,2})(?:[.,]0+)?$", r"\1:00", cell) for cell in cells]
+        clocks, offsets = read_clocks(cells)
+    table.refuse(column, np.isnan(clocks)[codes], "is not a time of day. Write it like 09:30:00.")
+    return clocks[codes], offsets[codes]
+
+
+def warn_of_bare_dates(table: Table, stamps: Stamps) -> None:
+    """Spreadsheets show midnight as a bare date, so a few are to be expected among times."""
+    if (bare := np.isnan(stamps.clocks)).any() and not bare.all():
+        table.warn(
+            f"read {counted(int(bare.sum()), 'date')} with no time of day as midnight "
+            f"(row {listing(table.row_numbers[bare])})."
+        )
+
+
+def _stamps(table: Table, column: str) -> Stamps:
+    if (seconds := _serial_seconds(table, column)) is not None:
+        days, clocks = np.divmod(seconds[table.kept], DAY)
+        stamps = Stamps(days, clocks, np.full(len(days), np.nan))
+    else:
+        stamps = _text_stamps(table, column)
     order = f' in date_order = "{table.date_order}"' if table.date_order else " like the others"
     table.refuse(
         column,
-        np.isnan(days),
+        np.isnan(stamps.days),
         f"is not a date{order}. Write it like 2024-01-31 09:30:00. For times that are plain "
         "numbers, set cycle to a length.",
     )
-    return days, clocks
+    return stamps
 
 
-def _iso_seconds(cells: Cells) -> Floats | None:
-    """The quick way, for a column written throughout as machines write it."""
-    first = re.fullmatch(r"\d{4}-\d\d-\d\d([ T])\d\d:\d\d(:\d\d)?(\.\d+)?", cells.iloc[0])
-    if not first:
-        return None
-    layout = f"%Y-%m-%d{first[1]}%H:%M{':%S' if first[2] else ''}{'.%f' if first[3] else ''}"
-    moments = pd.to_datetime(cells, format=layout, errors="coerce")
-    if not moments.dt.year.between(1901, 2100).all():
-        return None
-    microseconds = moments.to_numpy().astype("datetime64[us]").astype(np.int64)
-    return np.asarray(microseconds / 1e6, dtype=np.float64)
+def _text_stamps(table: Table, column: str) -> Stamps:
+    cells = table.whole(column).tolist()
+    compact = re.match(r"\d{8}[T_ ]?\d{4}", cells[int(table.kept.argmax())])
+    dates, codes = {"": 0}, np.zeros(len(cells), dtype=np.int64)
+    clocks, offsets = np.full((2, len(cells)), np.nan)
+    timed = np.zeros(len(cells), dtype=bool)
+    for shape in shapes(cells, _COMPACT_STAMP if compact else _STAMP):
+        _, firsts, which = np.unique(shape.number("date"), return_index=True, return_inverse=True)
+        known = [dates.setdefault(shape.text("date", first), len(dates)) for first in firsts]
+        codes[shape.rows] = np.array(known)[which]
+        if shape.match["h"]:
+            timed[shape.rows] = True
+            clocks[shape.rows], offsets[shape.rows] = seconds_of(shape), offsets_of(shape)
+    unreadable = (timed & np.isnan(clocks))[table.kept]
+    table.refuse(column, unreadable, "has no valid time of day. Write it like 09:30:00.")
+    days = _days(table, column, list(dates), codes[table.kept])
+    return Stamps(days, clocks[table.kept], offsets[table.kept])
 
 
 def _serial_seconds(table: Table, column: str) -> Floats | None:
     """Spreadsheet day numbers, such as 45322.396, from 1982 to 2064."""
     serial = r"[345]\d{4}(?:[.,]\d+)?"
-    if not re.fullmatch(serial, table.cells(column).iloc[0]) or table.date_order:
-        return None
     whole = table.whole(column)
+    if not re.fullmatch(serial, whole.iloc[int(table.kept.argmax())]) or table.date_order:
+        return None
     # 50201 may as well be 050201 with its zero lost.
     compact = (_day("0" + cell, "ymd") for cell in whole.unique() if re.fullmatch(serial, cell))
     if not any(np.isnan(day) for day in compact):
@@ -199,4 +198,4 @@ def _day(text: str, order: str) -> float:
         parsed = date(full_year, int(month), int(day))
     except ValueError:
         return np.nan
-    return float((parsed - _EPOCH).days) if 1900 < full_year <= 2100 else np.nan
+    return float(day_number(parsed)) if 1900 < full_year <= 2100 else np.nan

@@ -1,13 +1,15 @@
 """Choosing rows by the values in their cells."""
 
 import json
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from simrisk.data.durations import as_seconds
 from simrisk.data.numbers import numbers, numbers_or_nan
-from simrisk.data.table import Mask, Table, listing
+from simrisk.data.table import Floats, Mask, Table, listing
 from simrisk.data.text import fold
 from simrisk.errors import suggest
 
@@ -40,15 +42,23 @@ def select(table: Table, where: Mapping[str, Condition]) -> None:
             unwanted = _matches(table, column, condition.none_of)
             _leave_out(table, column, unwanted, f"{column} is {_either(condition.none_of)}")
     for column, condition in where.items():
-        for word, bound, sign in (("above", condition.above, 1), ("below", condition.below, -1)):
-            if bound is not None:
-                table.leave_out_blanks(column)
-                values = numbers(table, column)
-                table.leave_out(
-                    sign * values <= sign * bound,
-                    f"{column} is not {word} {bound:.15g}",
-                    f"Change where: the column runs from {values.min():g} to {values.max():g}.",
-                )
+        if condition.above is not None or condition.below is not None:
+            table.leave_out_blanks(column)
+            if (seconds := as_seconds(table, column)) is not None:
+                keep_between(table, seconds, condition, f"{column} in seconds")
+            else:
+                keep_between(table, numbers(table, column), condition, column)
+
+
+def keep_between(table: Table, values: Floats, condition: Condition, name: str) -> Floats:
+    """Leave out the rows whose value is beyond a bound, and return the other values."""
+    for word, bound, sign in (("above", condition.above, 1), ("below", condition.below, -1)):
+        if bound is not None:
+            beyond = sign * values <= sign * bound
+            advice = f"Change {word}: the values run from {values.min():g} to {values.max():g}."
+            table.leave_out(beyond, f"{name} is not {word} {bound:.15g}", advice)
+            values = values[~beyond]
+    return values
 
 
 def _either(values: Sequence[Value]) -> str:
@@ -80,4 +90,22 @@ def _matches(table: Table, column: str, values: Sequence[Value]) -> Mask:
             known = suggest(value, (texts[0] for texts in spellings.values()))
             table.warn(f'where names "{value}", which no row has in "{column}". {known}')
         matches |= found
+    _warn_of_near_misses(table, column, values, spellings)
     return matches
+
+
+def _warn_of_near_misses(
+    table: Table, column: str, values: Sequence[Value], spellings: Mapping[str, list[str]]
+) -> None:
+    def bare(text: str) -> str:
+        letters = unicodedata.normalize("NFD", text)
+        return "".join(c for c in letters if not unicodedata.combining(c)).strip(" .,;!\"'")
+
+    named = {fold(value) for value in values if isinstance(value, str)}
+    wanted = {bare(value): value for value in named}
+    for spelling, cells in spellings.items() if named else ():
+        if spelling not in named and bare(spelling) in wanted:
+            table.warn(
+                f'"{cells[0]}" in "{column}" is taken to differ from "{wanted[bare(spelling)]}". '
+                "If they are the same, list both in where."
+            )

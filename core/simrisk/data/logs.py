@@ -5,53 +5,56 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from simrisk.data.cycles import Calendar, keep_hours, keep_weekdays, warn_of_absent_cycles, weekday
-from simrisk.data.dates import DAY, day_name, days_and_clocks
+from simrisk.data.coverage import cut
+from simrisk.data.cycles import Calendar
+from simrisk.data.dates import Stamps, day_name, read_stamps, warn_of_bare_dates
 from simrisk.data.numbers import numbers
-from simrisk.data.table import Floats, Integers, Table, counted, listing
+from simrisk.data.repeats import keep_earliest
+from simrisk.data.table import Floats, Integers, Table, listing
+from simrisk.data.zones import never_shown, on_the_wall
 
 
-def read_log(table: Table, columns: Sequence[str], calendar: Calendar) -> list[Floats]:
+def read_log(
+    table: Table, columns: Sequence[str], calendar: Calendar, ids: Sequence[str] = ()
+) -> list[Floats]:
     """Sorted simulator times for each observed cycle.
 
     A day is observed if a selected row falls on it, even outside the hours.
     """
     for column in columns:
         table.leave_out_blanks(column)
-    moments = _moments(table, columns)
-    starts, offsets = calendar.locate(moments)
-    partial = _partial_cycles(calendar, moments, starts)
-
-    wanted = keep_weekdays(table, calendar, starts)
-    starts, offsets = starts[wanted], offsets[wanted]
-    warn_of_absent_cycles(table, calendar, np.unique(starts))
-    cut = np.isin(starts, partial)
-    if cut.any():
-        noun = calendar.noun
-        table.leave_out(cut, f"in a {noun} that the log covers in part", f"Log a whole {noun}.")
+    stamps = read_stamps(table, columns)
+    _check_clocks(table, columns[-1], stamps)
+    moments = on_the_wall(table, stamps.written, stamps.offsets)
+    if table.zone and (skipped := never_shown(table.zone, moments)).any():
         table.warn(
-            f"left out the {noun} starting {listing(map(day_name, np.unique(starts[cut])))}, "
-            "which the log covers only in part."
+            f"row {listing(table.row_numbers[skipped])} has a time that the clocks of "
+            f"{table.zone} skipped. If the log is in UTC, add Z to its times."
         )
-    starts, offsets = starts[~cut], offsets[~cut]
-    observed = np.unique(starts)
-    if calendar.weekly:
-        _warn_of_empty_days(table, observed, starts + (offsets // DAY).astype(np.int64))
-
-    inside = keep_hours(table, calendar, offsets)
-    index = np.searchsorted(observed, starts[inside])
-    cycles = _group(offsets[inside] / calendar.seconds_per_unit, index, len(observed))
-    _warn_of_cut_ends(table, calendar, cycles, observed)
+    if ids:
+        moments = moments[keep_earliest(table, ids, moments, date_column=columns[0])]
+    placed = cut(table, calendar, moments)
+    cycles = _group(placed.offsets / calendar.seconds_per_unit, placed.index, len(placed.starts))
+    if not calendar.empty_days_are_zero:
+        _warn_of_cut_ends(table, calendar, cycles, placed.starts)
     return cycles
 
 
 def read_numeric_log(
-    table: Table, column: str, cycle_column: str | None, length: float, scale: float
+    table: Table,
+    column: str,
+    cycle_column: str | None,
+    length: float,
+    scale: float,
+    ids: Sequence[str] = (),
 ) -> list[Floats]:
     """The same from numbers that restart in each cycle. ``scale`` makes them simulator times."""
     table.leave_out_blanks(column)
     index = cycle_index(table, cycle_column)
     times = numeric_times(table, column, length, scale)
+    if ids:
+        first = keep_earliest(table, [*ids, *filter(None, [cycle_column])], times)
+        index, times = index[first], times[first]
     if times.max() < length / 2:
         table.warn(
             f"the last arrival is at {times.max():g}, though the cycle runs to {length:g}. Check "
@@ -89,55 +92,27 @@ def numeric_times(table: Table, column: str, length: float, scale: float) -> Flo
     return np.minimum(times, length)
 
 
-def _moments(table: Table, columns: Sequence[str]) -> Floats:
-    days, clocks = days_and_clocks(table, columns)
+def _check_clocks(table: Table, column: str, stamps: Stamps) -> None:
+    clocks = stamps.clocks
     if not (clocks > 0).any():
         raise table.cell_error(
-            columns[-1],
+            column,
             0,
             "has no time of day, nor has any other row. Name the date and the clock column, as in "
             'times = ["date", "time"], or give counts.',
         )
-    # Spreadsheets show midnight as a bare date, so a few are to be expected.
-    if (bare := np.isnan(clocks)).any():
-        table.warn(
-            f"read {counted(int(bare.sum()), 'date')} with no time of day as midnight "
-            f"(row {listing(table.row_numbers[bare])})."
-        )
+    warn_of_bare_dates(table, stamps)
     if len(clocks) >= 20 and not (np.nan_to_num(clocks) % 3600).any():
         table.warn(
             "every time is a whole hour, and each row was read as one arrival. If a column holds "
             "the arrivals in each hour, name it with counts."
         )
-    return days * DAY + np.nan_to_num(clocks)
 
 
 def _group(times: Floats, index: Integers, cycles: int) -> list[Floats]:
     ends = np.cumsum(np.bincount(index, minlength=cycles))
-    return [np.sort(part) for part in np.split(times[np.argsort(index, kind="stable")], ends[:-1])]
-
-
-def _partial_cycles(calendar: Calendar, moments: Floats, starts: Integers) -> list[int]:
-    """The first and last cycle, if they take in dates before or after the log."""
-    days = (moments // DAY).astype(np.int64)
-    first, last = int(starts.min()), int(starts.max())
-    if calendar.weekly:
-        # A place that never opens at weekends has a whole week by Friday.
-        opens, closes = int(weekday(days).min()), int(weekday(days).max())
-    else:
-        opens, closes = 0, int(calendar.start + calendar.span > DAY)
-    return [first] * bool(days.min() > first + opens) + [last] * bool(days.max() < last + closes)
-
-
-def _warn_of_empty_days(table: Table, weeks: Integers, days: Integers) -> None:
-    usual = np.unique(weekday(days))
-    empty = np.setdiff1d(np.add.outer(weeks, usual), days)
-    if len(empty):
-        table.warn(
-            f"no selected rows on {counted(len(empty), 'day')} within the weeks used "
-            f"({listing(map(day_name, empty[:6]))}). These are taken as days with no demand. If "
-            "they were not logged, the fitted rate is too low."
-        )
+    order = np.argsort(index.astype(np.min_scalar_type(cycles)), kind="stable")
+    return [np.sort(part) for part in np.split(times[order], ends[:-1])]
 
 
 def _warn_of_cut_ends(
@@ -156,5 +131,5 @@ def _warn_of_cut_ends(
             table.warn(
                 f"the log {verb} at {calendar.clock(time)} in the {calendar.noun} of "
                 f"{day_name(start)}, which is counted as a whole {calendar.noun}. If logging was "
-                "cut short, remove its rows: they pull the fitted rate down."
+                "cut short, leave it out with dates: it pulls the fitted rate down."
             )

@@ -1,7 +1,7 @@
 """Cells to numbers, with the decimal mark decided from the whole column."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from simrisk.data.table import Cells, Decimal, Floats, Table, per_distinct
 
 _GAPS = " '\u2019\u00a0\u202f\u2009"
+_FULL_WIDTH = {0xFEE0 + ord(character): character for character in "0123456789+-.,"}
 _EITHER = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -34,7 +35,7 @@ def numbers(table: Table, column: str) -> Floats:
         elif re.fullmatch(r"[\d.,]+ ?[a-zA-Z]+\.?", cell):
             fix = "Remove the unit from the cells, and name it with the key unit."
         elif re.fullmatch(r"\d+(:\d\d){1,2}([.,]\d+)?", cell):
-            fix = "Convert the column to a number of seconds, minutes or hours."
+            fix = "Write all cells one way: as numbers, or as durations such as 0:04:30."
         else:
             fix = "Correct the cell, or leave its row out with where."
         table.refuse(column, bad, f"is not a number. {fix}")
@@ -47,11 +48,26 @@ def numbers_or_nan(table: Table, column: str) -> Floats:
     number, plain = _NUMBER[mark], _PLAIN[mark]
 
     def read(cells: Cells) -> Floats:
-        texts = [cell.translate(plain) if number.fullmatch(cell) else "nan" for cell in cells]
+        narrow = (
+            cell if cell.isascii() else cell.translate(_FULL_WIDTH) for cell in cells.tolist()
+        )
+        texts = [cell.translate(plain) if number.fullmatch(cell) else "nan" for cell in narrow]
         values = np.array(texts, dtype=np.float64)
         return np.where(np.isfinite(values), values, np.nan)
 
     return per_distinct(table.cells(column), read)
+
+
+def settle_counts(table: Table, columns: Sequence[str]) -> None:
+    """Among counts in the hundreds, 1,351 is a larger count and not an average near 1."""
+    cells = [cell for column in columns for cell in table.whole(column).unique()]
+    doubtful = [cell for cell in cells if _EITHER.fullmatch(cell) and cell[0].isdecimal()]
+    marks = {cell[-4] for cell in doubtful}
+    if table.decimal or table.delimiter is None or len(marks) != 1 or _evident_marks(cells):
+        return
+    whole = max((int(cell) for cell in cells if cell.isdecimal() and len(cell) == 3), default=0)
+    if whole > 2 * max(int(cell[:-4]) for cell in doubtful):
+        table.decimal = "." if marks == {","} else ","
 
 
 def _evident_marks(cells: Iterable[str]) -> list[Decimal]:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -34,7 +35,7 @@ def per_distinct(cells: Cells, read: Callable[[Cells], Floats]) -> Floats:
 
 def is_blank(cells: Cells) -> Mask:
     """Which cells are empty or hold a usual mark for a missing value."""
-    return cells.isin(_BLANKS).to_numpy()
+    return np.fromiter(map(_BLANKS.__contains__, cells.to_numpy()), dtype=bool)
 
 
 def listing(items: Iterable[object], most: int = 5) -> str:
@@ -62,9 +63,12 @@ class Table:
     frame: pd.DataFrame
     """Text cells. The index holds row numbers as a spreadsheet shows them."""
     delimiter: str | None
-    """None for a workbook."""
+    """None unless the table was text."""
     decimal: Decimal | None = None
     date_order: DateOrder | None = None
+    zone: ZoneInfo | None = None
+    unit: str | None = None
+    """Of the numbers, and of the first part of a duration such as 4:30."""
     left_out: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
 
@@ -95,13 +99,13 @@ class Table:
         """A column with the rows left out too: they are evidence of how it is written."""
         position = self.position(column)
         if position not in self._trimmed:
-            texts = [cell.strip() for cell in self.frame[position].tolist()]
+            texts = np.fromiter(map(str.strip, self.frame[position].to_numpy()), dtype=object)
             self._trimmed[position] = pd.Series(texts, index=self.frame.index, dtype=object)
         return self._trimmed[position]
 
     def cells(self, column: str) -> Cells:
         """A column, in the rows still kept."""
-        return self.whole(column)[self.kept]
+        return self.whole(column) if self.kept.all() else self.whole(column)[self.kept]
 
     def leave_out(self, unwanted: Mask, reason: str, advice: str = "") -> None:
         """Drop some of the kept rows. ``advice`` ends the error raised if none remains."""

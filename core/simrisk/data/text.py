@@ -1,12 +1,14 @@
 """Bytes to text, and the loose comparison of names."""
 
 import codecs
+import re
 import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
 from charset_normalizer import from_bytes
 
+from simrisk.data.limits import check_bytes
 from simrisk.errors import InputError, suggest
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
@@ -36,6 +38,7 @@ def read_bytes(path: Path) -> bytes:
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file.")
+        check_bytes(str(path), path.stat().st_size)
         return path.read_bytes()
     except FileNotFoundError as error:
         if not path.parent.is_dir():
@@ -59,7 +62,15 @@ def decode(raw: bytes, name: str, expected: Sequence[str] = ()) -> str:
         text = _from_code_page(raw.removeprefix(codecs.BOM_UTF8), expected)
     if "\0" in text:
         raise InputError(f"{name} is not a text file. Save it as UTF-8 text, or a table as xlsx.")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def without_fence(text: str) -> str:
+    """Blank the lines of a code fence that was copied with the text. Row numbers stay."""
+    if fence := re.match(r"\s*```\w*", text):
+        return "\n" * fence[0].count("\n") + text[fence.end() :].rstrip().removesuffix("```")
+    return text
 
 
 def _unicode_encoding(raw: bytes) -> str:

@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from simrisk.data.files import warn_of_subtotals
+from simrisk.data.durations import as_seconds
+from simrisk.data.layout import warn_of_subtotals
 from simrisk.data.numbers import numbers
 from simrisk.data.table import Floats, Table
 
@@ -18,10 +19,11 @@ _UNIT_WORDS = {
 }
 
 
-def read_values(table: Table, column: str) -> Floats:
-    """The numbers in a column, one for each row that the table keeps afterwards."""
+def read_values(table: Table, column: str) -> tuple[Floats, str | None]:
+    """The value in each row that the table keeps afterwards, and their unit if it is known."""
     table.leave_out_blanks(column)
-    values = numbers(table, column)
+    seconds = as_seconds(table, column)
+    values = numbers(table, column) if seconds is None else seconds
     warn_of_subtotals(table)
     rest = values[:-1]
     if (rest > 0).sum() >= 6 and (rest >= 0).all() and np.isclose(values[-1], rest.sum(), 1e-3, 0):
@@ -30,7 +32,7 @@ def read_values(table: Table, column: str) -> Floats:
             len(rest),
             'is the sum of the rows above it. Delete the row, or put "Total" in its first cell.',
         )
-    return values
+    return values, table.unit if seconds is None else "seconds"
 
 
 def warn_of_other_unit(table: Table, column: str, unit: str) -> None:

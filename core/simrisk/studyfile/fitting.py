@@ -6,22 +6,29 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from simrisk.data import counts, logs
+from simrisk.data.clocks import DAY
+from simrisk.data.coverage import keep_chosen
 from simrisk.data.cycles import Calendar
-from simrisk.data.dates import DAY
+from simrisk.data.dates import read_stamps
 from simrisk.data.files import read_table
 from simrisk.data.filters import select
 from simrisk.data.numbers import numbers_or_nan
+from simrisk.data.repeats import one_value_each
+from simrisk.data.spans import Span, read_spans
 from simrisk.data.table import Floats, Table
 from simrisk.data.text import fold
 from simrisk.data.values import SECONDS_PER, read_values, warn_of_other_unit
+from simrisk.data.zones import on_the_wall
 from simrisk.errors import InputError, suggest
 from simrisk.inputs.arrivals import fit_arrival_counts, fit_arrivals, model_names
 from simrisk.inputs.base import FittedInput, Source
 from simrisk.inputs.distributions import BadValue, family_names, fit_distribution
 from simrisk.inputs.flexible.opinion import fit_opinion
-from simrisk.studyfile.keys import InputSection, OpinionSection, shown
+from simrisk.studyfile.forms import shown
+from simrisk.studyfile.keys import InputSection, OpinionSection
 
 
 def data_path(section: InputSection, folder: Path) -> Path:
@@ -31,11 +38,13 @@ def data_path(section: InputSection, folder: Path) -> Path:
     return folder / section.data.replace("\\", "/")
 
 
-def fit_input(section: InputSection, path: Path, time_unit: str | None) -> FittedInput:
+def fit_input(
+    section: InputSection, source: Path | pd.DataFrame, time_unit: str | None
+) -> FittedInput:
     """Read, select, convert and fit, and record on the result where its data came from.
 
-    The experiment service passes its clients' sections here. So ``path`` is the only file that may
-    be opened, and ``section.data`` is only its name in messages.
+    The experiment service passes its clients' sections here. So ``source`` is the only file that
+    may be opened, and ``section.data`` is only its name in messages.
     """
     scale = SECONDS_PER[section.unit] / SECONDS_PER[time_unit] if section.unit and time_unit else 1
     if section.opinion is not None:
@@ -44,13 +53,12 @@ def fit_input(section: InputSection, path: Path, time_unit: str | None) -> Fitte
         fit = _known(section.fit or "auto", family_names(), "values")
     else:
         fit = _known(section.fit or "piecewise", model_names(), "arrivals")
-    table = _read(section, path)
+    table = _read(section, source)
     unit, clock = time_unit, None
     if section.values is not None:
-        if read_as := section.unit or time_unit:
-            warn_of_other_unit(table, section.values, read_as)
-        fitted = _fit_values(table, section.values, scale, fit, section)
-        unit = time_unit if section.unit else None
+        if section.chooses_times:
+            _choose_times(table, section)
+        fitted, unit = _fit_values(table, section, fit, time_unit)
     else:
         cycle = _cycle(section, time_unit)
         clock = cycle.clock if isinstance(cycle, Calendar) else None
@@ -65,15 +73,16 @@ def _known(fit: str, known: list[str], kind: str) -> str:
     return fit
 
 
-def _read(section: InputSection, path: Path) -> Table:
+def _read(section: InputSection, source: Path | pd.DataFrame) -> Table:
     table = read_table(
-        path,
+        source,
         section.columns,
         name=section.data,
         sheet=section.sheet,
         words=[word for condition in section.where.values() for word in condition.words],
     )
     table.decimal, table.date_order = section.decimal, section.date_order
+    table.zone, table.unit = section.time_zone, section.unit
     select(table, section.where)
     return table
 
@@ -87,9 +96,40 @@ def _fit_opinion(opinion: OpinionSection, family: str, scale: float) -> FittedIn
     return fit_opinion(family, **given)
 
 
+def _choose_times(table: Table, section: InputSection) -> None:
+    columns = section.times or (section.values.start if isinstance(section.values, Span) else [])
+    for column in columns:
+        table.leave_out_blanks(column)
+    stamps = read_stamps(table, columns)
+    if "hours" in section.model_fields_set and np.isnan(stamps.clocks).all():
+        raise table.cell_error(columns[0], 0, "has no time of day for hours. Add it to times.")
+    keep_chosen(table, _calendar(section, 1), on_the_wall(table, stamps.written, stamps.offsets))
+
+
+def _observations(
+    table: Table, section: InputSection, time_unit: str | None
+) -> tuple[str, Floats, str | None]:
+    """The column to name in messages, the values, and their unit if they have one."""
+    unit: str | None
+    if isinstance(section.values, Span):
+        column, values, unit = section.values.end[-1], read_spans(table, section.values), "seconds"
+    else:
+        column = str(section.values)
+        values, unit = read_values(table, column)
+        if unit and time_unit is None:
+            problem = 'is a duration. Name the simulator\'s clock, as in time_unit = "minutes".'
+            raise table.cell_error(column, 0, problem)
+        if unit == section.unit and (read_as := unit or time_unit):
+            warn_of_other_unit(table, column, read_as)
+    if section.id:
+        values = one_value_each(table, section.id, column, values)
+    return column, values, unit
+
+
 def _fit_values(
-    table: Table, column: str, scale: float, family: str, section: InputSection
-) -> FittedInput:
+    table: Table, section: InputSection, family: str, time_unit: str | None
+) -> tuple[FittedInput, str | None]:
+    """The fit and its unit."""
     fit = partial(
         fit_distribution,
         family=family,
@@ -97,27 +137,37 @@ def _fit_values(
         fixed=section.fixed,
         points=section.points,
     )
-    if family == "categorical" and (names := _names(table, column)):
-        return fit(names)
-    values = read_values(table, column)
+    if family == "categorical" and (names := _names(table, section)):
+        return fit(names), None
+    column, values, unit = _observations(table, section, time_unit)
     try:
-        return fit(values * scale)
+        if unit and time_unit:
+            return fit(values * (SECONDS_PER[unit] / SECONDS_PER[time_unit])), time_unit
+        return fit(values), None
     except BadValue as error:
         fix = _filter_against(column, values, values[error.index], family)
+        verb = "is a value"
+        if isinstance(section.values, Span):
+            fix, verb = "add above = 0, or below, beside start and end.", "ends a duration"
         bounds = f" with fixed = {shown(section.fixed)}" if section.fixed else ""
         raise table.cell_error(
             column,
             error.index,
-            f'is a value that fit = "{family}" cannot take{bounds}. Choose another fit, or, if '
+            f'{verb} that fit = "{family}" cannot take{bounds}. Choose another fit, or, if '
             f"such rows are not real observations, leave them out: {fix}",
         ) from error
 
 
-def _names(table: Table, column: str) -> list[str]:
+def _names(table: Table, section: InputSection) -> list[str]:
     """A column of categories, unless they are all numbers. Case and spacing do not divide one."""
+    if not isinstance(column := section.values, str):
+        return []
     table.leave_out_blanks(column)
     if not np.isnan(numbers_or_nan(table, column)).any():
         return []
+    if section.id:
+        codes = pd.factorize(table.cells(column).map(fold))[0]
+        one_value_each(table, section.id, column, codes.astype(np.float64))
     spellings: dict[str, str] = {}
     return [spellings.setdefault(fold(cell), cell) for cell in table.cells(column)]
 
@@ -137,17 +187,28 @@ def _cycle(section: InputSection, time_unit: str | None) -> Calendar | float:
     if not isinstance(section.cycle, str):
         return section.cycle
     assert time_unit is not None
-    if section.cycle == "week":
-        return Calendar(SECONDS_PER[time_unit], span=7 * DAY)
+    return _calendar(section, SECONDS_PER[time_unit])
+
+
+def _calendar(section: InputSection, seconds_per_unit: float) -> Calendar:
     start, end = section.hours
-    return Calendar(SECONDS_PER[time_unit], start, (end - start) % DAY or DAY, section.days)
+    return Calendar(
+        seconds_per_unit,
+        start,
+        window=(end - start) % DAY or DAY,
+        weekdays=section.days,
+        weekly=section.cycle == "week",
+        dates=section.dates,
+        excluded=section.exclude_dates,
+        empty_days=section.empty_days,
+    )
 
 
 def _fit_arrivals(
     table: Table, section: InputSection, cycle: Calendar | float, scale: float, model: str
 ) -> FittedInput:
     times, label = section.times, section.cycle_column
-    unbroken = isinstance(cycle, Calendar) and cycle.span >= DAY
+    unbroken = isinstance(cycle, Calendar) and cycle.span == (7 * DAY if cycle.weekly else DAY)
     settings: dict[str, Any] = {
         "cyclic": unbroken if section.cyclic is None else section.cyclic,
         "knots": section.knots,
@@ -155,12 +216,13 @@ def _fit_arrivals(
         "generation": section.generation,
     }
     if isinstance(cycle, Calendar) and cycle.weekly and model == "multiresolution":
-        settings["periods"] = section.periods or [cycle.length / 7]
+        settings["periods"] = section.periods or [cycle.length / len(cycle.day_offsets)]
     if section.counts is None:
         if isinstance(cycle, Calendar):
-            cycles, length = logs.read_log(table, times, cycle), cycle.length
+            cycles, length = logs.read_log(table, times, cycle, section.id), cycle.length
         else:
-            cycles, length = logs.read_numeric_log(table, times[0], label, cycle, scale), cycle
+            length = cycle
+            cycles = logs.read_numeric_log(table, times[0], label, length, scale, section.id)
         return fit_arrivals(
             cycles, model, length=length, breaks=_breaks(section, cycle, length), **settings
         )

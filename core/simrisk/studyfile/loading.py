@@ -11,7 +11,8 @@ from pydantic_core import ErrorDetails
 
 from simrisk.data.text import decode, read_bytes
 from simrisk.errors import InputError
-from simrisk.studyfile.keys import shown
+from simrisk.studyfile.forms import shown
+from simrisk.studyfile.mending import mended
 from simrisk.studyfile.study_file import FORMAT, StudyFile
 
 _EXPECTED = {
@@ -27,7 +28,7 @@ _EXPECTED = {
 def load(path: str | os.PathLike[str]) -> StudyFile:
     """Read a study file and check its keys. Any fault in it is an `InputError`."""
     path = Path(path)
-    return from_content(_parse(decode(read_bytes(path), str(path)), path), path)
+    return from_content(_parse(mended(decode(read_bytes(path), str(path))), path), path)
 
 
 def from_content(content: dict[str, Any], path: Path) -> StudyFile:
@@ -42,7 +43,7 @@ def from_content(content: dict[str, Any], path: Path) -> StudyFile:
         context = {"path": path.absolute(), "content": content}
         return StudyFile.model_validate(content, context=context)
     except ValidationError as error:
-        raise InputError("\n".join(f"{path}{_explain(e)}" for e in error.errors())) from error
+        raise InputError("\n".join(f"{path}{explain(e)}" for e in error.errors())) from error
 
 
 def _parse(text: str, path: Path) -> dict[str, Any]:
@@ -53,8 +54,6 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().split("\n")[-1]
         if re.search("[\u2018\u2019\u201c\u201d\u201e]", line):
             fix = 'Replace the curly quotes with straight ones (").'
-        elif re.search("[\u00a0\u200b\u202f]", line):
-            fix = "Retype the spaces in this line: one is not a plain space."
         elif "\\" in line:
             fix = "Write paths with / in place of \\."
         elif "overwrite" in str(error) or "twice" in str(error):
@@ -66,7 +65,8 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
         ) from error
 
 
-def _explain(error: ErrorDetails) -> str:
+def explain(error: ErrorDetails) -> str:
+    """What follows the file's name in a message: the section, the key and the fault."""
     keys = [str(key) for key in error["loc"]]
     depth = (
         {"inputs": 2, "simulator": 1, "ccd": 1, "collect": 1, "scenarios": 1}.get(keys[0], 0)

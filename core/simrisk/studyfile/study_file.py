@@ -86,8 +86,7 @@ class StudyFile(Section):
         if not inputs:
             raise ValueError("there are none. Add a section such as [inputs.service].")
         for name, section in inputs.items():
-            timed = section.unit or (section.is_arrivals and isinstance(section.cycle, str))
-            if timed and info.data.get("time_unit", "invalid") is None:
+            if section.needs_time_unit and info.data.get("time_unit", "invalid") is None:
                 raise ValueError(
                     f'"{name}" must be converted to the simulator\'s clock. Name its unit at the '
                     'top of the file, as in time_unit = "minutes".'

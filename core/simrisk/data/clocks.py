@@ -1,0 +1,50 @@
+"""Times of day, and the offsets from UTC that may follow them."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from simrisk.data.shapes import Shape, shapes
+from simrisk.data.table import Floats
+
+DAY = 86_400.0
+
+ZONE = r" ?(?P<utc>z|utc|gmt)?(?:(?P<sign>[-+])(?P<zh>00?)(?::?(?P<zm>00))?)?"
+CLOCK = (
+    r"(?P<h>00?)(?:[:h](?P<m>00)(?::(?P<s>00)(?:[.,](?P<f>0+))?)?|(?= *[ap]))"
+    rf" *(?:(?P<half>[ap])\.? ?m\.?)?{ZONE}"
+)
+COMPACT_CLOCK = rf"(?P<h>00)(?P<m>00)(?:(?P<s>00)(?:[.,](?P<f>0+))?)?(?P<half>){ZONE}"
+_CLOCK = re.compile(CLOCK, re.IGNORECASE)
+
+
+def seconds_of(shape: Shape) -> Floats:
+    """Seconds after midnight in cells that match `CLOCK`, or NaN where no clock shows that."""
+    hour, minute, second = (shape.number(part) for part in "hms")
+    valid = (minute < 60) & (second <= 60)
+    if half := shape.match["half"]:
+        valid &= hour <= 12
+        hour = hour % 12 + (12 if half in "pP" else 0)
+    total = 3600 * hour + 60 * minute + second + shape.fraction("f")
+    return np.where(valid & (total <= DAY), total, np.nan)
+
+
+def offsets_of(shape: Shape) -> Floats | float:
+    """Seconds ahead of UTC, or NaN if the cells do not say."""
+    if sign := shape.match["sign"]:
+        return (3600 * shape.number("zh") + 60 * shape.number("zm")) * (-1 if sign == "-" else 1)
+    return 0.0 if shape.match["utc"] else np.nan
+
+
+def read_clocks(cells: Sequence[str], pattern: re.Pattern[str] = _CLOCK) -> tuple[Floats, Floats]:
+    """Each cell's seconds after midnight and its offset, with NaN for what it lacks."""
+    seconds, offsets = np.full((2, len(cells)), np.nan)
+    for shape in shapes(cells, pattern):
+        seconds[shape.rows], offsets[shape.rows] = seconds_of(shape), offsets_of(shape)
+    return seconds, offsets
+
+
+def clock_seconds(text: str) -> float:
+    """Seconds after midnight for "9:30", "09:30:15" or "9:30 pm"; NaN for anything else."""
+    return float(read_clocks([text.replace("\0", "?")])[0][0])

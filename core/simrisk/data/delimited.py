@@ -1,0 +1,108 @@
+"""Delimited text, and columns between spaces."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+from simrisk.data.layout import HEADER_WITHIN, filled, likeness, tabulate
+from simrisk.data.limits import check_cells
+from simrisk.data.table import Table
+from simrisk.errors import InputError, suggest
+
+_DELIMITERS = ("\t", ";", ",", "|")
+_NO_DELIMITER = "\x1f"
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    line = (line.strip() if delimiter == " " else line)[:100_000]
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    return [cell.strip() for cell in cells]
+
+
+def _find_header(lines: list[str], columns: Sequence[str]) -> tuple[int, str]:
+    def score(choice: tuple[int, str]) -> tuple[int, int]:
+        return likeness(_split(lines[choice[0]], choice[1]), columns)
+
+    def best(delimiters: Sequence[str]) -> tuple[int, str]:
+        return max(((i, d) for i in range(len(lines)) for d in delimiters), key=score)
+
+    delimited, spaced = best([_NO_DELIMITER, *_DELIMITERS]), best([" "])
+    if any(delimiter in lines[spaced[0]] for delimiter in _DELIMITERS):
+        return delimited
+    return spaced if score(spaced)[0] > score(delimited)[0] else delimited
+
+
+def read_delimited(text: str, name: str, columns: Sequence[str]) -> Table:
+    """The header is the line, and the delimiter the mark, that show most of the columns."""
+    if not text or text.isspace():
+        raise InputError(f"{name} is empty.")
+    lines = text.split("\n", HEADER_WITHIN)
+    top, delimiter = _find_header(lines[:HEADER_WITHIN], columns)
+    names = _split(lines[top], delimiter)
+    if not likeness(names, columns)[0]:
+        # No row has a wanted name, so show the user the first that could be a header.
+        widths = [len(_split(line, delimiter)) if line else 0 for line in lines[:HEADER_WITHIN]]
+        top = next(i for i, width in enumerate(widths) if width >= min(2, max(widths)))
+        names = _split(lines[top], delimiter)
+        if all(re.fullmatch(r"[-+\d.,:/ ]*", cell) for cell in names):
+            raise InputError(f'{name} has no header. Add a first row that names "{columns[0]}".')
+        raise InputError(f'{name} has no column "{columns[0]}". {suggest(columns[0], names)}')
+    body = "\n".join(lines[top + 1 :]).rstrip("\n").encode()
+    del lines
+    rows = body.count(b"\n") + 1
+    check_cells(name, rows * len(names))
+    frame = _parse(body, delimiter, len(names), name, top + 2)
+    swallowed = len(frame) < rows
+    table = tabulate(frame, names, name, delimiter)
+    if swallowed:
+        _warn_of_open_quotes(table, delimiter)
+    return table
+
+
+def _parse(body: bytes, delimiter: str, width: int, name: str, first_row: int) -> pd.DataFrame:
+    # The parser takes its width from the first line. Spare cells let overlong rows be seen.
+    ruler = delimiter.join("x" * (width + 2))
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(f"{ruler}\n".encode() + body),
+            sep=r"\s+" if delimiter == " " else delimiter,
+            header=None,
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,
+        ).iloc[1:]
+    except pd.errors.ParserError as error:
+        if long := re.search(r"fields in line (\d+)", str(error)):
+            raise _misshapen(name, first_row + int(long[1]) - 2, "more") from error
+        start = re.search(r"starting at row (\d+)", str(error))
+        place = f"{name}, row {first_row + int(start[1]) - 1}" if start else name
+        raise InputError(f'{place}: a quotation mark (") is never closed. Remove it.') from error
+    frame.index = pd.RangeIndex(first_row, first_row + len(frame))
+    if (overlong := filled(frame, width) | filled(frame, width + 1)).any():
+        raise _misshapen(name, first_row + int(overlong.argmax()), "more")
+    # Between spaces, an empty cell would move the rest of its row one column to the left.
+    if delimiter == " " and (short := filled(frame, 0) & ~filled(frame, width - 1)).any():
+        raise _misshapen(name, first_row + int(short.argmax()), "fewer")
+    return frame.iloc[:, :width]
+
+
+def _misshapen(name: str, row: int, comparison: str) -> InputError:
+    return InputError(
+        f"{name}, row {row} has {comparison} cells than the header. Give each column a name and "
+        "each row one cell per column, with quotes around any cell that holds the delimiter."
+    )
+
+
+def _warn_of_open_quotes(table: Table, delimiter: str) -> None:
+    for row, *cells in table.frame.itertuples(name=None):
+        if any("\n" in cell and cell.count(delimiter) >= len(table.names) - 1 for cell in cells):
+            table.warn(
+                f"a quoted cell in row {row} runs over several lines that look like rows. If its "
+                "quotation mark is a stray one, remove it: those rows were not read."
+            )
+            return

@@ -1,0 +1,102 @@
+"""What surrounds the data in a table: its header, units, empty rows and totals."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from simrisk.data.table import Mask, Table, column_key, counted, listing
+from simrisk.data.text import fold
+
+HEADER_WITHIN = 50
+_TOTAL = re.compile(
+    r"((grand |sub-?)?totals?|totale|totaal|totalt|sum|summe|suma|gesamt)\b.{0,30}|.{1,30} total"
+)
+_STATISTIC = re.compile(r"(average|avg|mean|median|min|minimum|max|maximum|count|std ?dev):?")
+_UNIT = re.compile(
+    r"[(\[]\D*[)\]]|s|secs?|seconds|mins?|minutes|h|hrs?|hours|days|[dmyhs]+([-/.: ][dmyhs]+)+"
+)
+
+
+def likeness(row: Sequence[str], columns: Sequence[str]) -> tuple[int, int]:
+    """How much a row looks like the header: the wanted names in it, then its filled cells."""
+    keys = {column_key(cell) for cell in row}
+    return sum(column_key(column) in keys for column in columns), sum(map(bool, row))
+
+
+def filled(frame: pd.DataFrame, position: int) -> Mask:
+    """Which cells of a column are not empty."""
+    return frame[position].to_numpy().astype(bool)
+
+
+def tabulate(frame: pd.DataFrame, names: list[str], name: str, delimiter: str | None) -> Table:
+    """The table without its empty rows."""
+    used = filled(frame, 0)
+    used[~used] = frame[~used].to_numpy().astype(bool).any(axis=1)
+    if len(names) == 1 and used.any():
+        # In a single column, an empty line between values is a missing value.
+        rows = np.flatnonzero(used)
+        used[rows[0] : rows[-1]] = True
+    return Table(name, names, frame if used.all() else frame[used], delimiter)
+
+
+def leave_out_trimmings(table: Table, columns: Sequence[str]) -> None:
+    """Leave out the rows that describe the data and are not part of them."""
+    _leave_out_units(table, columns)
+    _leave_out_headers(table, columns[0])
+    _leave_out_totals(table)
+
+
+def _leave_out_units(table: Table, columns: Sequence[str]) -> None:
+    if len(table.frame) < 2 or re.search(r"\d", "".join(table.frame.iloc[0])):
+        return
+    for column in columns:
+        first, second = table.whole(column).iloc[:2]
+        if _UNIT.fullmatch(fold(first)) and re.search(r"\d", second):
+            table.warn(f'left out row {table.row_numbers[0]} as units ("{first}" for "{column}").')
+            table.leave_out(np.arange(len(table.frame)) == 0, "row of units")
+            return
+
+
+def _leave_out_headers(table: Table, column: str) -> None:
+    """Files joined end to end repeat their header."""
+    cells = table.cells(column).to_numpy()
+    header = table.names[table.position(column)]
+    repeated = (cells == header) | (cells == "\ufeff" + header)
+    rows = table.frame.iloc[np.flatnonzero(table.kept)[repeated]].to_numpy()
+    names = list(map(fold, table.names))
+    repeated[repeated.copy()] = [list(map(fold, row)) == names for row in rows]
+    table.leave_out(repeated, "repeats the header")
+
+
+def _leave_out_totals(table: Table) -> None:
+    """Drop the labelled totals and statistics under a table, and warn of any inside it."""
+    kept = np.flatnonzero(table.kept)
+    footer = np.zeros(len(kept), dtype=bool)
+    for index in range(len(kept) - 1, max(len(kept) - 8, 1) - 1, -1):
+        row = table.frame.iloc[kept[index]].tolist()
+        position = next((i for i, cell in enumerate(row) if cell.strip()), 0)
+        label = fold(row[position])
+        if not (_TOTAL.fullmatch(label) or _STATISTIC.fullmatch(label)):
+            break
+        # A label that the column also holds further up is a category.
+        if (table.frame[position].iloc[: kept[index]] == row[position]).any():
+            break
+        footer[index] = True
+    if footer.any():
+        rows = table.row_numbers[footer]
+        table.leave_out(footer, "totals row")
+        table.warn(f"left out {counted(len(rows), 'row')} of totals (row {listing(rows)}).")
+
+
+def warn_of_subtotals(table: Table) -> None:
+    """Warn if a row still kept begins with a label such as "Subtotal"."""
+    first = table.frame[0][table.kept]
+    labelled = [cell for cell in first.unique() if _TOTAL.fullmatch(cell.strip().casefold())]
+    if labelled and not first.isin(labelled).all():
+        rows = table.row_numbers[first.isin(labelled).to_numpy()]
+        table.warn(
+            f'row {listing(rows)} ("{labelled[0]}") may hold totals, but was read as data. '
+            "If it does, leave it out with where."
+        )

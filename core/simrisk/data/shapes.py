@@ -1,0 +1,63 @@
+"""Reading the digits of a whole column at once.
+
+A million time stamps are written in only a few ways. So a pattern is matched once for each way,
+and the digits are then picked from all of its cells by position.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from simrisk.data.table import Floats, Integers
+
+_TO_ZERO = str.maketrans("123456789", "0" * 9)
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The cells that differ only in their digits."""
+
+    match: re.Match[str]
+    """Of their text with 0 for every digit."""
+    rows: Integers
+    _starts: Integers
+    _text: str
+    _characters: NDArray[np.uint8]
+
+    def number(self, group: str) -> Floats:
+        """The digits in a group as one whole number, for each cell. 0 if there are none."""
+        value = np.zeros(len(self.rows))
+        places = [i for i in range(*self.match.span(group)) if self.match.string[i] == "0"]
+        for place in places:
+            value *= 10
+            value += self._characters[place:][self._starts] - ord("0")
+        return value
+
+    def fraction(self, group: str) -> Floats:
+        """The same as the digits after a decimal mark."""
+        return self.number(group) / float(10 ** len(self.match[group] or ""))
+
+    def text(self, group: str, index: int) -> str:
+        """A group as one of the cells has it."""
+        start, end = self.match.span(group)
+        return self._text[self._starts[index] + start : self._starts[index] + end]
+
+
+def shapes(cells: Sequence[str], pattern: re.Pattern[str]) -> Iterator[Shape]:
+    """Those that ``pattern`` matches in full."""
+    text = unicodedata.normalize("NFKC", "\0".join(cells))
+    codes, distinct = pd.factorize(np.array(text.translate(_TO_ZERO).split("\0"), dtype=object))
+    lengths = np.array([len(shape) + 1 for shape in distinct])[codes]
+    starts = np.cumsum(lengths) - lengths
+    characters = np.frombuffer(text.encode("ascii", errors="replace"), dtype=np.uint8)
+    order = np.argsort(codes.astype(np.min_scalar_type(len(distinct))), kind="stable")
+    edges = np.concatenate([[0], np.cumsum(np.bincount(codes))])
+    for code, shape in enumerate(distinct):
+        if len(shape) <= 80 and (match := pattern.fullmatch(shape)):
+            rows = order[edges[code] : edges[code + 1]]
+            yield Shape(match, rows, starts[rows], text, characters)
