@@ -101,7 +101,7 @@ class Cluster(Executor):
             return _unfit(error)
         finally:
             future.release()
-        outcomes = from_rows(answer.rows)
+        outcomes = from_rows(answer.rows, {spec.id: spec for spec in specs})
         finished += outcomes
         self._pace.note(outcomes)
         answered = {outcome.id for outcome in outcomes}

@@ -8,6 +8,8 @@ from typing import Any
 from simrisk.inputs.base import FittedInput, Floats, Model
 from simrisk.inputs.streams import generator
 
+_NONE: Mapping[str, Any] = {}  # shared, since a large study keeps all its runs in memory
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class RunSpec:
@@ -15,11 +17,11 @@ class RunSpec:
 
     id: str
     seed: int
-    shifts: Mapping[str, Floats] = field(default_factory=dict)
+    shifts: Mapping[str, Floats] = field(default_factory=lambda: _NONE)
     """Standard errors by which to move each input. An input left out stays as fitted."""
     resample: int | None = None
     """If set, the seed from which every input is resampled."""
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: Mapping[str, Any] = field(default_factory=lambda: _NONE)
 
     @property
     def nominal(self) -> bool:

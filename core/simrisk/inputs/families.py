@@ -10,7 +10,8 @@ from abc import abstractmethod
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # loads its optimizers on first use, which saves each worker 25 MB
+from scipy import special
 
 from simrisk.inputs.base import Floats
 from simrisk.inputs.distribution import Continuous, refuse
@@ -109,7 +110,7 @@ class Gamma(Family):
         # log(k) - digamma(k) lies between 1/(2k) and 1/k, which brackets the root.
         shape = 0.5 / spread
         if shape < 1e6:
-            shape = optimize.brentq(
+            shape = scipy.optimize.brentq(
                 lambda k: math.log(k) - special.digamma(k) - spread, 0.9 * shape, 2.1 * shape
             )
         return cls(np.array([mean, math.log(shape)]))
@@ -169,7 +170,7 @@ class Weibull(Family):
         high = 4 * low
         while slope(high) > 0:
             low, high = high, 2 * high
-        shape = optimize.brentq(slope, low, high)
+        shape = scipy.optimize.brentq(slope, low, high)
         return cls(np.array([top + np.log(np.exp(shape * logs).mean()) / shape, math.log(shape)]))
 
     @property

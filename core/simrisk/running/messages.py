@@ -4,7 +4,8 @@ Runs and outcomes travel as tuples, which pickle several times faster than their
 """
 
 import pickle
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import cache
 from typing import Any
 
 import cloudpickle
@@ -14,6 +15,7 @@ from simrisk.designs.runs import Outcome, RunSpec, Use
 from simrisk.errors import SimulatorError
 
 Rows = list[tuple[Any, ...]]
+_UseRows = tuple[tuple[str, float, tuple[float, ...] | None, bool], ...]
 
 
 def pack(content: object, what: str = "The model and its inputs") -> bytes:
@@ -43,27 +45,28 @@ def unpack_specs(packed: bytes) -> list[RunSpec]:
 
 
 def to_rows(outcomes: Iterable[Outcome]) -> Rows:
+    return [(o.id, o.outputs, _use_rows(o.uses), o.error, o.remarks, o.seconds) for o in outcomes]
+
+
+def from_rows(rows: Rows, specs: Mapping[str, RunSpec]) -> list[Outcome]:
+    """A study keeps every outcome, so they share what they can: ids, and uses that are alike."""
+    made = cache(_uses)
     return [
-        (o.id, o.outputs, o.uses and _use_rows(o.uses.items()), o.error, o.remarks, o.seconds)
-        for o in outcomes
+        Outcome(specs[run].id, outputs, None if uses is None else made(uses), *rest)
+        for run, outputs, uses, *rest in rows
     ]
 
 
-def from_rows(rows: Rows) -> list[Outcome]:
-    return [
-        Outcome(run, outputs, uses and _uses(uses), error, remarks, seconds)
-        for run, outputs, uses, error, remarks, seconds in rows
-    ]
+def _use_rows(uses: Mapping[str, Use] | None) -> _UseRows | None:
+    if uses is None:
+        return None
+    return tuple(
+        (name, u.exposure, None if u.score is None else (*u.score.tolist(),), u.read_parameters)
+        for name, u in uses.items()
+    )
 
 
-def _use_rows(uses: Iterable[tuple[str, Use]]) -> Rows:
-    return [
-        (name, use.exposure, None if use.score is None else use.score.tolist(), use.read_parameters)
-        for name, use in uses
-    ]
-
-
-def _uses(rows: Rows) -> dict[str, Use]:
+def _uses(rows: _UseRows) -> dict[str, Use]:
     return {
         name: Use(exposure, None if score is None else np.array(score), read)
         for name, exposure, score, read in rows

@@ -74,7 +74,7 @@ class Pool(Executor):
     ) -> None:
         try:
             for rows in worker.receive():
-                outcomes = from_rows(rows)
+                outcomes = from_rows(rows, hand[0])
                 finished += outcomes
                 self._pace.note(outcomes)
                 for outcome in outcomes:
