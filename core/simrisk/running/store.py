@@ -86,11 +86,11 @@ class RunStore:
             "ORDER BY rowid DESC"
         )
         with self._explained():
-            for spec in specs:
-                if rows := self._db.execute(query, (spec.id,)).fetchall():
-                    digest = _spec_columns(spec)[1]
-                    if row := next((row for row in rows if row[0] == digest), None):
-                        yield _outcome(spec.id, *row[1:])
+            stored = {run for (run,) in self._db.execute("SELECT id FROM runs")}
+            for spec in (spec for spec in specs if spec.id in stored):
+                digest, rows = _spec_columns(spec)[1], self._db.execute(query, (spec.id,))
+                if row := next((row for row in rows.fetchall() if row[0] == digest), None):
+                    yield _outcome(spec.id, *row[1:])
 
     def rows(self, run: str | None = None) -> Iterator[tuple[RunSpec, Outcome, float]]:
         """All rows, or those of one id, each with the time at which it finished."""
@@ -157,8 +157,8 @@ def _outcome_columns(outcome: Outcome) -> tuple[str, str, str, str | None, float
     }
     remarks = [(remark.text, remark.warning) for remark in outcome.remarks]
     error = outcome.error and outcome.error.encode(errors="replace").decode()
-    seen = _json(None if outcome.uses is None else uses)
-    return _json(outcome.outputs), seen, _json(remarks), error, outcome.seconds
+    seen = "null" if outcome.uses is None else _json(uses)
+    return _json(outcome.outputs), seen, _json(remarks) if remarks else "[]", error, outcome.seconds
 
 
 def _outcome(
