@@ -19,12 +19,14 @@ from benchmarks.pages import publish, table
 
 ROWS, ROUNDS, DAYS, TARGET = 1_000_000, 3, 364, 3
 
-# The name of each way of saving, then the format of its times and its delimiter.
+# The name of each way of saving, then the format of its times, its delimiter, and whether pandas
+# may hold its text in pyarrow, which a plain install of simrisk does not bring.
 FORMS = {
-    "ISO": ("%Y-%m-%d %H:%M:%S", ","),
-    "ISO with microseconds and `Z`": ("%Y-%m-%dT%H:%M:%S.%fZ", ","),
-    "Day first, semicolons": ("%d.%m.%Y %H:%M:%S", ";"),
-    "Month first, 12-hour clock": ("%m/%d/%Y %I:%M:%S %p", ","),
+    "ISO": ("%Y-%m-%d %H:%M:%S", ",", False),
+    "ISO, pyarrow installed": ("%Y-%m-%d %H:%M:%S", ",", True),
+    "ISO with microseconds and `Z`": ("%Y-%m-%dT%H:%M:%S.%fZ", ",", False),
+    "Day first, semicolons": ("%d.%m.%Y %H:%M:%S", ";", False),
+    "Month first, 12-hour clock": ("%m/%d/%Y %I:%M:%S %p", ",", False),
 }
 
 MEASURE = """
@@ -66,12 +68,13 @@ def calls(rows):
     )
 
 
-def compare(path, layout, delimiter, rows):
+def compare(path, layout, delimiter, arrow, rows):
     """Median seconds and peak bytes, of pandas and then of simrisk."""
     found = {"pandas": [], "simrisk": []}
+    setup = "import pyarrow" if arrow else "import sys; sys.modules['pyarrow'] = None"
     for _ in range(ROUNDS):
         for who, results in found.items():
-            command = [sys.executable, "-c", MEASURE, who, str(path), layout, delimiter]
+            command = [sys.executable, "-c", setup + MEASURE, who, str(path), layout, delimiter]
             *result, counted = json.loads(subprocess.check_output(command))
             assert counted == rows, f"{who} found {counted} of {rows} rows"
             results.append(result)
@@ -82,9 +85,9 @@ def main(rows=ROWS):
     frame, lines = calls(rows), []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "calls.csv")
-        for name, (layout, delimiter) in FORMS.items():
+        for name, (layout, delimiter, arrow) in FORMS.items():
             frame.to_csv(path, sep=delimiter, date_format=layout, index=False)
-            (theirs, their_peak), (ours, our_peak) = compare(path, layout, delimiter, rows)
+            (theirs, their_peak), (ours, our_peak) = compare(path, layout, delimiter, arrow, rows)
             sizes = (f"{size / 1e6:,.0f}" for size in (path.stat().st_size, their_peak, our_peak))
             lines.append((name, f"{theirs:.2f}", f"{ours:.2f}", f"{ours / theirs:.2f}", *sizes))
     header = (

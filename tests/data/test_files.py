@@ -14,7 +14,7 @@ from simrisk.errors import InputError
 def read(folder, content, column="x", *, decimal=None, **options):
     path = folder / "table.csv"
     path.write_bytes(content.encode() if isinstance(content, str) else content)
-    table = read_table(path, [column], **options)
+    table = read_table(path, [column], only=True, **options)
     table.decimal = decimal
     return read_values(table, column)[0].tolist(), table
 
@@ -118,7 +118,9 @@ def test_refusals(tmp_path, content, message):
 
 def test_utf8_mixed_with_a_code_page(tmp_path):
     content = "site,x\nCafé,1\n".encode() + "Café,2\n".encode("cp1252")
-    assert read(tmp_path, content, words=["Café"])[1].cells("site").tolist() == ["Café"] * 2
+    (tmp_path / "a.csv").write_bytes(content)
+    table = read_table(tmp_path / "a.csv", ["site"], words=["Café"])
+    assert table.cells("site").tolist() == ["Café"] * 2
 
 
 def test_a_doubtful_decimal_mark_is_settled_by_the_key_or_by_other_columns(tmp_path):
@@ -200,3 +202,12 @@ def test_numbers_are_read_right_or_refused(tmp_path_factory, values, places, mar
     folder = tmp_path_factory.mktemp("numbers")
     # With no decimals, nothing in the file need show which mark it uses.
     assert read(folder, content, decimal=None if places else marks[1])[0] == numbers
+
+
+@pytest.mark.parametrize("note", ["a" * 200, '"' + "line\n" * 40 + '"'], ids=["plain", "quoted"])
+def test_a_long_file(tmp_path, note):
+    content = "note,x\n" + "".join(f"{note},{i}\n\n" for i in range(6000))
+    values, table = read(tmp_path, content + "Total,1")
+    assert (values, table.row_numbers[-1]) == (list(range(6000)), 12_000)
+    with pytest.raises(InputError, match="row 12002 has more cells"):
+        read(tmp_path, content + "a,1,2")

@@ -11,6 +11,8 @@ from simrisk.data.dates import day_name
 from simrisk.data.table import Floats, Integers, Mask, Table, counted, listing
 from simrisk.data.zones import changes_within
 
+_CHANGE = "in which the clocks change"
+
 
 @dataclass(frozen=True)
 class Placed:
@@ -39,18 +41,16 @@ class _Rows:
 
     def keep_days(self) -> None:
         run = f"the rows run from {day_name(self.first)} to {day_name(self.last)}."
-        self.leave_out(
-            _outside(self.calendar, self.days), "outside the dates", f"Change dates: {run}"
-        )
-        self.leave_out(
-            _excluded(self.calendar, self.days),
-            "on an excluded date",
-            f"Change exclude_dates: {run}",
-        )
-        weekdays = weekday(self.days)
-        held = ", ".join(WEEKDAYS[day] for day in np.flatnonzero(np.bincount(weekdays)))
-        unwanted = ~np.isin(weekdays, self.calendar.weekdays)
-        self.leave_out(unwanted, "not on one of the days", f"Change days: the rows fall on {held}.")
+        calendar, days = self.calendar, np.arange(self.first, self.last + 1)
+        held = ", ".join(WEEKDAYS[day] for day in np.unique(weekday(pd.unique(self.days))))
+        other_days = ~np.isin(weekday(days), calendar.weekdays)
+        for unwanted, reason, advice in (
+            (_outside(calendar, days), "outside the dates", f"Change dates: {run}"),
+            (_excluded(calendar, days), "on an excluded date", f"Change exclude_dates: {run}"),
+            (other_days, "not on one of the days", f"Change days: the rows fall on {held}."),
+        ):
+            if unwanted.any():
+                self.leave_out(unwanted[self.days - self.first], reason, advice)
 
     def keep_hours(self, seconds: Floats) -> None:
         seconds = seconds[self.positions]
@@ -118,12 +118,11 @@ def cut(
         changed = calendar.cycle_start(kinds.index[kinds > 1].to_numpy())
         starts = rows.drop_cycles(starts, np.isin(starts, changed), _CHANGE, "Add other dates.")
     firsts = calendar.cycle_start(rows.days)
-    ranks = np.searchsorted(calendar.day_offsets, rows.days - firsts)
-    within = seconds[rows.positions] + ranks * calendar.window
-    return Placed(starts, np.searchsorted(starts, firsts), within)
-
-
-_CHANGE = "in which the clocks change"
+    within = seconds[rows.positions]
+    if calendar.weekly:
+        within += np.searchsorted(calendar.day_offsets, rows.days - firsts) * calendar.window
+    index = np.searchsorted(starts, np.arange(starts[0], starts[-1] + 1))[firsts - starts[0]]
+    return Placed(starts, index, within)
 
 
 def _outside(calendar: Calendar, days: Integers) -> Mask:
@@ -140,7 +139,7 @@ def _excluded(calendar: Calendar, days: Integers) -> Mask:
 def _observed(rows: _Rows) -> Integers:
     """The first days of the cycles that count, given the rows on chosen days."""
     table, calendar = rows.table, rows.calendar
-    seen = np.unique(calendar.cycle_start(rows.days))
+    seen = np.unique(calendar.cycle_start(pd.unique(rows.days)))
     first, last = seen[0], seen[-1]
     if calendar.empty_days_are_zero:
         first, last = calendar.dates or (rows.first, rows.last)
@@ -180,12 +179,12 @@ def _partial(calendar: Calendar, starts: Integers, dates: Integers) -> Mask:
     if calendar.empty_days_are_zero and calendar.dates:
         first, last = min(first, calendar.dates[0]), max(last, calendar.dates[1])
     # A place that never opens at weekends has a whole week by Friday.
-    opens = np.isin(weekday(days), weekday(np.unique(dates))) | (not calendar.weekly)
+    opens = np.isin(weekday(days), weekday(pd.unique(dates))) | (not calendar.weekly)
     return np.asarray(np.any(opens & ((days < first) | (days + overnight > last)), axis=1))
 
 
 def _without_empty_days(rows: _Rows, weeks: Integers) -> Integers:
-    days, seen = rows.calendar.days_of(weeks), np.unique(rows.days)
+    days, seen = rows.calendar.days_of(weeks), pd.unique(rows.days)
     empty = np.isin(weekday(days), weekday(seen)) & ~np.isin(days, seen)
     if rows.calendar.empty_days == "skip":
         gappy = np.any(empty, axis=1)

@@ -118,8 +118,10 @@ def _text_stamps(table: Table, column: str) -> Stamps:
     clocks, offsets = np.full((2, len(cells)), np.nan)
     timed = np.zeros(len(cells), dtype=bool)
     for shape in shapes(cells, _COMPACT_STAMP if compact else _STAMP):
-        _, firsts, which = np.unique(shape.number("date"), return_index=True, return_inverse=True)
-        known = [dates.setdefault(shape.text("date", first), len(dates)) for first in firsts]
+        which, distinct = pd.factorize(shape.number("date"))
+        examples = np.empty(len(distinct), dtype=np.int64)
+        examples[which] = np.arange(len(which))
+        known = [dates.setdefault(shape.text("date", index), len(dates)) for index in examples]
         codes[shape.rows] = np.array(known)[which]
         if shape.match["h"]:
             timed[shape.rows] = True
@@ -149,7 +151,9 @@ def _serial_seconds(table: Table, column: str) -> Floats | None:
 
 def _days(table: Table, column: str, texts: list[str], codes: Integers) -> Floats:
     """The day of each kept row, in the one order that suits all of the column's ``texts``."""
-    orders = (table.date_order,) if table.date_order else _ORDERS
+    orders: Sequence[DateOrder] = (table.date_order,) if table.date_order else _ORDERS
+    if all(re.match(r"\d{4}-|$", text) for text in texts):
+        orders = ("ymd",)
     readings = {order: np.array([_day(text, order) for text in texts]) for order in orders}
     most = max(np.isfinite(days).sum() for days in readings.values())
     readings = {o: days for o, days in readings.items() if np.isfinite(days).sum() == most}

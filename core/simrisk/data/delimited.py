@@ -3,17 +3,22 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
 
+import numpy as np
 import pandas as pd
 
 from simrisk.data.layout import HEADER_WITHIN, filled, likeness, tabulate
 from simrisk.data.limits import check_cells
-from simrisk.data.table import Table
+from simrisk.data.table import Table, column_key
 from simrisk.errors import InputError, suggest
 
 _DELIMITERS = ("\t", ";", ",", "|")
 _NO_DELIMITER = "\x1f"
+_LINE = re.compile(r"(.*)\n?")
+_BLOCK = 2**22
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -35,42 +40,60 @@ def _find_header(lines: list[str], columns: Sequence[str]) -> tuple[int, str]:
     return spaced if score(spaced)[0] > score(delimited)[0] else delimited
 
 
-def read_delimited(text: str, name: str, columns: Sequence[str]) -> Table:
+def read_delimited(text: str, name: str, columns: Sequence[str], *, only: bool) -> Table:
     """The header is the line, and the delimiter the mark, that show most of the columns."""
     if not text or text.isspace():
         raise InputError(f"{name} is empty.")
-    lines = text.split("\n", HEADER_WITHIN)
-    top, delimiter = _find_header(lines[:HEADER_WITHIN], columns)
+    lines = [line[1] for line in islice(_LINE.finditer(text), HEADER_WITHIN)]
+    top, delimiter = _find_header(lines, columns)
     names = _split(lines[top], delimiter)
     if not likeness(names, columns)[0]:
         # No row has a wanted name, so show the user the first that could be a header.
-        widths = [len(_split(line, delimiter)) if line else 0 for line in lines[:HEADER_WITHIN]]
+        widths = [len(_split(line, delimiter)) if line else 0 for line in lines]
         top = next(i for i, width in enumerate(widths) if width >= min(2, max(widths)))
         names = _split(lines[top], delimiter)
         if all(re.fullmatch(r"[-+\d.,:/ ]*", cell) for cell in names):
             raise InputError(f'{name} has no header. Add a first row that names "{columns[0]}".')
         raise InputError(f'{name} has no column "{columns[0]}". {suggest(columns[0], names)}')
-    body = "\n".join(lines[top + 1 :]).rstrip("\n").encode()
-    del lines
-    rows = body.count(b"\n") + 1
+    start = sum(len(line) + 1 for line in lines[: top + 1])
+    if start >= len(text):
+        raise InputError(f"{name} has a header but no rows of data.")
+    rows = text.count("\n", start) + (not text.endswith("\n"))
     check_cells(name, rows * len(names))
-    frame = _parse(body, delimiter, len(names), name, top + 2)
-    swallowed = len(frame) < rows
+    wanted = set(map(column_key, columns))
+    whole = [not only or column_key(each) in wanted for each in names]
+    # Blocks are quicker and take less memory. They will do if each line is one sound row.
+    with suppress(InputError):
+        frame = pd.concat(_parse(each, delimiter, whole, name, 0) for each in _blocks(text, start))
+        if len(frame) == rows:
+            frame.index = pd.RangeIndex(top + 2, top + 2 + rows)
+            return tabulate(frame, names, name, delimiter)
+    frame = _parse(text[start:], delimiter, [True] * len(names), name, top + 2)
     table = tabulate(frame, names, name, delimiter)
-    if swallowed:
+    if len(frame) < rows:
         _warn_of_open_quotes(table, delimiter)
     return table
 
 
-def _parse(body: bytes, delimiter: str, width: int, name: str, first_row: int) -> pd.DataFrame:
+def _blocks(text: str, start: int) -> Iterator[str]:
+    while start < len(text):
+        end = text.find("\n", start + _BLOCK) + 1 or len(text)
+        yield text[start:end]
+        start = end
+
+
+def _parse(body: str, delimiter: str, whole: list[bool], name: str, first_row: int) -> pd.DataFrame:
+    """Of a column not wanted ``whole``, keep enough bytes to tell a label or a decimal mark."""
+    width = len(whole)
+    kinds = ["O" if w else "S16" if i else "S32" for i, w in enumerate(whole)] + ["S1"] * 2
     # The parser takes its width from the first line. Spare cells let overlong rows be seen.
     ruler = delimiter.join("x" * (width + 2))
     try:
         frame = pd.read_csv(
-            io.BytesIO(f"{ruler}\n".encode() + body),
+            io.BytesIO(f"{ruler}\n{body}".encode()),
             sep=r"\s+" if delimiter == " " else delimiter,
             header=None,
-            dtype=object,
+            dtype=dict(enumerate(map(np.dtype, kinds))),
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=True,

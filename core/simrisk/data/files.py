@@ -22,11 +22,13 @@ def read_table(
     name: str | None = None,
     sheet: str | None = None,
     words: Sequence[str] = (),
+    only: bool = False,
 ) -> Table:
     """Read the table that has these columns.
 
     The column names locate the header, and with it the delimiter and the sheet. ``name`` stands
     for the file in messages. ``words`` are cell texts to expect, which help to find a code page.
+    ``only`` promises that no other column will be read, which saves time and memory.
     """
     name = name or (source.name if isinstance(source, Path) else "the DataFrame")
     raw = read_bytes(source) if isinstance(source, Path) else b""
@@ -41,7 +43,7 @@ def read_table(
     else:
         text = without_fence(decode(raw, name, [*columns, *words]))
         del raw
-        table = read_delimited(text, name, columns)
+        table = read_delimited(text, name, columns, only=only)
     for column in columns:
         table.position(column)
     if table.frame.empty:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from simrisk.data.table import Mask, Table, column_key, counted, listing
+from simrisk.data.table import Mask, Table, column_key, counted, listing, shown
 from simrisk.data.text import fold
 
 HEADER_WITHIN = 50
@@ -27,13 +27,16 @@ def likeness(row: Sequence[str], columns: Sequence[str]) -> tuple[int, int]:
 
 def filled(frame: pd.DataFrame, position: int) -> Mask:
     """Which cells of a column are not empty."""
-    return frame[position].to_numpy().astype(bool)
+    cells = frame[position].to_numpy()
+    return cells.astype(bool) if cells.dtype == object else np.asarray(cells != b"")
 
 
 def tabulate(frame: pd.DataFrame, names: list[str], name: str, delimiter: str | None) -> Table:
     """The table without its empty rows."""
     used = filled(frame, 0)
-    used[~used] = frame[~used].to_numpy().astype(bool).any(axis=1)
+    for position in range(1, len(names)):
+        if not used.all():
+            used |= filled(frame, position)
     if len(names) == 1 and used.any():
         # In a single column, an empty line between values is a missing value.
         rows = np.flatnonzero(used)
@@ -49,7 +52,7 @@ def leave_out_trimmings(table: Table, columns: Sequence[str]) -> None:
 
 
 def _leave_out_units(table: Table, columns: Sequence[str]) -> None:
-    if len(table.frame) < 2 or re.search(r"\d", "".join(table.frame.iloc[0])):
+    if len(table.frame) < 2 or re.search(r"\d", "".join(table.row(0))):
         return
     for column in columns:
         first, second = table.whole(column).iloc[:2]
@@ -63,10 +66,13 @@ def _leave_out_headers(table: Table, column: str) -> None:
     """Files joined end to end repeat their header."""
     cells = table.cells(column).to_numpy()
     header = table.names[table.position(column)]
-    repeated = (cells == header) | (cells == "\ufeff" + header)
-    rows = table.frame.iloc[np.flatnonzero(table.kept)[repeated]].to_numpy()
-    names = list(map(fold, table.names))
-    repeated[repeated.copy()] = [list(map(fold, row)) == names for row in rows]
+    if (forms := {header, "\ufeff" + header}).isdisjoint(cells):
+        return
+    repeated = np.fromiter(map(forms.__contains__, cells), dtype=bool)
+    kept, names = np.flatnonzero(table.kept), list(map(fold, table.names))
+    for index in np.flatnonzero(repeated):
+        row = zip(names, map(fold, table.row(kept[index])), strict=True)
+        repeated[index] = all(name.startswith(cell) and (cell or not name) for name, cell in row)
     table.leave_out(repeated, "repeats the header")
 
 
@@ -75,13 +81,14 @@ def _leave_out_totals(table: Table) -> None:
     kept = np.flatnonzero(table.kept)
     footer = np.zeros(len(kept), dtype=bool)
     for index in range(len(kept) - 1, max(len(kept) - 8, 1) - 1, -1):
-        row = table.frame.iloc[kept[index]].tolist()
+        row = table.row(kept[index])
         position = next((i for i, cell in enumerate(row) if cell.strip()), 0)
         label = fold(row[position])
         if not (_TOTAL.fullmatch(label) or _STATISTIC.fullmatch(label)):
             break
         # A label that the column also holds further up is a category.
-        if (table.frame[position].iloc[: kept[index]] == row[position]).any():
+        cells = table.frame[position].to_numpy()
+        if cells[kept[index]] in cells[: kept[index]]:
             break
         footer[index] = True
     if footer.any():
@@ -92,11 +99,12 @@ def _leave_out_totals(table: Table) -> None:
 
 def warn_of_subtotals(table: Table) -> None:
     """Warn if a row still kept begins with a label such as "Subtotal"."""
-    first = table.frame[0][table.kept]
-    labelled = [cell for cell in first.unique() if _TOTAL.fullmatch(cell.strip().casefold())]
-    if labelled and not first.isin(labelled).all():
-        rows = table.row_numbers[first.isin(labelled).to_numpy()]
+    first = table.frame[0].to_numpy()[table.kept].tolist()
+    labels = {cell for cell in set(first) if _TOTAL.fullmatch(shown(cell).strip().casefold())}
+    labelled = np.array([cell in labels for cell in first] if labels else [], dtype=bool)
+    if labelled.any() and not labelled.all():
+        rows, label = table.row_numbers[labelled], shown(first[int(labelled.argmax())])
         table.warn(
-            f'row {listing(rows)} ("{labelled[0]}") may hold totals, but was read as data. '
+            f'row {listing(rows)} ("{label}") may hold totals, but was read as data. '
             "If it does, leave it out with where."
         )

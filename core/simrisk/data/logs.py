@@ -102,7 +102,7 @@ def _check_clocks(table: Table, column: str, stamps: Stamps) -> None:
             'times = ["date", "time"], or give counts.',
         )
     warn_of_bare_dates(table, stamps)
-    if len(clocks) >= 20 and not (np.nan_to_num(clocks) % 3600).any():
+    if len(clocks) >= 20 and not any(clock % 3600 > 0 for clock in clocks):
         table.warn(
             "every time is a whole hour, and each row was read as one arrival. If a column holds "
             "the arrivals in each hour, name it with counts."

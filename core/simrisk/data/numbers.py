@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from simrisk.data.table import Cells, Decimal, Floats, Table, per_distinct
+from simrisk.data.table import Cells, Decimal, Floats, Table, per_distinct, shown
 
 _GAPS = " '\u2019\u00a0\u202f\u2009"
 _FULL_WIDTH = {0xFEE0 + ord(character): character for character in "0123456789+-.,"}
@@ -90,7 +90,7 @@ def _decimal_mark(table: Table, column: str) -> Decimal:
         return "."
     # A workbook's stored numbers say nothing about how its text cells were typed.
     if table.delimiter is not None:
-        others = pd.unique(table.frame.head(1000).to_numpy().ravel())
+        others = map(shown, pd.unique(table.frame.head(1000).to_numpy(dtype=object).ravel()))
         if len(elsewhere := set(_evident_marks(cell.strip() for cell in others))) == 1:
             return elsewhere.pop()
     if not any("," in cell for cell in doubtful):

@@ -31,12 +31,12 @@ class Shape:
 
     def number(self, group: str) -> Floats:
         """The digits in a group as one whole number, for each cell. 0 if there are none."""
-        value = np.zeros(len(self.rows))
         places = [i for i in range(*self.match.span(group)) if self.match.string[i] == "0"]
+        value = np.zeros(len(self.rows), dtype=np.int32 if len(places) < 10 else np.float64)
         for place in places:
             value *= 10
-            value += self._characters[place:][self._starts] - ord("0")
-        return value
+            value += self._characters[place:].take(self._starts) - ord("0")
+        return value.astype(np.float64)
 
     def fraction(self, group: str) -> Floats:
         """The same as the digits after a decimal mark."""
@@ -51,12 +51,19 @@ class Shape:
 def shapes(cells: Sequence[str], pattern: re.Pattern[str]) -> Iterator[Shape]:
     """Those that ``pattern`` matches in full."""
     text = unicodedata.normalize("NFKC", "\0".join(cells))
-    codes, distinct = pd.factorize(np.array(text.translate(_TO_ZERO).split("\0"), dtype=object))
-    lengths = np.array([len(shape) + 1 for shape in distinct])[codes]
-    starts = np.cumsum(lengths) - lengths
     characters = np.frombuffer(text.encode("ascii", errors="replace"), dtype=np.uint8)
-    order = np.argsort(codes.astype(np.min_scalar_type(len(distinct))), kind="stable")
-    edges = np.concatenate([[0], np.cumsum(np.bincount(codes))])
+    blanked = text.translate(_TO_ZERO) + "\0"
+    first = blanked[: blanked.index("\0") + 1]
+    if len(blanked) == len(first) * len(cells) and blanked == first * len(cells):
+        distinct, order = [first[:-1]], np.arange(len(cells))
+        starts, edges = order * len(first), np.array([0, len(cells)])
+    else:
+        codes, found = pd.factorize(np.array(blanked.split("\0")[:-1], dtype=object))
+        distinct = found.tolist()
+        lengths = np.array([len(shape) + 1 for shape in distinct])[codes]
+        starts = np.cumsum(lengths) - lengths
+        order = np.argsort(codes.astype(np.min_scalar_type(len(distinct))), kind="stable")
+        edges = np.concatenate([[0], np.cumsum(np.bincount(codes))])
     for code, shape in enumerate(distinct):
         if len(shape) <= 80 and (match := pattern.fullmatch(shape)):
             rows = order[edges[code] : edges[code + 1]]

@@ -33,8 +33,15 @@ def per_distinct(cells: Cells, read: Callable[[Cells], Floats]) -> Floats:
     return read(pd.Series(distinct, dtype=object))[codes]
 
 
+def shown(cell: str | bytes) -> str:
+    """A cell of any column as text."""
+    return cell if isinstance(cell, str) else cell.decode(errors="ignore")
+
+
 def is_blank(cells: Cells) -> Mask:
     """Which cells are empty or hold a usual mark for a missing value."""
+    if _BLANKS.isdisjoint(cells.to_numpy()):
+        return np.zeros(len(cells), dtype=bool)
     return np.fromiter(map(_BLANKS.__contains__, cells.to_numpy()), dtype=bool)
 
 
@@ -61,7 +68,8 @@ class Table:
     file: str
     names: list[str]
     frame: pd.DataFrame
-    """Text cells. The index holds row numbers as a spreadsheet shows them."""
+    """Text cells, or their first bytes in a column that nobody asked for (see `shown`). The index
+    holds row numbers as a spreadsheet shows them."""
     delimiter: str | None
     """None unless the table was text."""
     decimal: Decimal | None = None
@@ -81,6 +89,10 @@ class Table:
         """Those of the rows still kept."""
         return self.frame.index.to_numpy(dtype=np.int64)[self.kept]
 
+    def row(self, index: int) -> list[str]:
+        """The cells at a position among all rows."""
+        return [shown(self.frame[column].iat[index]) for column in self.frame]
+
     def position(self, column: str) -> int:
         """Where a column is. Letter case and spacing matter only between namesakes."""
         found = [i for i, name in enumerate(self.names) if name == column] or [
@@ -99,8 +111,12 @@ class Table:
         """A column with the rows left out too: they are evidence of how it is written."""
         position = self.position(column)
         if position not in self._trimmed:
-            texts = np.fromiter(map(str.strip, self.frame[position].to_numpy()), dtype=object)
-            self._trimmed[position] = pd.Series(texts, index=self.frame.index, dtype=object)
+            texts = np.fromiter(
+                map(str.strip, self.frame[position].to_numpy()), object, len(self.frame)
+            )
+            self._trimmed[position] = pd.Series(
+                texts, index=self.frame.index, dtype=object, copy=False
+            )
         return self._trimmed[position]
 
     def cells(self, column: str) -> Cells:

@@ -80,6 +80,7 @@ def _read(section: InputSection, source: Path | pd.DataFrame) -> Table:
         name=section.data,
         sheet=section.sheet,
         words=[word for condition in section.where.values() for word in condition.words],
+        only=True,
     )
     table.decimal, table.date_order = section.decimal, section.date_order
     table.zone, table.unit = section.time_zone, section.unit
