@@ -66,6 +66,8 @@ def workbook(path, **sheets):
         "id   x\n 1   4.5\n 2   1.2e3\n",
         "id\t X \t\n1\t 4.5 \t\n\n\t\t\n2\t1200\t\n",
         "Stays, by day\n\nid|x\n1|4.5\n2|1200\nTotal|1204.5\nMean|602.25\n",
+        "id  x\n--- ----\n1   4.5\n2   1200\nAll 1204.5\n",
+        '"id","x"\n1,4.5\n\ufeff"id","x"\n2,1200\n',
         "id,x\n,(min)\n1,4.5\n2,1200\n",
         "```csv\nid,x\n1,4.5\n2,1200\n```\n",
         "id,x\n1,4.5,\nid,x\n2,1200,\n",
@@ -211,3 +213,7 @@ def test_a_long_file(tmp_path, note):
     assert (values, table.row_numbers[-1]) == (list(range(6000)), 12_000)
     with pytest.raises(InputError, match="row 12002 has more cells"):
         read(tmp_path, content + "a,1,2")
+
+
+def test_true_and_false_under_a_time_of_day(tmp_path):
+    assert read(tmp_path, "id,09:00:00\n1,TRUE\n2,False\n", "9:00")[0] == [1, 0]

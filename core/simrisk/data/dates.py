@@ -21,7 +21,8 @@ _MONTHS = (
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _STAMP = re.compile(
-    rf"(?P<date>.*?)(?:(?:,? +(?:at +|- +)?|[T_])(?=00?[:h]00|00? ?[ap]\.?m){CLOCK})?", re.I
+    rf"(?P<date>.*?)(?:(?:,? +(?:at +|- +)?|[T_]|(?<=0000):)(?=00?[:h]00|00? ?[ap]\.?m){CLOCK})?",
+    re.I,
 )
 _COMPACT_STAMP = re.compile(rf"(?P<date>0{{8}})[T_ ]?{COMPACT_CLOCK}", re.IGNORECASE)
 _COMPACT_CLOCK = re.compile(COMPACT_CLOCK, re.IGNORECASE)
@@ -121,7 +122,9 @@ def _text_stamps(table: Table, column: str) -> Stamps:
         which, distinct = pd.factorize(shape.number("date"))
         examples = np.empty(len(distinct), dtype=np.int64)
         examples[which] = np.arange(len(which))
-        known = [dates.setdefault(shape.text("date", index), len(dates)) for index in examples]
+        known = [
+            dates.setdefault(shape.text("date", index), len(dates)) for index in examples.tolist()
+        ]
         codes[shape.rows] = np.array(known)[which]
         if shape.match["h"]:
             timed[shape.rows] = True
@@ -182,12 +185,13 @@ def _days(table: Table, column: str, texts: list[str], codes: Integers) -> Float
 
 def _day(text: str, order: str) -> float:
     """The day number, or NaN if the text is no date in this order."""
-    text = _WEEKDAY.sub("", text.casefold())
+    text = _WEEKDAY.sub("", text.casefold().removeprefix("'"))
     if text.isdecimal() and len(text) in (6, 8):
         sizes = [len(text) - 4 if part == "y" else 2 for part in order]
         fields = [text[: sizes[0]], text[sizes[0] : -sizes[2]], text[-sizes[2] :]]
     else:
-        fields = re.split(r"[-/., ]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text).rstrip("."))
+        text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text).rstrip(".日")
+        fields = re.split(r"[-/., 年月]+|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d)", text)
         if len(fields) != 3:
             return np.nan
         if len(fields[0]) == 4 and fields[0].isdecimal():

@@ -41,7 +41,7 @@ def read_table(
     elif is_parquet(raw):
         table = read_frame(read_parquet(raw, name, columns), name, columns)
     else:
-        text = without_fence(decode(raw, name, [*columns, *words]))
+        text = without_fence(decode(raw, name, [*columns, *words])).replace("\ufeff", "")
         del raw
         table = read_delimited(text, name, columns, only=only)
     for column in columns:

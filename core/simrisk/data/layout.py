@@ -13,7 +13,7 @@ HEADER_WITHIN = 50
 _TOTAL = re.compile(
     r"((grand |sub-?)?totals?|totale|totaal|totalt|sum|summe|suma|gesamt)\b.{0,30}|.{1,30} total"
 )
-_STATISTIC = re.compile(r"(average|avg|mean|median|min|minimum|max|maximum|count|std ?dev):?")
+_STATISTIC = re.compile(r"(all|average|avg|mean|median|min|minimum|max|maximum|count|std ?dev):?")
 _UNIT = re.compile(
     r"[(\[]\D*[)\]]|s|secs?|seconds|mins?|minutes|h|hrs?|hours|days|[dmyhs]+([-/.: ][dmyhs]+)+"
 )
@@ -46,7 +46,12 @@ def tabulate(frame: pd.DataFrame, names: list[str], name: str, delimiter: str | 
 
 def leave_out_trimmings(table: Table, columns: Sequence[str]) -> None:
     """Leave out the rows that describe the data and are not part of them."""
-    _leave_out_units(table, columns)
+    if all(re.fullmatch(r"[-=+: ]*", cell) for cell in table.row(0)) and "--" in "".join(
+        table.row(0)
+    ):
+        table.leave_out(np.arange(len(table.frame)) == 0, "underlines the header")
+    else:
+        _leave_out_units(table, columns)
     _leave_out_headers(table, columns[0])
     _leave_out_totals(table)
 
@@ -66,9 +71,9 @@ def _leave_out_headers(table: Table, column: str) -> None:
     """Files joined end to end repeat their header."""
     cells = table.cells(column).to_numpy()
     header = table.names[table.position(column)]
-    if (forms := {header, "\ufeff" + header}).isdisjoint(cells):
+    if {header}.isdisjoint(cells):
         return
-    repeated = np.fromiter(map(forms.__contains__, cells), dtype=bool)
+    repeated = cells == header
     kept, names = np.flatnonzero(table.kept), list(map(fold, table.names))
     for index in np.flatnonzero(repeated):
         row = zip(names, map(fold, table.row(kept[index])), strict=True)

@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,7 +33,7 @@ class Shape:
     def number(self, group: str) -> Floats:
         """The digits in a group as one whole number, for each cell. 0 if there are none."""
         places = [i for i in range(*self.match.span(group)) if self.match.string[i] == "0"]
-        value = np.zeros(len(self.rows), dtype=np.int32 if len(places) < 10 else np.float64)
+        value: NDArray[Any] = np.zeros(len(self.rows), np.int32 if len(places) < 10 else np.float64)
         for place in places:
             value *= 10
             value += self._characters[place:].take(self._starts) - ord("0")

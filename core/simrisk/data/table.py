@@ -1,5 +1,6 @@
 """A table of text cells that remembers which rows were left out, and why."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -58,7 +59,10 @@ def counted(number: int, noun: str) -> str:
 
 def column_key(name: str) -> str:
     """What two spellings of one column name have in common."""
-    return fold(name).replace(" ", "").replace("_", "")
+    key = fold(name).replace(" ", "").replace("_", "")
+    # A workbook shows 9:00 in a header that it stores as 09:00:00.
+    clock = re.fullmatch(r"0?(\d+:\d\d)(:00)?", key)
+    return clock[1] if clock else key
 
 
 @dataclass

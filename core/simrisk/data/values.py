@@ -22,6 +22,9 @@ _UNIT_WORDS = {
 def read_values(table: Table, column: str) -> tuple[Floats, str | None]:
     """The value in each row that the table keeps afterwards, and their unit if it is known."""
     table.leave_out_blanks(column)
+    cells = table.cells(column)
+    if all(cell.casefold() in ("true", "false") for cell in cells):
+        return np.array([cell.casefold() == "true" for cell in cells], dtype=np.float64), None
     seconds = as_seconds(table, column)
     values = numbers(table, column) if seconds is None else seconds
     warn_of_subtotals(table)
