@@ -58,6 +58,25 @@ def test_arrival_times_as_lists_keep_their_empty_cycles(stub):
     assert json.loads(answer.json) == {"a": local.summary()}
 
 
+def test_smooth_arrivals_fixed_parameters_and_opinions_need_no_file(stub):
+    cycles, values = [[1.0, 6.0, 7.0, 9.0], [5.5, 8.0, 8.5, 9.5, 3.0]], [1.0, 2.0, 4.0, 3.0]
+    arrivals = pb.Arrivals(length=10, cycles=[Numbers(values=times) for times in cycles])
+    smooth, fixed = {"cyclic": True, "knots": 6}, {"fixed": {"shape": 2}}
+    opinion = {"minimum": 1, "mode": 2, "maximum": 5}
+    given = [
+        pb.InputDefinition(name="a", arrivals=arrivals, fit="spline", settings=to_fields(smooth)),
+        pb.InputDefinition(
+            name="b", values=Numbers(values=values), fit="gamma", settings=to_fields(fixed)
+        ),
+        pb.InputDefinition(name="c", settings=to_fields({"opinion": opinion})),
+    ]
+    assert json.loads(stub.FitInputs(pb.FitInputsRequest(inputs=given)).json) == {
+        "a": simrisk.fit_arrivals(cycles, "spline", length=10, **smooth).summary(),
+        "b": simrisk.fit_distribution(values, "gamma", **fixed).summary(),
+        "c": simrisk.fit_opinion("beta", **opinion).summary(),
+    }
+
+
 def test_creating_and_telling_can_be_repeated(stub):
     with ThreadPoolExecutor(4) as threads:
         statuses = list(threads.map(lambda _: create(stub, "a"), range(4)))

@@ -17,7 +17,6 @@ from simrisk.studyfile.fitting import data_path
 from simrisk_adapters.grpc.experiments import ADAPTER
 from simrisk_adapters.grpc.experiments.connection import DEADLINE_SECONDS, Connection, connect
 from simrisk_adapters.grpc.experiments.definitions import TYPED_INPUT_KEYS, TYPED_KEYS
-from simrisk_adapters.grpc.experiments.identity import simulator_digest
 from simrisk_adapters.grpc.experiments.local_runs import answer_runs
 from simrisk_adapters.grpc.experiments.results import VERDICT
 from simrisk_adapters.grpc.v1 import experiment_pb2 as pb
@@ -35,7 +34,8 @@ def run_on_server(file: StudyFile, address: str, folder: Path, workers: int) -> 
     with connect(address) as server:
         earlier = list(_study_ids(server))
         definition = _definition(file, name, server)
-        study_id = _study_id(file, definition, prepare_folder(folder))
+        model = simulator.fingerprint() if simulator else {}
+        study_id = _study_id(file, definition, model, prepare_folder(folder))
         request = pb.CreateStudyRequest(study_id=study_id, definition=definition)
         status = server.call(server.stub.CreateStudy, request).status
         _replace_earlier(server, earlier, status)
@@ -114,11 +114,13 @@ def _upload(server: Connection, content: bytes, name: str) -> str:
     return server.repeating(attempt)
 
 
-def _study_id(file: StudyFile, definition: pb.StudyDefinition, folder: Path) -> str:
+def _study_id(
+    file: StudyFile, definition: pb.StudyDefinition, model: dict[str, str], folder: Path
+) -> str:
     """Where the results go, then what is studied: the same command gives the same id."""
     place = repr((platform.node(), folder.resolve()))
     data = [given.file.data_id for given in definition.inputs]
-    subject = repr((file.content, data, simulator_digest(file)))
+    subject = repr((file.content, data, sorted(model.items())))
     return ".".join(hashlib.sha256(text.encode()).hexdigest()[:16] for text in (place, subject))
 
 

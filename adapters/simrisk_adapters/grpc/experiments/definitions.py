@@ -31,6 +31,8 @@ TYPED_KEYS = {
 """A study file's keys that do not travel in ``settings``, with the field that each has instead."""
 TYPED_INPUT_KEYS = {"data": "file", "fit": "fit"}
 
+_FOR_VALUES = ("method", "fixed", "points")
+_FOR_ARRIVALS = ("breaks", "cyclic", "knots", "periods", "generation")
 _LARGE_BYTES = 2**20
 
 
@@ -93,10 +95,10 @@ class Builder:
             case "file":
                 section["data"] = given.file.label or "the uploaded file"
             case "values":
-                _only(section, "method", place)
+                _only(section, _FOR_VALUES, place)
                 section |= {"data": "", "values": "values"}
             case "arrivals":
-                _only(section, "breaks", place)
+                _only(section, _FOR_ARRIVALS, place)
                 if not given.arrivals.length > 0:
                     raise InputError(f"inputs.{given.name}.arrivals.length must be above 0.")
                 section |= {"data": "", "times": "times", "cycle": given.arrivals.length}
@@ -118,7 +120,13 @@ class Builder:
     ) -> FittedInput:
         if given.HasField("values"):
             values = list(given.values.values)
-            return fit_distribution(values, section.fit or "auto", method=section.method)
+            return fit_distribution(
+                values,
+                section.fit or "auto",
+                method=section.method,
+                fixed=section.fixed,
+                points=section.points,
+            )
         if given.HasField("arrivals"):
             length, breaks = given.arrivals.length, section.breaks
             if any(isinstance(time, str) for time in breaks or ()):
@@ -128,7 +136,13 @@ class Builder:
                 section.fit or "piecewise",
                 length=length,
                 breaks=None if breaks is None else sorted({0.0, *map(float, breaks), length}),
+                cyclic=bool(section.cyclic),
+                knots=section.knots,
+                periods=section.periods,
+                generation=section.generation,
             )
+        if section.opinion is not None:
+            return fit_input(section, Path(), time_unit)  # which opens nothing
         path = self._uploads.path(given.file.data_id, f"inputs.{given.name}.file.data_id")
         with self._reading if path.stat().st_size > _LARGE_BYTES else nullcontext():
             return fit_input(section, path, time_unit)
@@ -145,9 +159,9 @@ def _settings(fields: Iterable[Field], place: str, typed: Mapping[str, str]) -> 
     return settings
 
 
-def _only(section: Mapping[str, Any], allowed: str, place: str) -> None:
-    for key in section.keys() - {allowed}:
+def _only(section: Mapping[str, Any], allowed: Sequence[str], place: str) -> None:
+    for key in section.keys() - set(allowed):
         raise InputError(
-            f'{place}: with these lists of numbers only "{allowed}" applies. Remove "{key:.80}", '
-            "or upload a table."
+            f'{place}: lists of numbers take only {", ".join(allowed)}. Remove "{key:.80}", or '
+            "upload a table."
         )

@@ -1,5 +1,6 @@
 """The simulators that a server's operator offers for whole studies."""
 
+import hashlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +10,6 @@ from simrisk import InputError
 from simrisk.errors import suggest
 from simrisk.studyfile import StudyFile
 from simrisk_adapters.grpc.declared import check_options, declared_options
-from simrisk_adapters.grpc.experiments.identity import simulator_digest
 from simrisk_adapters.grpc.experiments.refusals import Refusal
 
 
@@ -18,7 +18,10 @@ class Offered:
 
     def __init__(self, file: StudyFile) -> None:
         self.simulator = file.create_simulator()
-        self.digest = simulator_digest(file)
+        model = sorted(self.simulator.fingerprint().items())
+        self.digest = hashlib.sha256(
+            repr((model, file.options, file.time_unit)).encode()
+        ).hexdigest()
         self._file = file
 
     def complete(self, content: dict[str, Any]) -> None:

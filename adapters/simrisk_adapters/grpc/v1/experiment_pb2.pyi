@@ -156,7 +156,8 @@ class InputDefinition(_message.Message):
     @_builtins.property
     def settings(self) -> _containers.RepeatedCompositeFieldContainer[_run_pb2.Field]:
         """Any other keys of a study file's [inputs.NAME] section, such as the text "values", which names
-        a column, or the table "where". With lists of numbers only "method" and "breaks" apply.
+        a column, or the table "where". Lists of numbers take only those about the fit, such as
+        "method" or "breaks". An input with the table "opinion" has no data.
         """
 
     def __init__(
