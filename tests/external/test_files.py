@@ -159,7 +159,8 @@ def test_dakotas_parameters_file(program, tmp_path):
         "1 eval_id",
         "0 metadata",
     ]
-    assert "one line of text" in failure(simulator, rule="a\n1 b")
+    with pytest.raises(InputError, match="one line of text"):
+        outputs(simulator, rule="a\n1 b")
 
 
 @pytest.mark.parametrize("text", ["1.5 a\n-2 b\n", "1.5 -2", "15D-1 f1 -2e0\n[ 1 2 ]\n"])
