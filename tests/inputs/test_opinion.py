@@ -93,7 +93,7 @@ def test_an_opinion_is_held_and_says_so():
 def test_an_opinion_worth_some_observations_has_their_error(opinion):
     fit = fit_opinion(**opinion, sample_size=20)
     output = quantify(mean_of_draws, {"x": fit}, budget=100).outputs["output"]
-    assert fit.warnings == ()
+    assert (fit.warnings, fit.summary()["sample_size"]) == ((), 20)
     assert output.input_variance == pytest.approx(
         fit.model.variance() / 20, rel=0.05, abs=4 * output.input_variance_se
     )

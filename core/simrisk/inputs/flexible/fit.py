@@ -62,6 +62,10 @@ class FlexibleFit(FittedDistribution):
     def sample_size(self) -> int:
         return self._size
 
+    def _details(self) -> dict[str, Any]:
+        worth = {} if self.observations else {"sample_size": self._size}
+        return super()._details() | worth
+
     @cached_property
     def _slices(self) -> Slices:
         return Slices(self.model, self._size, self._directions)
