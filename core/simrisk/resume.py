@@ -23,7 +23,7 @@ def stored(
 
     ``model`` is the simulator's fingerprint.
     """
-    identity = {f"the setting {key}": value for key, value in study.settings.items()}
+    identity = {f"the setting {key}": value for key, value in study.settings().items()}
     identity |= {f"the model ({part})": digest for part, digest in model.items()}
     for name, fitted in study.inputs.items():
         identity[f'the data or fit of "{name}"'] = _behaviour(fitted)

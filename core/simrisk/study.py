@@ -20,6 +20,7 @@ from simrisk.methods.scenarios import Scenarios
 from simrisk.methods.settings import checked_plan, whole
 from simrisk.report.result import Result
 from simrisk.report.verdict import input_warnings
+from simrisk.running.fingerprints import fingerprint_of
 from simrisk.running.run import Run, outcome_of
 from simrisk.running.store import RunStore
 
@@ -67,9 +68,6 @@ class Study:
         )
         self.inputs = self._plan.inputs
         self.budget = int(budget)
-        self.settings: dict[str, Any] = {"seed": seed, "method": method, "bias": self._plan.bias}
-        """Those under which runs are made. The budget, precision and thresholds may change."""
-        self.settings["options or scenarios"] = list(self._scenarios.options.values())
         self._max_failures = whole("max_failures", max_failures)
         self._failures: list[str] = []
         self.designs: dict[str, Design] = {}
@@ -127,6 +125,24 @@ class Study:
     def pending(self) -> list[RunSpec]:
         """For executors: this stage's unanswered runs, as plain data."""
         return list(self._pending.values())
+
+    def settings(self) -> dict[str, object]:
+        """For executors: those under which runs are made, which leaves out the budget."""
+        plan, cases = self._plan, list(self._scenarios.options.values())
+        fixed = {
+            "seed": plan.seed,
+            "method": plan.method,
+            "bias": plan.bias,
+            "scenarios": len(cases),
+        }
+        # As digests, since an option may be any object and its text may not show a change.
+        return fixed | fingerprint_of(
+            {
+                f"options.{name}": [case.get(name) for case in cases]
+                for case in cases
+                for name in case
+            }
+        )
 
     def trial_runs(self) -> list[RunSpec]:
         """For executors: the first few runs, which `checks` waits for."""

@@ -9,6 +9,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from benchmarks import infinite_server as mtm
@@ -113,6 +114,15 @@ def test_changes_from_python(tmp_path, change, name):
     quantify(**call)
     with pytest.raises(InputError, match=f"a change in [^,]*{name}[^,]*,"):
         quantify(**call | change)
+
+
+def test_a_change_deep_in_an_option_is_noticed(tmp_path):
+    call, table = {"budget": 100, "store": tmp_path}, np.zeros(5000)
+    quantify(mtm.from_streams, INPUTS, options={"table": table, "n": 1}, **call)
+    quantify(mtm.from_streams, INPUTS, options={"n": 1, "table": table.copy()}, **call)
+    table[2500] = 1
+    with pytest.raises(InputError, match=r"a change in the setting options\.table,"):
+        quantify(mtm.from_streams, INPUTS, options={"table": table, "n": 1}, **call)
 
 
 def test_a_second_process_is_turned_away(command, study, tmp_path):
