@@ -112,3 +112,15 @@ def test_check(command, study):
     done = command("check", unseeded)
     assert (done.returncode, done.stdout.count("FAILED")) == (1, 2)
     assert "Check: The simulator is not repeatable" in command("run", unseeded).stderr
+
+
+def test_a_forgotten_opening_time_is_named(command, study, tmp_path):
+    keys = 'data = "log.csv"\ntimes = "at"\n'
+    text = 'time_unit = "minutes"' + STUDY[: STUDY.index("data =")] + keys
+    (tmp_path / "log.csv").write_text(
+        "at\n" + "".join(f"2025-03-13 09:{m:02}\n" for m in range(60))
+    )
+    done = command(
+        "run", study(text, "def run(run): return 1 / len(run.inputs['service'].times(240))")
+    )
+    assert "nothing arrives before 09:00, and the simulator's time 0 is midnight" in done.stderr

@@ -213,3 +213,17 @@ def test_simulator_failures(model, message):
 def test_a_mistake_that_shows_only_in_a_run_is_still_the_users():
     with pytest.raises(InputError, match=r"(?s)is for arrivals.*test_study\.py"):
         quantify(lambda run: run.inputs["service"].times(), INPUTS, budget=100)
+
+
+def test_no_input_is_singled_out_when_the_runs_cannot_tell():
+    def words(weight):
+        inputs = dict.fromkeys("ab", INPUTS["service"])
+        result = quantify(
+            lambda run: max(run.inputs["a"].sample(9)) + weight * max(run.inputs["b"].sample(9)),
+            inputs,
+            budget=300,
+        )
+        return " ".join(str(result).split())
+
+    assert "could as well be" in words(1)
+    assert "could as well be" not in words(0.2)

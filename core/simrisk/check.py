@@ -11,6 +11,7 @@ from simrisk.analysis.checks import Check, remarks
 from simrisk.errors import InputError, SimulatorError
 from simrisk.inputs.base import FittedInput
 from simrisk.report.text import duration, paragraph, plain
+from simrisk.report.verdict import input_warnings
 from simrisk.running.executors import open_executor
 from simrisk.running.failures import describe
 from simrisk.running.run import Run, outcome_of
@@ -59,7 +60,7 @@ def check(study: Study, simulator: Simulator) -> CheckReport:
     return CheckReport(
         study.checks(),
         remarks(outcomes, warnings=False),
-        remarks(outcomes, warnings=True),
+        input_warnings(study.inputs) + remarks(outcomes, warnings=True),
         sum(seconds[1:]) / len(seconds[1:]),  # the first run pays for imports
         study.budget,
     )

@@ -77,6 +77,7 @@ def run(
 ) -> None:
     """Fit the inputs, run the simulator and print the verdict. The same command resumes."""
     from simrisk.drive import drive
+    from simrisk.report.verdict import input_warnings
     from simrisk.resume import stored
     from simrisk.studyfile import load
 
@@ -102,9 +103,10 @@ def run(
             if error.run is None:
                 raise
             again = ["simrisk", "replay", str(study), error.run.id, "--out", str(folder), "--debug"]
+            doubts = "".join(f"\nNote also: {text}" for text in input_warnings(job.inputs))
             raise SimulatorError(
-                f"{error}\nThe finished runs are saved. To make this one again under the debugger:"
-                f"\n  {shlex.join(again)}"
+                f"{error}{doubts}\nThe finished runs are saved. To make this one again under "
+                f"the debugger:\n  {shlex.join(again)}"
             ) from error
         except KeyboardInterrupt:
             print(

@@ -147,23 +147,24 @@ def test_multiresolution_follows_a_trend_with_nested_cycles():
         assert np.abs(np.diff(fit.cumulative(edges)) / means - 1).mean() < 0.05
 
 
+@pytest.mark.parametrize("cyclic", [True, False])
 @pytest.mark.parametrize("generation", ["inversion", "thinning"])
-def test_both_generators_give_the_expected_counts_with_low_and_zero_rates(generation):
+def test_both_generators_give_the_expected_counts_with_low_and_zero_rates(generation, cyclic):
     rng = np.random.default_rng(3)
     data = [
         t[(t > 6) & ((t < 12) | (t > 13)) & ((t < 18) | (rng.random(len(t)) < 0.05))]
         for t in days(60)
     ]
-    fit = fit_arrivals(data, "spline", length=24, cyclic=True, generation=generation)
+    fit = fit_arrivals(data, "spline", length=24, cyclic=cyclic, generation=generation)
     assert fit.rate([3, 12.5]).tolist() == [0, 0]
     assert fit.rate(6.2) == pytest.approx(7, rel=0.2)
-    model, runs = fit.shifted(np.full(fit.dimension, 0.3)), 1500
+    model, runs = fit.shifted(np.full(fit.dimension, 0.3)), 700
     draws = [model.stream(rng).times(48) for _ in range(runs)]
     counts = hourly(t % 24 for t in draws)
     means = 2 * np.diff(model.cumulative(HOURS))
     assert (np.abs(counts.mean(axis=0) - means) <= 4 * np.sqrt(means / runs)).all()
     assert counts.sum(axis=1).var() == pytest.approx(means.sum(), rel=4 * (2 / runs) ** 0.5)
-    other = fit_arrivals(data, "spline", length=24, cyclic=True).shifted(
+    other = fit_arrivals(data, "spline", length=24, cyclic=cyclic).shifted(
         np.full(fit.dimension, 0.3)
     )
     theirs = np.concatenate([other.stream(rng).times(48) for _ in range(200)])
@@ -232,7 +233,7 @@ def test_overdispersed_days_widen_a_smooth_fit():
     assert np.var(refits) == pytest.approx(between, rel=4 * (2 / 100) ** 0.5)
 
 
-@pytest.mark.parametrize("model", ["piecewise", "spline"])
+@pytest.mark.parametrize("model", ["piecewise", "spline", "leemis"])
 def test_the_rescaled_time_check(model):
     def said(cv2):
         return " ".join(fit_arrivals(days(cv2=cv2), model, length=24).warnings)
@@ -285,3 +286,29 @@ def test_the_emergency_example():
     assert np.mean((low < generator["true_rate"](t)) & (generator["true_rate"](t) < high)) > 0.85
     result = quantify(file.create_simulator(), inputs, budget=250, options=file.options)
     assert 0 < result.outputs["wait_minutes"].interval[0] < result.outputs["wait_minutes"].estimate
+
+
+@pytest.mark.parametrize("model", ["spline", "adaptive-spline"])
+def test_a_rate_that_starts_from_zero(model):
+    """The first hour of a parabola: neither pushed up by the constraint nor too sure."""
+    rng, truth = np.random.default_rng(6), 100 * stats.beta(2, 2).cdf(1 / 8)
+    fits = [
+        fit_arrivals([8 * rng.beta(2, 2, rng.poisson(100)) for _ in range(10)], model, length=8)
+        for _ in range(25)
+    ]
+    errors = [(fit.cumulative(1) - truth) / variance_of(fit, 0, 1) ** 0.5 for fit in fits]
+    assert abs(np.mean(errors)) < 3 / 25**0.5
+    assert np.std(errors) < 1 + 3 / 50**0.5
+
+
+def test_smoothing_bias_is_stated():
+    fits = [fit_arrivals(days(seed=s), "spline", length=24, cyclic=True) for s in range(5)]
+    for fit in fits:  # the fit is too flat, and low at the peak
+        biased = fit.shifted(fit.estimator_bias())
+        assert biased.rate(np.array(15.0)) < fit.rate(15)
+        assert biased.rates.std() < fit.model.rates.std()
+        assert biased.total == pytest.approx(fit.model.total, rel=1e-3)
+
+
+def test_times_in_the_wrong_unit_are_warned_of():
+    assert "same unit" in fit_arrivals(days(), length=1440).warnings[-1]

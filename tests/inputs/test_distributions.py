@@ -171,6 +171,7 @@ def test_warnings():
     assert fit_distribution(noise).warnings == ()
     assert "autocorrelation" in fit_distribution(noise[1:] + noise[:-1]).warnings[0]
     assert fit_distribution(np.sort(noise)).warnings == ()
+    assert "9999 lies far" in fit_distribution([*noise, 9999]).warnings[0]
     assert "only 10 observations" in fit_distribution(noise[:10]).warnings[0]
     assert "up to 5.82%" in fit_distribution([0] * 50, "bernoulli").warnings[0]
     assert "negative" in fit_distribution(rng.gamma(20, size=50), "normal").warnings[0]

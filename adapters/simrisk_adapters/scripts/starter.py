@@ -204,6 +204,7 @@ def _input(draw: _Draw) -> Iterator[str]:
         yield 'fit = "bernoulli"'
     elif _ARRIVAL.search(f"{draw.name} {draw.place.text}"):
         yield '# times = "arrived"  # in place of values, for a log of timestamps'
+        yield '# hours = ["08:00", "17:00"]  # with times: the first is time 0 in the script'
 
 
 def _value(value: object) -> str | None:

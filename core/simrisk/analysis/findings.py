@@ -39,6 +39,7 @@ class OutputResult:
     """Input variance plus squared bias."""
     contributions: dict[str, float]
     """Each input's part of the input variance. Empty under the bootstrap method."""
+    contributions_se: dict[str, float]
     interval_contributions: dict[str, list[Stretch]]
     """For each arrival input, its part by stretch of the cycle."""
     bias: Bias | None
@@ -115,6 +116,7 @@ class Findings:
             input_variance_se=variance.standard_error,
             mse=variance.total + (bias.estimate**2 if bias else 0.0),
             contributions=contributions,
+            contributions_se={name: variance.errors.get(name, 0.0) for name in contributions},
             interval_contributions=variance.by_interval,
             bias=bias,
             advice=forecast(self.inputs, contributions, mean, ends, usual).advice(),

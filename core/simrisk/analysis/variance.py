@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
@@ -29,6 +29,8 @@ class InputVariance:
     """None if the method cannot tell the inputs apart."""
     by_interval: dict[str, list[Stretch]]
     degrees_of_freedom: float
+    errors: dict[str, float] = field(default_factory=dict)
+    """The standard errors of ``by_input``."""
 
     @property
     def lost_in_noise(self) -> bool:
@@ -46,6 +48,7 @@ class InputVariance:
                 for name, parts in self.by_interval.items()
             },
             self.degrees_of_freedom,
+            {name: error * factor for name, error in self.errors.items()},
         )
 
 
@@ -77,10 +80,11 @@ def input_variance(tangent: Tangent, space: Space) -> InputVariance:
             shares = zip(parts, _shares(raw, by_input[name]), strict=True)
             by_interval[name] = [Stretch(part.start, part.end, share) for part, share in shares]
 
-    pure_noise = 2 * float((noise**2).sum())
-    error = math.sqrt(max(4 * float(g @ noise @ g) - pure_noise, pure_noise))
+    errors = {name: _error(g[block], noise[block, block]) for name, block in space.blocks.items()}
     freedom = {name: fitted.degrees_of_freedom for name, fitted in space.inputs.items()}
-    return InputVariance(total, error, by_input, by_interval, pooled_freedom(by_input, freedom))
+    return InputVariance(
+        total, _error(g, noise), by_input, by_interval, pooled_freedom(by_input, freedom), errors
+    )
 
 
 def pooled_freedom(by_input: Mapping[str, float], freedom: Mapping[str, float]) -> float:
@@ -92,6 +96,12 @@ def pooled_freedom(by_input: Mapping[str, float], freedom: Mapping[str, float]) 
 
 def _length(gradient: Floats, noise: Floats) -> float:
     return float(gradient @ gradient - np.trace(noise))
+
+
+def _error(gradient: Floats, noise: Floats) -> float:
+    """The standard error of `_length`."""
+    pure_noise = 2 * float((noise**2).sum())
+    return math.sqrt(max(4 * float(gradient @ noise @ gradient) - pure_noise, pure_noise))
 
 
 def _shares(raw: Sequence[float], total: float) -> list[float]:

@@ -36,6 +36,8 @@ def numbers(table: Table, column: str) -> Floats:
             fix = "Remove the unit from the cells, and name it with the key unit."
         elif re.fullmatch(r"\d+(:\d\d){1,2}([.,]\d+)?", cell):
             fix = "Write all cells one way: as numbers, or as durations such as 0:04:30."
+        elif bad.all():
+            fix = 'Nor is any other. If they are categories, set fit = "categorical".'
         else:
             fix = "Correct the cell, or leave its row out with where."
         table.refuse(column, bad, f"is not a number. {fix}")

@@ -69,7 +69,9 @@ def fit_model(model: str, observed: Observed, settings: Settings) -> FittedArriv
         doubts = rescaled_time_doubts(fitted.observed, step_rate)
     else:
         fitted = SmoothFit(model, observed, _shaper(model, observed, settings))
-        doubts = rescaled_time_doubts(observed, partial(_rate, model, settings))
+        # The gaps of any process look bunched on a clock as rough as Leemis's.
+        clock = "piecewise" if model == "leemis" else model
+        doubts = rescaled_time_doubts(observed, partial(_rate, clock, settings))
     fitted.warnings += tuple(doubts)
     return fitted
 

@@ -129,7 +129,14 @@ def _fit(model: str, observed: Observed, settings: Settings) -> FittedArrivals:
             f"Too few observations: {observed.total} arrivals. A fit needs at least {_FEWEST}, "
             "and a sound interval about 40. Collect more, or select more rows."
         )
-    return fit_model(model, observed, settings)
+    fitted = fit_model(model, observed, settings)
+    last = observed.edges[np.flatnonzero(np.nansum(observed.counts, axis=0)).max(initial=0) + 1]
+    if last < observed.length / 12:
+        fitted.warnings += (
+            f"Nothing arrives after time {last:.3g}, though the cycle runs to {observed.length:g}. "
+            "Check that the times and the length are in the same unit.",
+        )
+    return fitted
 
 
 def _numbers(given: ArrayLike, what: str) -> Floats:

@@ -67,10 +67,13 @@ def cycle_doubts(counts: Floats) -> Iterator[str]:
     cycles = len(counts)
     if is_overdispersed(counts):
         statistic, freedom = _pearson(counts)
+        ratio, what = max(
+            (total_dispersion(counts) or 0, "total per cycle"),
+            (statistic / freedom, "count per interval"),
+        )
         yield (
-            "The arrivals are overdispersed: the total per cycle varies "
-            f"{total_dispersion(counts):.1f} times as much as random (Poisson) arrivals would, and "
-            f"the count per interval {statistic / freedom:.1f} times. The interval allows for the "
+            f"The arrivals are overdispersed: the {what} varies {ratio:.1f} times as much as "
+            "random (Poisson) arrivals would. The interval allows for the "
             f"differences between your {cycles} cycles. But simulated cycles vary less than real "
             "ones, so congestion is probably understated. If some days are predictably busier, "
             "study them separately."

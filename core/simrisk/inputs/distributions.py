@@ -123,8 +123,13 @@ def _check_settings(family: str, method: str, fixed: object, points: object) -> 
 def _coded(values: ArrayLike) -> tuple[ArrayLike, list[str]]:
     """Names become 0, 1, 2 and so on, in sorted order. Numbers are their own codes."""
     items = np.asarray(values, dtype=object)
-    if items.ndim != 1 or not all(isinstance(item, str) for item in items):
+    if items.ndim != 1 or not any(isinstance(item, str) for item in items):
         return values, []
+    for index, item in enumerate(items):
+        if not isinstance(item, str):
+            raise BadValue(
+                f"The value at index {index}, {item!r}, is not a name. Fill or remove it.", index
+            )
     labels, codes = np.unique(items.astype(str), return_inverse=True)
     return codes, labels.tolist()
 
@@ -138,7 +143,9 @@ def _checked(values: ArrayLike) -> Floats:
     try:
         sample = np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
-        raise InputError(f"The values must be one list of numbers: {error}.") from error
+        raise InputError(
+            f'The values must be one list of numbers: {error}. For names, use "categorical".'
+        ) from error
     if sample.ndim == 2 and sample.shape[1] == 1:
         sample = sample[:, 0]
     if sample.ndim != 1:

@@ -31,13 +31,11 @@ def held_out_likelihood(observed: Observed, fitter: Fitter) -> float:
 
 def rescaled_time_doubts(observed: Observed, fitter: Fitter) -> Iterator[str]:
     """On the clock of a right cumulative rate, the gaps of a Poisson process are exponential."""
-    if observed.times is None or observed.cycles < 2:
+    if observed.times is None or observed.windows is not None or observed.cycles < 2:
         return
     fitted_to = np.arange(0, observed.cycles, 2)
     training = observed.select(fitted_to)
-    if min(training.total, observed.total - training.total) < _FEWEST_GAPS or not len(
-        training.whole
-    ):
+    if min(training.total, observed.total - training.total) < _FEWEST_GAPS:
         return
     model, gaps, count = fitter(training), [], 0
     for times in observed.times[1::2]:

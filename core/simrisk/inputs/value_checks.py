@@ -91,6 +91,14 @@ def sample_doubts(values: Floats) -> Iterator[str]:
             f"There are only {n} observations. With fewer than {_FEW}, the interval is itself "
             "rough, and likely too narrow. Collect more."
         )
+    away = np.abs(values - np.median(values))
+    second, furthest = np.partition(away, -2)[-2:]
+    if n >= 10 and furthest > 10 * second > 0:
+        yield (
+            f"The value {values[away.argmax()]:g} lies far from all the others, whose mean is "
+            f"{np.delete(values, away.argmax()).mean():.4g}. If it is a mistake or a code for a "
+            "missing value, leave it out."
+        )
     steps = np.diff(values)
     if (steps >= 0).all() or (steps <= 0).all():
         return  # sorted, so the order says nothing about dependence

@@ -55,7 +55,8 @@ def write_whole(path: Path, text: str) -> None:
         partial.replace(path)
     except OSError as error:
         raise SimriskError(
-            f"Cannot write {path}: {error.strerror}. If it is open in another program, close it."
+            f"Cannot write {path}: {error.strerror}. Make sure that {path.parent} is a folder with "
+            "room in it, and that no other program has the file open."
         ) from error
 
 

@@ -1,5 +1,6 @@
 """Findings as sentences that an analyst can act on."""
 
+import math
 from collections.abc import Mapping
 
 from simrisk.analysis.bias import Bias
@@ -124,6 +125,20 @@ def _sources(output: OutputResult) -> str:
     return ", ".join(shares) or "nothing that could be measured"
 
 
+def _rivals(output: OutputResult, name: str) -> str:
+    """A caveat, if simulation noise leaves it open whether ``name`` contributes most."""
+    shares, errors = output.contributions, output.contributions_se
+    close = [
+        other
+        for other in sorted(shares, key=lambda other: -shares[other])
+        if other != name
+        and shares[name] - shares[other] < 1.65 * math.hypot(errors[name], errors[other])
+    ]
+    if not close:
+        return ""
+    return f" It could as well be {' or '.join(close[:3])}; a larger budget would tell."
+
+
 def plain_answer(output: OutputResult) -> list[str]:
     """For someone who will read no further."""
     if not _width(output.interval):
@@ -134,6 +149,7 @@ def plain_answer(output: OutputResult) -> list[str]:
         name, share = next(iter(error_shares(output).items()))
         said.append(
             f"The main reason is limited data on {name} ({percent(share)} of the uncertainty)."
+            + _rivals(output, name)
         )
     else:
         said.append("More simulation runs would narrow that.")
@@ -153,18 +169,19 @@ def _advice(output: OutputResult, inputs: Mapping[str, FittedInput]) -> str:
     if output.input_variance <= max(output.simulation_variance, 2 * output.input_variance_se):
         return "Raise the budget: simulation noise is the limit, not the data."
     advice, width = output.advice, _width(output.interval)
-    text, forecast = "Collect more data", advice.width_with_more_of_all["4"]
+    text, forecast, caveat = "Collect more data", advice.width_with_more_of_all["4"], ""
     if output.contributions:
         name = max(output.contributions, key=output.contributions.__getitem__)
-        text += f" on {name}, the largest source of error"
-        forecast = advice.width_with_more[name]["4"]
+        text += f" on {name}, the input that causes most error"
+        forecast, caveat = advice.width_with_more[name]["4"], _rivals(output, name)
         if len(stretches := output.interval_contributions.get(name, [])) > 1:
             top = max(stretches, key=lambda stretch: stretch.variance)
             share = percent(top.variance / output.contributions[name])
             text += (
                 f" ({share} of its part is from {stretch_name(inputs[name], top.start, top.end)})"
             )
-    text += f". Four times as much would narrow the interval by {percent(1 - forecast / width)}."
+    saving = percent(1 - forecast / width)
+    text += f".{caveat} Four times as much would narrow the interval by {saving}."
     if not advice.more_runs_help:
         return f"{text} More runs will not help."
     gain = percent(1 - advice.width_with_unlimited_runs / width)

@@ -32,7 +32,7 @@ def prepare_folder(folder: Path) -> Path:
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise InputError(
-            f"Cannot write to the folder {folder}: {error.strerror}. Choose another with --out."
+            f"Cannot write to the folder {folder}: {error.strerror}. Choose another folder."
         ) from error
     return folder
 
@@ -61,8 +61,8 @@ def open_folder(
             if changed and store.has_results():
                 raise InputError(
                     f"{folder} holds runs made before a change in {', '.join(changed)}, and they "
-                    "cannot be mixed with new ones. Undo the change to resume, choose another "
-                    "folder, or add --fresh to the command to set them aside and start again."
+                    "cannot be mixed with new ones. Undo the change to resume, or choose another "
+                    "folder. On the command line, --fresh sets them aside and starts again."
                 )
             if changed:
                 store.begin({"identity": now, **about})

@@ -27,6 +27,7 @@ from simrisk.inputs.arrivals import fit_arrival_counts, fit_arrivals, model_name
 from simrisk.inputs.base import FittedInput, Source
 from simrisk.inputs.distributions import BadValue, family_names, fit_distribution
 from simrisk.inputs.flexible.opinion import fit_opinion
+from simrisk.inputs.process import FittedArrivals
 from simrisk.studyfile.forms import shown
 from simrisk.studyfile.keys import InputSection, OpinionSection
 
@@ -63,8 +64,24 @@ def fit_input(
         cycle = _cycle(section, time_unit)
         clock = cycle.clock if isinstance(cycle, Calendar) else None
         fitted = _fit_arrivals(table, section, cycle, scale, fit)
+        if (
+            isinstance(cycle, Calendar)
+            and not cycle.weekly
+            and "hours" not in section.model_fields_set
+        ):
+            _warn_of_late_opening(table, fitted, cycle)
     left_out, warnings = dict(table.left_out), tuple(table.warnings)
     return fitted.read_from(Source(table.file, len(table.frame), left_out, warnings, unit, clock))
+
+
+def _warn_of_late_opening(table: Table, fitted: FittedArrivals, day: Calendar) -> None:
+    observed = fitted.observed
+    opens = observed.edges.item(np.nansum(observed.counts, axis=0).nonzero()[0][0])
+    if opens >= day.length / 6:
+        table.warn(
+            f"nothing arrives before {day.clock(opens)}, and the simulator's time 0 is midnight. "
+            'If its day starts at opening time, say so, as in hours = ["08:00", "17:00"].'
+        )
 
 
 def _known(fit: str, known: list[str], kind: str) -> str:
@@ -207,7 +224,7 @@ def _calendar(section: InputSection, seconds_per_unit: float) -> Calendar:
 
 def _fit_arrivals(
     table: Table, section: InputSection, cycle: Calendar | float, scale: float, model: str
-) -> FittedInput:
+) -> FittedArrivals:
     times, label = section.times, section.cycle_column
     unbroken = isinstance(cycle, Calendar) and cycle.span == (7 * DAY if cycle.weekly else DAY)
     settings: dict[str, Any] = {

@@ -10,8 +10,6 @@ from simrisk.inputs.base import Floats
 from simrisk.inputs.rate import StepRate
 from simrisk.inputs.streams import ArrivalStream
 
-_PEAK = 2 / 3  # of a cubic B-spline on even knots
-
 
 class Basis:
     """B-splines on ``knots``, which run from 0 to the cycle's length, and their means on cells.
@@ -23,7 +21,8 @@ class Basis:
         self, knots: Floats, degree: int, cells: Floats, *, cyclic: bool, closed: Any = False
     ) -> None:
         self.knots, self.degree, self.cells, self.cyclic = knots, degree, cells, cyclic
-        beyond = (knots[1] - knots[0]) * np.arange(1, degree + 1)
+        # Open ends repeat their knots, which lets the rate fall to zero there at any slope.
+        beyond = (knots[1] - knots[0]) * np.arange(1, degree + 1) * cyclic
         self.padded = np.concatenate((-beyond[::-1], knots, knots[-1] + beyond))
         count = len(knots) - 1 + degree
         self.size = len(knots) - 1 if cyclic else count
@@ -37,6 +36,16 @@ class Basis:
         )
         fold = sparse.csr_array((np.ones(count), (np.arange(count), self.owner)))
         self.means: Any = sparse.diags_array(self.open / 2) @ (early + late) @ fold
+
+    def differences(self, order: int) -> Floats:
+        """A matrix that gives these differences of a cubic's coefficients as if on even knots."""
+        if self.cyclic:
+            return np.diff(
+                np.eye(self.size)[np.arange(self.size + order) % self.size], order, axis=0
+            )
+        even, end = np.eye(self.size), np.array([[6, -6, 1], [0, 1.5, -0.5]])
+        even[:2, :3], even[-2:, -3:] = end, end[::-1, ::-1]
+        return np.diff(even, order, axis=0)
 
 
 class SplineRate(StepRate):
@@ -73,14 +82,18 @@ class ThinnedRate(SplineRate):
 
     def cycle(self, rng: np.random.Generator) -> Floats:
         basis = self.basis
-        step = basis.knots.item(1)
-        proposed = rng.poisson(self.coefficients[basis.owner] * _PEAK * 4 * step)
-        position, height = rng.random((2, proposed.sum())) * [[4], [_PEAK]]
-        away = np.abs(position - 2)
-        under = height < ((2 - away) ** 3 - 4 * np.maximum(1 - away, 0) ** 3) / 6
-        times = np.repeat(basis.padded[: len(proposed)], proposed) + position * step
+        starts, spans = basis.padded[:-4], basis.padded[4:] - basis.padded[:-4]
+        peaks = np.where(spans > 3.5 * basis.knots.item(1), 2 / 3, 1)  # higher at an open end
+        proposed = rng.poisson(self.coefficients[basis.owner] * peaks * spans)
+        which = np.repeat(np.arange(len(spans)), proposed)
+        times = starts[which] + spans[which] * rng.random(len(which))
         inside = (times >= 0) & (times < self.length) & basis.open[self.interval(times)]
-        return np.sort(times[under & inside])
+        if not inside.any():
+            return np.empty(0)
+        times, which = times[inside], which[inside]
+        heights = BSpline.design_matrix(times, basis.padded, 3)[np.arange(len(times)), which]
+        kept: Floats = times[rng.random(len(times)) * peaks[which] < heights]
+        return np.sort(kept)
 
 
 class _ThinningStream(ArrivalStream):

@@ -20,6 +20,7 @@ class Solution:
     """In units of the mean rate, so that nothing depends on the unit of time."""
     likelihood: float
     information: Floats
+    penalty: Floats
     covariance: Floats
     """The inverse of the penalised information; zero for a coefficient held at zero."""
 
@@ -75,7 +76,7 @@ class Likelihood:
                 break
         covariance = np.zeros((size, size))
         covariance[part] = linalg.cho_solve(factor, np.eye(free.sum()), check_finite=False)
-        return Solution(c, self._likelihood(c), information, covariance)
+        return Solution(c, self._likelihood(c), information, penalty, covariance)
 
     def _likelihood(self, c: Floats) -> float:
         means = self._design @ c
@@ -86,10 +87,17 @@ class Likelihood:
     def shape(self, solution: Solution, kind: type[SplineRate] = SplineRate) -> Shape:
         """The covariance is the inverse penalised information, which allows for smoothing bias."""
         c = solution.coefficients
-        variances, directions = np.linalg.eigh(solution.covariance)
-        root = directions * np.sqrt(variances.clip(0)) / np.where(c > 0, c, np.inf)[:, None]
+        # A coefficient that presses on zero is not known to be zero, so none is held here.
+        curvatures, directions = np.linalg.eigh(solution.information + solution.penalty)
+        root = directions / np.sqrt(curvatures.clip(1e-9 * self.total / len(c)))
+        bias = -solution.covariance @ solution.penalty @ c
+        sizes = np.where(c > 0, c, np.inf)
         # The penalty costs about one arrival for each degree of freedom. Put them back.
-        return Shape(kind(self.basis, c * self._unit * self.total / (self._expected @ c)), root)
+        return Shape(
+            kind(self.basis, c * self._unit * self.total / (self._expected @ c)),
+            root / sizes[:, None],
+            bias / sizes,
+        )
 
 
 def _row_products(design: Any) -> Any:

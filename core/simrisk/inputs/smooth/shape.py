@@ -27,6 +27,8 @@ class Shape:
     root: Floats
     """Any square root of the covariance, under Poisson arrivals, of the relative errors in the
     quantities that ``model.scaled`` takes."""
+    bias: Floats | None = None
+    """The mean of those errors, if smoothing causes one."""
 
 
 class SmoothFit(FittedArrivals):
@@ -53,6 +55,15 @@ class SmoothFit(FittedArrivals):
         ).clip(0)
         super().__init__(observed, model, root @ directions, coarsened(observed.whole))
         self._stretches = round_grid(model.length, 7, 28, 12)
+        self._bias = np.zeros(self.dimension)
+        if shape.bias is not None:
+            bias = model.on_intervals(shape.bias.clip(-1, 1)[:, None])[:, 0]
+            bias -= counts @ bias / counts.sum()  # the fit keeps the total
+            weights = np.sqrt(counts)
+            self._bias[:] = np.linalg.lstsq(self._relative * weights[:, None], bias * weights)[0]
+
+    def estimator_bias(self) -> Floats:
+        return self._bias
 
     def resampled(self, rng: np.random.Generator) -> StepRate:
         """A whole refit, with the smoothing chosen anew."""

@@ -74,8 +74,8 @@ def _closed(counts: Floats) -> Any:
 
 def _roughness(basis: Basis) -> Floats:
     """The integral of the squared second derivative, which is linear between the knots."""
-    bends = np.diff(np.eye(basis.size)[basis.owner], 2, axis=0)
-    left, right = bends[:-1], bends[1:]
+    bends = basis.differences(2)
+    left, right = (bends, np.roll(bends, -1, axis=0)) if basis.cyclic else (bends[:-1], bends[1:])
     return (left.T @ left + right.T @ right + (left + right).T @ (left + right)) / 6
 
 
@@ -115,8 +115,9 @@ def _adapted(
     day is smoothed as if there were none.
     """
     basis = likelihood.basis
-    order = np.arange(basis.size + 3 * basis.cyclic) % basis.size
-    differences = np.diff(np.eye(basis.size)[order], 3, axis=0)
+    differences = basis.differences(3)
+    # The stiffest allowed still bends three times, since a bare parabola would be far too sure.
+    least = (3 * np.pi / basis.size) ** 6 * basis.size / likelihood.total
     nearby = partial(ndimage.gaussian_filter1d, sigma=1, mode="wrap" if basis.cyclic else "reflect")
     variances = np.full(len(differences), 1 / penalty)
     for _ in range(_ROUNDS):
@@ -126,6 +127,6 @@ def _adapted(
         left = ((differences @ solution.covariance) * differences).sum(axis=1)
         freedom = (1 - left / variances).clip(1e-9)
         common = float((squares * variances.min() / variances).sum() / freedom.sum())
-        common = max(common, 1e-8 / likelihood.total)
+        common = max(common, least)
         variances = ((nearby(squares) + _PULL * common) / (nearby(freedom) + _PULL)).clip(common)
     return solution
