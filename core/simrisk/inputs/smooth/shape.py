@@ -53,6 +53,10 @@ class SmoothFit(FittedArrivals):
         self._unshifted = (
             (changes**2).sum(axis=1) - ((changes @ directions) ** 2).sum(axis=1)
         ).clip(0)
+        if shape.bias is not None:
+            # Taking out an estimated bias brings noise of its own, as smoothing twice would.
+            kept_shares = shares[kept].clip(0, 1)
+            directions *= np.sqrt(kept_shares * (2 - kept_shares) ** 2).clip(1)
         super().__init__(observed, model, root @ directions, coarsened(observed.whole))
         self._stretches = round_grid(model.length, 7, 28, 12)
         self._bias = np.zeros(self.dimension)
