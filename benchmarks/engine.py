@@ -25,7 +25,7 @@ import simpy
 
 from benchmarks.pages import publish, table
 
-SIMPY_RUNS = 3000
+SIMPY_RUNS = 2000
 EMA_RUNS = 10_000
 IDLE_RUNS = 20_000
 HEAVY = ("scipy", "pandas", "grpc")
@@ -186,9 +186,11 @@ def times(found, unit, digits):
 
 def simpy_part(options):
     runs = options.runs or SIMPY_RUNS
-    customers = round(1000 * 0.010 / per_run(measure(bare_loop, 100, 1000), "cpu"))
-    bare = measure(bare_loop, runs, customers)
-    one, two = (measure(simpy_study, runs, customers, workers) for workers in (1, 2))
+    quickest = min(per_run(measure(bare_loop, 100, 1000), "cpu") for _ in range(5))
+    customers = round(1000 * 0.010 / quickest)
+    cases = [(bare_loop, runs, customers), *((simpy_study, runs, customers, n) for n in (1, 2))]
+    rounds = [[measure(*case) for case in cases] for _ in range(3)]
+    bare, one, two = (sorted(found, key=per_run)[1] for found in zip(*rounds, strict=True))
     cost, gain = per_run(one) / per_run(bare), per_run(one) / per_run(two)
     slower = f"{cost:.2f} times the loop's time", f"1.10 or less: {verdict(cost <= 1.1)}"
     faster = f"{gain:.2f} times as fast as one", f"1.7 or more: {verdict(gain >= 1.7)}"

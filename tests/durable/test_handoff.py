@@ -19,7 +19,7 @@ def test_by_hand_through_csv_gives_the_automatic_result(command, study, tmp_path
     assert command("run", study(), "--out", "automatic").returncode == 0
     for _ in range(3):
         assert command("export", "study.toml", "runs.csv").returncode == 0
-        runs = pd.read_csv(tmp_path / "runs.csv", float_precision="round_trip")
+        runs = pd.read_csv(tmp_path / "runs.csv", converters={"service.mean": float})
         runs["work"] = work(runs["service.mean"], runs["seed"])
         runs.sample(frac=1, random_state=0).to_csv(
             tmp_path / "done.csv", index=False, sep=";", decimal=","

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -32,11 +33,11 @@ def started(folder):
     return log.read_text().split() if log.exists() else []
 
 
-def launch(folder, runs):
+def launch(folder, runs, **settings):
     """The real command, once it has started this many runs in all."""
     arguments = [sys.executable, "-m", "simrisk", "run", "study.toml"]
     process = subprocess.Popen(
-        arguments, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+        arguments, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, **settings
     )
     deadline = time.monotonic() + 120
     while len(started(folder)) < runs and process.poll() is None and time.monotonic() < deadline:
@@ -65,7 +66,9 @@ def test_killed_at_twenty_moments(command, study, tmp_path):
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
 def test_ctrl_c_keeps_every_finished_run(study, tmp_path):
     study(model=LOGGING)
-    with launch(tmp_path, 20) as process:
+    # A shell's background job starts with this signal ignored.
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with launch(tmp_path, 20, preexec_fn=listen) as process:
         process.send_signal(signal.SIGINT)
         message = process.communicate(timeout=60)[1].decode()
     assert (process.returncode, "the same command resumes" in message) == (130, True)

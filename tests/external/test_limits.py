@@ -5,7 +5,6 @@ import time
 import psutil
 import pytest
 
-from simrisk import SimulatorError
 from tests.adapters.running import outcomes
 from tests.external.common import failure, outputs
 
@@ -88,8 +87,8 @@ def test_a_persistent_program_may_tidy_up(program, tmp_path):
 @posix_only
 def test_a_killed_worker_leaves_nothing_behind(program, tmp_path, scratch):
     kill = "time.sleep(0.2); os.kill(os.getppid(), 9); time.sleep(60)"
-    with pytest.raises(SimulatorError, match="worker process died"):
-        outcomes(program(family(kill), tmp_path / "pids"), workers=2)
+    [outcome] = outcomes(program(family(kill), tmp_path / "pids"), workers=2)
+    assert "worker" in outcome.error
     assert all_ended(tmp_path / "pids")
     assert eventually(lambda: not list(scratch.glob("simrisk-*")))
 

@@ -24,7 +24,7 @@ def size(fitted):
 def test_dates_and_excluded_dates(fit):
     keys = 'dates = [2024-01-03, "2024-01-20"]\n'
     keys += "exclude_dates = [2024-01-05, [2024-01-10, 2024-01-12], 2024-01-11]"
-    fitted = fit(LOG + keys, log(range(1, 26)))
+    fitted = fit(LOG + 'hours = ["00:00", "24:00"]\n' + keys, log(range(1, 26)))
     assert size(fitted) == (42, 14)
     assert fitted.source.left_out == {"outside the dates": 21, "on an excluded date": 12}
     assert fitted.source.warnings == ()

@@ -10,7 +10,7 @@ NAN_DELAY = (
 )
 _FEWEST_TO_PRUNE = 4096
 # A process may wait again in a ``finally`` block, or catch everything and never stop.
-_ATTEMPTS = 10
+ATTEMPTS = 10
 
 
 def replace(undo: ExitStack, owner: object, name: str, value: object) -> None:
@@ -44,7 +44,7 @@ class Guard(ABC):
         return False
 
     def end_run(self) -> None:
-        for _ in range(_ATTEMPTS):
+        for _ in range(ATTEMPTS):
             if not self._processes:
                 return
             processes, self._processes = self._processes, {}
