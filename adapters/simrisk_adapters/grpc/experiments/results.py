@@ -1,5 +1,6 @@
 """A result as files, and the content of result.json as typed messages."""
 
+import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -21,6 +22,8 @@ _MEDIA_TYPES = {
     "html": "text/html; charset=utf-8",
 }
 
+_DRAWING = threading.Lock()  # matplotlib's settings are global, and studies end in many threads
+
 Content = Mapping[str, Any]
 
 
@@ -33,12 +36,11 @@ class ReportFile:
 
 def report_files(result: "Result") -> list[ReportFile]:
     """What GetReport sends. ``run --server`` prints the verdict and saves all the others."""
+    with _DRAWING:
+        texts = list(result_files(result, Origin()))
     return [
         ReportFile(VERDICT, "text/plain; charset=utf-8", str(result).encode()),
-        *(
-            ReportFile(name, _MEDIA_TYPES[name.partition(".")[2]], text.encode())
-            for name, text in result_files(result, Origin())
-        ),
+        *(ReportFile(name, _MEDIA_TYPES[name.partition(".")[2]], t.encode()) for name, t in texts),
     ]
 
 
