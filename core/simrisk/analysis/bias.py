@@ -8,9 +8,8 @@ from scipy import special
 
 from simrisk.analysis.response import Response
 from simrisk.analysis.surface import Curvature, SurfaceFit
-from simrisk.analysis.variance import critical_value
 from simrisk.designs.mirrored import MirroredDesign
-from simrisk.inputs.base import Floats
+from simrisk.inputs.base import Floats, critical_value
 
 Verdict = Literal["relevant", "negligible", "undecided"]
 

@@ -9,9 +9,10 @@ from scipy import optimize, special
 
 from simrisk.analysis.gradient import FEWEST_FOR_A_CONTROL, Tangent
 from simrisk.analysis.response import Change, Response
-from simrisk.analysis.variance import InputVariance, critical_value
+from simrisk.analysis.variance import InputVariance
 from simrisk.designs.path import Heading, PathDesign
 from simrisk.designs.space import Space
+from simrisk.inputs.base import critical_value
 
 _LEAST_ALIGNMENT = 0.5
 _NEAR_ENOUGH = 0.8  # the cosine at which another output's path will do

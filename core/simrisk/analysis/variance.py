@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import special
 
 from simrisk.analysis.gradient import Tangent
 from simrisk.designs.space import Space
@@ -50,11 +49,6 @@ class InputVariance:
             self.degrees_of_freedom,
             {name: error * factor for name, error in self.errors.items()},
         )
-
-
-def critical_value(degrees_of_freedom: float = math.inf) -> float:
-    """The multiple of a standard error that makes a 95% interval."""
-    return float(special.stdtrit(min(degrees_of_freedom, 1e9), 0.975))
 
 
 def input_variance(tangent: Tangent, space: Space) -> InputVariance:

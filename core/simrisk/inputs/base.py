@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from simrisk.inputs.streams import Stream
 
@@ -16,6 +17,11 @@ Floats = NDArray[np.float64]
 
 # A shift may take a positive quantity down to this share of its fitted value in a straight line.
 _FLOOR = 0.1
+
+
+def critical_value(degrees_of_freedom: float = math.inf) -> float:
+    """The multiple of a standard error that makes a 95% interval."""
+    return float(special.stdtrit(min(degrees_of_freedom, 1e9), 0.975))
 
 
 def keep_positive(ratio: Floats) -> Floats:

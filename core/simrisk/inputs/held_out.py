@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import special
 
+from simrisk.inputs.families import Exponential
 from simrisk.inputs.observed import Observed
 from simrisk.inputs.rate import StepRate
+from simrisk.inputs.value_checks import ks_distance
 
 Fitter = Callable[[Observed], StepRate]
 _FOLDS = 5
@@ -42,11 +44,10 @@ def rescaled_time_doubts(observed: Observed, fitter: Fitter) -> Iterator[str]:
         if count < _MOST_GAPS:
             gaps.append(np.diff(model.cumulative(times)))
             count += len(gaps[-1])
-    pooled = np.sort(np.concatenate(gaps))
+    pooled = np.concatenate(gaps)
     if count < _FEWEST_GAPS or not pooled.any():
         return
-    excess = -np.expm1(-pooled / pooled.mean()) - np.arange(count) / count
-    distance = float(max(excess.max(), 1 / count - excess.min()))
+    distance = ks_distance(pooled, Exponential.estimate(pooled))
     # With many arrivals, a departure too small to matter is significant; so is the error of a fit
     # to few cycles.
     if special.kolmogorov(distance * count**0.5) < 0.01 and distance > max(

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
-from simrisk.inputs.base import FittedInput, Floats, keep_positive
+from simrisk.inputs.base import FittedInput, Floats, critical_value, keep_positive
 from simrisk.inputs.dispersion import (
     cycle_doubts,
     inflation_root,
@@ -73,7 +72,7 @@ class FittedArrivals(FittedInput):
     def band(self, t: ArrayLike) -> tuple[Any, Any]:
         """The lower and upper ends of a 95% interval for the rate at each time ``t``."""
         spread = np.sqrt((self._relative**2).sum(axis=1) + self._unshifted)
-        critical = special.stdtrit(min(self.degrees_of_freedom, 1e9), 0.975)
+        critical = critical_value(self.degrees_of_freedom)
         margin = critical * spread[self.model.interval(np.asarray(t, dtype=float))]
         return self.rate(t) * np.maximum(1 - margin, 0), self.rate(t) * (1 + margin)
 

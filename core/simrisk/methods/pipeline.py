@@ -7,10 +7,10 @@ from dataclasses import replace
 from simrisk.analysis.bias import Bias, default_threshold, judge_bias
 from simrisk.analysis.findings import Findings
 from simrisk.analysis.outcomes import Outcomes
-from simrisk.analysis.variance import critical_value
 from simrisk.designs.ccd import CCD
 from simrisk.designs.check import CheckDesign
 from simrisk.errors import InputError, suggest
+from simrisk.inputs.base import critical_value
 from simrisk.methods.auto import auto
 from simrisk.methods.composite import Composite
 from simrisk.methods.plan import Evidence, Plan, Stages
