@@ -4,8 +4,8 @@ import pytest
 
 from benchmarks import infinite_server as mtm
 from simrisk import Study, quantify
-from simrisk.check import check
 from simrisk.running.plugins import as_simulator
+from simrisk.workflows.check import check
 
 INPUTS = mtm.QUICK.inputs()
 

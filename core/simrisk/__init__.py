@@ -7,7 +7,6 @@ from simrisk.errors import InputError, SimriskError, SimriskWarning, SimulatorEr
 
 if TYPE_CHECKING:
     from simrisk.designs.ccd import CCD
-    from simrisk.drive import quantify
     from simrisk.inputs.arrivals import fit_arrival_counts, fit_arrivals
     from simrisk.inputs.distributions import fit_distribution
     from simrisk.inputs.flexible.opinion import fit_opinion
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
     from simrisk.running.table import read_runs
     from simrisk.study import Study
     from simrisk.studyfile.from_python import fit_table
+    from simrisk.workflows.drive import quantify
 
 __all__ = [
     "CCD",
@@ -57,7 +57,7 @@ _HOMES = {
     "fit_table": "studyfile.from_python",
     "hookimpl": "running.hooks",
     "plot_fit": "report.fit_plots",
-    "quantify": "drive",
+    "quantify": "workflows.drive",
     "read_runs": "running.table",
 }
 

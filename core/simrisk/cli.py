@@ -76,10 +76,10 @@ def run(
     fresh: Fresh = False,
 ) -> None:
     """Fit the inputs, run the simulator and print the verdict. The same command resumes."""
-    from simrisk.drive import drive
     from simrisk.report.verdict import input_warnings
-    from simrisk.resume import stored
     from simrisk.studyfile import load
+    from simrisk.workflows.drive import drive
+    from simrisk.workflows.resume import stored
 
     file, folder = load(study), _folder(study, out)
     if server is not None:
@@ -144,8 +144,8 @@ def fit(
 @app.command("check")
 def check_study(study: StudyPath) -> None:
     """Make a few runs: is the simulator wired up, and how long will the study take?"""
-    from simrisk.check import check
     from simrisk.studyfile import load
+    from simrisk.workflows.check import check
 
     file = load(study)
     simulator = file.create_simulator()
@@ -162,8 +162,8 @@ def replay(
     debug: Annotated[bool, typer.Option("--debug", help="Open pdb where it raises.")] = False,
 ) -> None:
     """Make one stored run again, in this process. Nothing is saved."""
-    from simrisk.check import replay
     from simrisk.studyfile import load
+    from simrisk.workflows.check import replay
 
     file = load(study)
     outputs = replay(file.create_simulator(), file.fit_inputs(), _folder(study, out), run, debug)
@@ -178,7 +178,7 @@ def export(
     fresh: Fresh = False,
 ) -> None:
     """Write the runs that are waiting, for a simulator that you operate by hand."""
-    from simrisk.handoff import export_runs
+    from simrisk.workflows.by_hand import export_runs
 
     with _by_hand(study, out, fresh) as job:
         if not job.done:
@@ -192,7 +192,7 @@ def import_(
     out: OutFolder = None,
 ) -> None:
     """Read the outputs of exported runs, and print the verdict once all stages are in."""
-    from simrisk.handoff import import_results
+    from simrisk.workflows.by_hand import import_results
 
     with _by_hand(study, out, False) as job:
         print(plain("\n".join(import_results(job, results))))
@@ -202,9 +202,9 @@ def import_(
 
 @contextmanager
 def _by_hand(study: Path, out: Path | None, fresh: bool) -> Iterator["Study"]:
-    from simrisk.handoff import MODEL
-    from simrisk.resume import stored
     from simrisk.studyfile import load
+    from simrisk.workflows.by_hand import MODEL
+    from simrisk.workflows.resume import stored
 
     file, folder = load(study), _folder(study, out)
     job = file.create_study(file.fit_inputs())

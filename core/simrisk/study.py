@@ -14,7 +14,7 @@ from simrisk.designs.ccd import CCD
 from simrisk.designs.runs import Outcome, RunSpec
 from simrisk.designs.table import Design
 from simrisk.errors import InputError, SimriskError, SimulatorError
-from simrisk.inputs.base import FittedInput
+from simrisk.inputs.fitted import FittedInput
 from simrisk.methods.pipeline import stages
 from simrisk.methods.scenarios import Scenarios
 from simrisk.methods.settings import checked_plan, whole

@@ -16,7 +16,7 @@ from simrisk.designs.check import REPEAT, check_runs
 from simrisk.designs.runs import Outcome, RunSpec
 from simrisk.designs.space import Space
 from simrisk.errors import InputError, SimriskError
-from simrisk.inputs.base import FittedInput
+from simrisk.inputs.fitted import FittedInput
 from simrisk.running.executors import open_executor
 from simrisk.running.plugins import create_simulator
 from simrisk.running.simulator import Simulator

@@ -6,9 +6,9 @@ import numpy as np
 
 import simrisk
 from simrisk import Study
-from simrisk.check import check
 from simrisk.designs.runs import RunSpec
 from simrisk.running.run import Run
+from simrisk.workflows.check import check
 from simrisk_adapters import Script
 
 

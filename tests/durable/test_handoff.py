@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from simrisk import InputError, Study, fit_distribution
-from simrisk.handoff import export_runs, import_results
+from simrisk.workflows.by_hand import export_runs, import_results
 
 INPUTS = {"service": fit_distribution([3, 1, 8, 0.5, 2, 4] * 10, "exponential")}
 

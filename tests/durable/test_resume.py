@@ -12,7 +12,7 @@ import pytest
 
 from benchmarks import infinite_server as mtm
 from simrisk import InputError, Study, fit_distribution, quantify, read_runs
-from simrisk.resume import stored
+from simrisk.workflows.resume import stored
 
 INPUTS = mtm.QUICK.inputs()
 LOGGING = """

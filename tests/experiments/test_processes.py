@@ -10,9 +10,9 @@ import pytest
 
 import simrisk
 from benchmarks.queues import single_server_waits
-from simrisk.drive import drive
 from simrisk.report.files import result_text
 from simrisk.studyfile import load
+from simrisk.workflows.drive import drive
 from simrisk_adapters.grpc.experiments.client import run_on_server
 from simrisk_adapters.grpc.v1 import experiment_pb2 as pb
 from simrisk_adapters.grpc.values import to_fields

@@ -11,7 +11,7 @@ import pytest
 
 import simrisk
 from simrisk import InputError, SimulatorError
-from simrisk.inputs.streams import generator
+from simrisk.inputs.models.streams import generator
 from simrisk.studyfile import load
 from simrisk_adapters.grpc import Remote
 from simrisk_adapters.grpc.v1 import simulator_pb2 as pb

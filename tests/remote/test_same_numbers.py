@@ -9,9 +9,9 @@ import pytest
 
 import simrisk
 from simrisk import InputError
-from simrisk.drive import drive
 from simrisk.studyfile import load
 from simrisk.testing import check_adapter
+from simrisk.workflows.drive import drive
 from simrisk_adapters.grpc import Remote
 from simrisk_adapters.grpc.channels import open_channel
 from simrisk_adapters.grpc.v1 import simulator_pb2 as pb

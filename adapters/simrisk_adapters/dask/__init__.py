@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from simrisk import InputError, Simulator, hookimpl
 
 if TYPE_CHECKING:
-    from simrisk.inputs.base import FittedInput
+    from simrisk.inputs.fitted import FittedInput
     from simrisk.running.serial import Executor
 
 

@@ -13,7 +13,7 @@ from distributed import Client, KilledWorker
 
 from simrisk import InputError, SimriskWarning, Simulator, SimulatorError
 from simrisk.designs.runs import Outcome, RunSpec
-from simrisk.inputs.base import FittedInput
+from simrisk.inputs.fitted import FittedInput
 from simrisk.running.backlog import Backlog, Pace
 from simrisk.running.interrupts import deferred_interrupt
 from simrisk.running.messages import from_rows, pack_specs

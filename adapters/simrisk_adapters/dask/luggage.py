@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from simrisk import Simulator
-from simrisk.inputs.base import FittedInput
+from simrisk.inputs.fitted import FittedInput
 from simrisk.running.fingerprints import is_users
 from simrisk.running.messages import pack
 from simrisk_adapters.python.simulator import PythonSimulator

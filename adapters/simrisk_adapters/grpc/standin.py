@@ -7,8 +7,9 @@ import numpy as np
 
 from simrisk import InputError, Run, Simulator
 from simrisk.designs.runs import RunSpec
-from simrisk.inputs.base import FittedInput, Floats
-from simrisk.inputs.streams import ArrivalStream, Stream
+from simrisk.inputs.fitted import FittedInput
+from simrisk.inputs.models.streams import ArrivalStream, Stream
+from simrisk.numerics import Floats
 from simrisk.running.failures import describe
 from simrisk.running.run import checked_outputs
 from simrisk_adapters.grpc.v1 import run_pb2

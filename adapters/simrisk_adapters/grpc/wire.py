@@ -11,9 +11,8 @@ from typing import Any
 
 from simrisk import InputError, Run
 from simrisk.errors import suggest
-from simrisk.inputs.streams import ArrivalStream
+from simrisk.inputs.models.streams import ArrivalStream
 from simrisk.running.failures import Reported
-from simrisk.running.run import mean_of
 from simrisk_adapters.grpc.v1 import run_pb2
 from simrisk_adapters.grpc.values import to_fields
 
@@ -45,8 +44,8 @@ def run_message(run: Run, variates: Mapping[str, Amount]) -> run_pb2.Run:
         message.options.extend(to_fields(spec.options))
     for name, fitted in run._fitted.items():
         model: Any = spec.state(name, fitted)
-        sent = message.inputs.add(name=name, fit=fitted.fit, mean=mean_of(model))
-        if not hasattr(model, "mean"):
+        sent = message.inputs.add(name=name, fit=fitted.fit, mean=model.mean())
+        if fitted.kind == "arrivals":
             sent.cycle_length = model.length
         for key, value in model.parameters.items():
             if isinstance(value, list):

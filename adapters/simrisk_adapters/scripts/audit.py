@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from simrisk import Run
-from simrisk.inputs.streams import ArrivalStream
+from simrisk.inputs.models.streams import ArrivalStream
 from simrisk_adapters.python.guard import replace
 from simrisk_adapters.scripts import draws
 from simrisk_adapters.scripts.clock import Clock

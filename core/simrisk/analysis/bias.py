@@ -9,7 +9,7 @@ from scipy import special
 from simrisk.analysis.response import Response
 from simrisk.analysis.surface import Curvature, SurfaceFit
 from simrisk.designs.mirrored import MirroredDesign
-from simrisk.inputs.base import Floats, critical_value
+from simrisk.numerics import Floats, critical_value
 
 Verdict = Literal["relevant", "negligible", "undecided"]
 

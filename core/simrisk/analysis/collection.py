@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from scipy import optimize, special
 
 from simrisk.analysis.variance import pooled_freedom
-from simrisk.inputs.base import FittedInput, critical_value
+from simrisk.inputs.fitted import FittedInput
+from simrisk.numerics import critical_value
 
 MULTIPLES = (2, 4, 10)
 _WORTHWHILE = 0.05  # the share of the width that more runs must be able to remove

@@ -15,7 +15,8 @@ from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.variance import InputVariance, Stretch
 from simrisk.designs.check import CheckDesign
 from simrisk.designs.runs import RunSpec
-from simrisk.inputs.base import FittedInput, Floats
+from simrisk.inputs.fitted import FittedInput
+from simrisk.numerics import Floats
 
 _RARE = 10
 

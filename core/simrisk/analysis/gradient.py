@@ -10,7 +10,7 @@ from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.scores import Scores
 from simrisk.designs.mirrored import MirroredDesign
 from simrisk.designs.runs import RunSpec
-from simrisk.inputs.base import Floats
+from simrisk.numerics import Floats
 
 FEWEST_FOR_A_CONTROL = 10
 

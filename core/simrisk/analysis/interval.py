@@ -14,7 +14,7 @@ from simrisk.analysis.profile import Profile, curve
 from simrisk.analysis.response import Change
 from simrisk.analysis.variance import InputVariance
 from simrisk.designs.path import Heading
-from simrisk.inputs.base import critical_value
+from simrisk.numerics import critical_value
 
 # In standard errors: how far the correction may pull an end towards the estimate, where a mistake
 # costs coverage, and the size at which second-order theory is given up.

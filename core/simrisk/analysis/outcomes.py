@@ -9,7 +9,7 @@ from simrisk.designs.path import FEWEST_SEEDS, PathDesign
 from simrisk.designs.resamples import ResampleDesign
 from simrisk.designs.runs import Outcome, RunSpec
 from simrisk.errors import SimulatorError
-from simrisk.inputs.base import Floats
+from simrisk.numerics import Floats
 
 
 class Outcomes(dict[str, Outcome]):

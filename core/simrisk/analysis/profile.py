@@ -12,7 +12,7 @@ from simrisk.analysis.response import Change, Response
 from simrisk.analysis.variance import InputVariance
 from simrisk.designs.path import Heading, PathDesign
 from simrisk.designs.space import Space
-from simrisk.inputs.base import critical_value
+from simrisk.numerics import critical_value
 
 _LEAST_ALIGNMENT = 0.5
 _NEAR_ENOUGH = 0.8  # the cosine at which another output's path will do

@@ -9,7 +9,7 @@ from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.variance import InputVariance
 from simrisk.designs.resamples import ResampleDesign
 from simrisk.designs.space import Space
-from simrisk.inputs.base import Floats
+from simrisk.numerics import Floats
 
 _STEP = 1e-3
 

@@ -9,7 +9,7 @@ from simrisk.analysis.gradient import FEWEST_FOR_A_CONTROL, Tangent, regress
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.scores import Scores
 from simrisk.designs.runs import RunSpec
-from simrisk.inputs.base import Floats
+from simrisk.numerics import Floats
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.designs.runs import RunSpec, Use
 from simrisk.designs.space import Space
-from simrisk.inputs.base import Floats
+from simrisk.numerics import Floats
 
 _FEWEST_SCORED_RUNS = 10
 _UNTOUCHED = Use(0.0, None, read_parameters=False)

@@ -8,7 +8,7 @@ from scipy import linalg, special
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.designs.ccd import CompositeDesign
 from simrisk.designs.space import Space
-from simrisk.inputs.base import Floats
+from simrisk.numerics import Floats
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from simrisk.analysis.gradient import Tangent
 from simrisk.designs.space import Space
-from simrisk.inputs.base import Floats
+from simrisk.numerics import Floats
 
 
 @dataclass(frozen=True)

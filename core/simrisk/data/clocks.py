@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simrisk.data.shapes import Shape, shapes
+from simrisk.data.digit_patterns import PatternGroup, group_by_pattern
 from simrisk.data.table import Floats
 
 DAY = 86_400.0
@@ -19,29 +19,29 @@ COMPACT_CLOCK = rf"(?P<h>00)(?P<m>00)(?:(?P<s>00)(?:[.,](?P<f>0+))?)?(?P<half>){
 _CLOCK = re.compile(CLOCK, re.IGNORECASE)
 
 
-def seconds_of(shape: Shape) -> Floats:
+def seconds_of(group: PatternGroup) -> Floats:
     """Seconds after midnight in cells that match `CLOCK`, or NaN where no clock shows that."""
-    hour, minute, second = (shape.number(part) for part in "hms")
+    hour, minute, second = (group.number(part) for part in "hms")
     valid = (minute < 60) & (second <= 60)
-    if half := shape.match["half"]:
+    if half := group.match["half"]:
         valid &= hour <= 12
         hour = hour % 12 + (12 if half in "pP" else 0)
-    total = 3600 * hour + 60 * minute + second + shape.fraction("f")
+    total = 3600 * hour + 60 * minute + second + group.fraction("f")
     return np.where(valid & (total <= DAY), total, np.nan)
 
 
-def offsets_of(shape: Shape) -> Floats | float:
+def offsets_of(group: PatternGroup) -> Floats | float:
     """Seconds ahead of UTC, or NaN if the cells do not say."""
-    if sign := shape.match["sign"]:
-        return (3600 * shape.number("zh") + 60 * shape.number("zm")) * (-1 if sign == "-" else 1)
-    return 0.0 if shape.match["utc"] else np.nan
+    if sign := group.match["sign"]:
+        return (3600 * group.number("zh") + 60 * group.number("zm")) * (-1 if sign == "-" else 1)
+    return 0.0 if group.match["utc"] else np.nan
 
 
 def read_clocks(cells: Sequence[str], pattern: re.Pattern[str] = _CLOCK) -> tuple[Floats, Floats]:
     """Each cell's seconds after midnight and its offset, with NaN for what it lacks."""
     seconds, offsets = np.full((2, len(cells)), np.nan)
-    for shape in shapes(cells, pattern):
-        seconds[shape.rows], offsets[shape.rows] = seconds_of(shape), offsets_of(shape)
+    for group in group_by_pattern(cells, pattern):
+        seconds[group.rows], offsets[group.rows] = seconds_of(group), offsets_of(group)
     return seconds, offsets
 
 

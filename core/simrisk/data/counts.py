@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from simrisk.data.clocks import DAY, clock_seconds
-from simrisk.data.coverage import cut, whole_cycles
 from simrisk.data.cycles import WEEKDAYS, Calendar, weekday
 from simrisk.data.dates import day_name, read_stamps
 from simrisk.data.layout import warn_of_subtotals
 from simrisk.data.logs import cycle_index, numeric_times
 from simrisk.data.numbers import numbers, settle_counts
+from simrisk.data.observed_cycles import cut, whole_cycles
 from simrisk.data.table import Floats, Integers, Table, counted, listing
 from simrisk.data.zones import NAME_THE_ZONE, on_the_wall
 from simrisk.errors import InputError

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simrisk.data.clocks import CLOCK, COMPACT_CLOCK, DAY, offsets_of, read_clocks, seconds_of
-from simrisk.data.shapes import shapes
+from simrisk.data.digit_patterns import group_by_pattern
 from simrisk.data.table import DateOrder, Floats, Integers, Table, counted, listing
 
 _EPOCH = date(1970, 1, 1)
@@ -118,17 +118,17 @@ def _text_stamps(table: Table, column: str) -> Stamps:
     dates, codes = {"": 0}, np.zeros(len(cells), dtype=np.int64)
     clocks, offsets = np.full((2, len(cells)), np.nan)
     timed = np.zeros(len(cells), dtype=bool)
-    for shape in shapes(cells, _COMPACT_STAMP if compact else _STAMP):
-        which, distinct = pd.factorize(shape.number("date"))
+    for group in group_by_pattern(cells, _COMPACT_STAMP if compact else _STAMP):
+        which, distinct = pd.factorize(group.number("date"))
         examples = np.empty(len(distinct), dtype=np.int64)
         examples[which] = np.arange(len(which))
         known = [
-            dates.setdefault(shape.text("date", index), len(dates)) for index in examples.tolist()
+            dates.setdefault(group.text("date", index), len(dates)) for index in examples.tolist()
         ]
-        codes[shape.rows] = np.array(known)[which]
-        if shape.match["h"]:
-            timed[shape.rows] = True
-            clocks[shape.rows], offsets[shape.rows] = seconds_of(shape), offsets_of(shape)
+        codes[group.rows] = np.array(known)[which]
+        if group.match["h"]:
+            timed[group.rows] = True
+            clocks[group.rows], offsets[group.rows] = seconds_of(group), offsets_of(group)
     unreadable = (timed & np.isnan(clocks))[table.kept]
     table.refuse(column, unreadable, "has no valid time of day. Write it like 09:30:00.")
     days = _days(table, column, list(dates), codes[table.kept])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simrisk.data.clocks import DAY
-from simrisk.data.shapes import shapes
+from simrisk.data.digit_patterns import group_by_pattern
 from simrisk.data.table import Floats, Table
 
 _DURATION = re.compile(
@@ -27,15 +27,15 @@ def as_seconds(table: Table, column: str) -> Floats | None:
     if 2 * sum(":" in cell for cell in cells) < len(cells):
         return None
     seconds = np.where(distinct == "0", 0.0, np.nan)
-    for shape in shapes(cells, _DURATION):
-        first, second, third = map(shape.number, ("first", "second", "third"))
-        if shape.match["third"]:
-            value = 3600 * first + 60 * second + third + shape.fraction("fraction")
+    for group in group_by_pattern(cells, _DURATION):
+        first, second, third = map(group.number, ("first", "second", "third"))
+        if group.match["third"]:
+            value = 3600 * first + 60 * second + third + group.fraction("fraction")
         else:
-            size = _first_part(table, column, int((codes == shape.rows[0]).argmax()))
-            value = size * first + size / 60 * (second + shape.fraction("fraction"))
-        value = (value + DAY * shape.number("days")) * (-1 if shape.match["sign"] else 1)
-        seconds[shape.rows] = np.where((second < 60) & (third < 60), value, np.nan)
+            size = _first_part(table, column, int((codes == group.rows[0]).argmax()))
+            value = size * first + size / 60 * (second + group.fraction("fraction"))
+        value = (value + DAY * group.number("days")) * (-1 if group.match["sign"] else 1)
+        seconds[group.rows] = np.where((second < 60) & (third < 60), value, np.nan)
     table.refuse(
         column,
         np.isnan(seconds)[codes],

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from simrisk.data.coverage import cut
 from simrisk.data.cycles import Calendar
 from simrisk.data.dates import Stamps, day_name, read_stamps, warn_of_bare_dates
 from simrisk.data.numbers import numbers
+from simrisk.data.observed_cycles import cut
 from simrisk.data.repeats import keep_earliest
 from simrisk.data.table import Floats, Integers, Table, listing
 from simrisk.data.zones import never_shown, on_the_wall

@@ -11,7 +11,7 @@ from scipy import special
 from simrisk.designs.runs import RunSpec
 from simrisk.designs.space import Space
 from simrisk.errors import InputError, positive
-from simrisk.inputs.base import Floats
+from simrisk.numerics import Floats
 
 MOST_PARAMETERS = 120
 _CENTRE_POINTS = 2

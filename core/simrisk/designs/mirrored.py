@@ -8,8 +8,8 @@ from scipy.linalg import hadamard
 
 from simrisk.designs.runs import RunSpec
 from simrisk.designs.space import Space
-from simrisk.inputs.base import Floats
-from simrisk.inputs.streams import generator
+from simrisk.inputs.models.streams import generator
+from simrisk.numerics import Floats
 
 
 @dataclass(frozen=True)

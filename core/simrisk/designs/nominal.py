@@ -1,7 +1,7 @@
 """Runs at the fitted inputs, and the seeds that every other design borrows from them."""
 
 from simrisk.designs.runs import RunSpec
-from simrisk.inputs.streams import generator
+from simrisk.inputs.models.streams import generator
 
 _MASK = 2**31 - 1
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from simrisk.designs.runs import RunSpec
 from simrisk.designs.space import Space
-from simrisk.inputs.base import Floats
+from simrisk.numerics import Floats
 
 FEWEST_SEEDS = 3
 _WANTED_SEEDS = 10

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
-from simrisk.inputs.base import FittedInput, Floats, Model
-from simrisk.inputs.streams import generator
+from simrisk.inputs.fitted import FittedInput, Model
+from simrisk.inputs.models.streams import generator
+from simrisk.numerics import Floats
 
 _NONE: Mapping[str, Any] = {}  # shared, since a large study keeps all its runs in memory
 

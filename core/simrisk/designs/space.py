@@ -4,7 +4,8 @@ from collections.abc import Container, Mapping
 
 import numpy as np
 
-from simrisk.inputs.base import FittedInput, Floats
+from simrisk.inputs.fitted import FittedInput
+from simrisk.numerics import Floats
 
 
 class Space:

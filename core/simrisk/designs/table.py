@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from simrisk.designs.runs import RunSpec
-from simrisk.inputs.base import FittedInput
+from simrisk.inputs.fitted import FittedInput
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,6 @@ from functools import partial
 from numbers import Integral
 
 from simrisk.errors import InputError, suggest
-from simrisk.inputs.base import Floats
 from simrisk.inputs.held_out import held_out_likelihood, rescaled_time_doubts
 from simrisk.inputs.observed import Observed
 from simrisk.inputs.piecewise import PiecewiseFit, step_rate, steps
@@ -17,6 +16,7 @@ from simrisk.inputs.smooth.multiresolution import multiresolution, nested_counts
 from simrisk.inputs.smooth.rivals import linear, quadratic
 from simrisk.inputs.smooth.shape import Shape, SmoothFit
 from simrisk.inputs.smooth.spline import spline
+from simrisk.numerics import Floats
 
 # What each model takes, besides ``cyclic``, which does no harm where a rate may jump anyway.
 SETTINGS = {

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from simrisk.errors import InputError
 from simrisk.inputs.arrival_models import SETTINGS, Settings, fit_model
-from simrisk.inputs.base import Floats
 from simrisk.inputs.observed import Observed
 from simrisk.inputs.process import FittedArrivals
 from simrisk.inputs.smooth.shape import FINE
+from simrisk.numerics import Floats
 
 _FEWEST = 3
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from simrisk.inputs.base import Floats
 from simrisk.inputs.dispersion import coarsened, shape_dispersion
+from simrisk.numerics import Floats
 
 # Deviance that a break must save: about the 5% point of the best of a few hundred splits of a
 # constant rate.

@@ -8,10 +8,11 @@ import numpy as np
 from scipy import special
 
 from simrisk.errors import InputError
-from simrisk.inputs.base import Floats, keep_positive
 from simrisk.inputs.distribution import FittedDistribution, refuse
 from simrisk.inputs.empirical import EmpiricalFit, Weighted
-from simrisk.inputs.streams import ValueStream
+from simrisk.inputs.fitted import keep_positive
+from simrisk.inputs.models.streams import ValueStream
+from simrisk.numerics import Floats
 
 _MOST_CATEGORIES = 50
 _LARGEST_COUNT = 1e9

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from simrisk.inputs.base import Floats
+from simrisk.numerics import Floats
 
 _LEVEL = 0.01
 _FEW_CYCLES = 5

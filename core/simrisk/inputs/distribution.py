@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from simrisk.errors import InputError
-from simrisk.inputs.base import FittedInput, Floats, Model
-from simrisk.inputs.streams import ValueStream
+from simrisk.inputs.fitted import FittedInput, Model
+from simrisk.inputs.models.streams import ValueStream
+from simrisk.numerics import Floats
 
 # The trapezoid rule on normal scores converges geometrically for smooth quantile functions.
 _SCORES = np.linspace(-7.5, 7.5, 101)
@@ -86,6 +87,7 @@ def four_moments(x: Floats, weights: Floats | None = None) -> Floats:
 class FittedDistribution(FittedInput):
     """A distribution fitted to independent observations."""
 
+    kind = "distribution"
     model: Distribution
 
     def __init__(self, values: Floats) -> None:

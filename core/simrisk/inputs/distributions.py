@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simrisk.errors import InputError, suggest
-from simrisk.inputs.base import Floats
 from simrisk.inputs.discrete import CategoricalFit, PoissonFit
 from simrisk.inputs.distribution import BadValue, Continuous, FittedDistribution, refuse
 from simrisk.inputs.empirical import BernoulliFit, EmpiricalFit
@@ -19,6 +18,7 @@ from simrisk.inputs.flexible.fitting import candidate, chosen_fit, fit_flexible
 from simrisk.inputs.parametric import ParametricFit
 from simrisk.inputs.ranking import Candidate, ranked, table
 from simrisk.inputs.value_checks import misfits, rounding_doubts, sample_doubts
+from simrisk.numerics import Floats
 
 __all__ = ["BadValue", "family_names", "fit_distribution"]
 

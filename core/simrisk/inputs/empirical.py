@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
-from simrisk.inputs.base import Floats, keep_positive
 from simrisk.inputs.distribution import Distribution, FittedDistribution, refuse
-from simrisk.inputs.streams import ValueStream
+from simrisk.inputs.fitted import keep_positive
+from simrisk.inputs.models.streams import ValueStream
+from simrisk.numerics import Floats
 
 _MOST_DIRECTIONS = 8
 _OBSERVATIONS_PER_DIRECTION = 8

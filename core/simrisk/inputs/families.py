@@ -13,8 +13,8 @@ import numpy as np
 import scipy  # loads its optimizers on first use, which saves each worker 25 MB
 from scipy import special
 
-from simrisk.inputs.base import Floats
 from simrisk.inputs.distribution import Continuous, refuse
+from simrisk.numerics import Floats
 
 _TINY = float(np.finfo(float).tiny)
 

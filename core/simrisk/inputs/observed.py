@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from simrisk.inputs.base import Floats
 from simrisk.inputs.rate import StepRate
+from simrisk.numerics import Floats
 
 
 @dataclass(frozen=True, eq=False)

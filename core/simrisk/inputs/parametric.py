@@ -6,10 +6,11 @@ A family supplies only its scores. Everything else is an expectation of those, t
 import numpy as np
 
 from simrisk.errors import InputError
-from simrisk.inputs.base import Floats, keep_positive
 from simrisk.inputs.distribution import LEVELS, WEIGHTS, FittedDistribution
 from simrisk.inputs.families import Family
-from simrisk.inputs.streams import ValueStream
+from simrisk.inputs.fitted import keep_positive
+from simrisk.inputs.models.streams import ValueStream
+from simrisk.numerics import Floats
 
 _STEP = 1e-3  # in standard errors, for derivatives with respect to the parameters
 

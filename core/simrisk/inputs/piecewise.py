@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from simrisk.inputs.base import Floats, Part
 from simrisk.inputs.changepoints import change_points, round_grid
+from simrisk.inputs.fitted import Part
 from simrisk.inputs.observed import Observed
 from simrisk.inputs.process import FittedArrivals
 from simrisk.inputs.rate import StepRate
+from simrisk.numerics import Floats
 
 
 def steps(observed: Observed, breaks: Floats | None) -> Observed:

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simrisk.inputs.base import FittedInput, Floats, critical_value, keep_positive
 from simrisk.inputs.dispersion import (
     cycle_doubts,
     inflation_root,
     is_overdispersed,
     total_dispersion,
 )
+from simrisk.inputs.fitted import FittedInput, keep_positive
+from simrisk.inputs.models.streams import ArrivalStream
 from simrisk.inputs.observed import Observed
 from simrisk.inputs.rate import StepRate
-from simrisk.inputs.streams import ArrivalStream
+from simrisk.numerics import Floats, critical_value
 
 
 class FittedArrivals(FittedInput):
@@ -25,6 +26,7 @@ class FittedArrivals(FittedInput):
     symmetric root of their covariance, which keeps each coordinate close to what it was.
     """
 
+    kind = "arrivals"
     model: StepRate
     _unshifted: Floats | float = 0.0
     """Each interval's relative variance in directions too slight to be coordinates."""

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from simrisk.inputs.base import Floats
 from simrisk.inputs.distribution import Continuous
 from simrisk.inputs.value_checks import anderson_darling, ks_distance, misfits
+from simrisk.numerics import Floats
 
 
 @dataclass(frozen=True)

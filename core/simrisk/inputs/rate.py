@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from simrisk.inputs.base import Floats, Model
-from simrisk.inputs.streams import ArrivalStream
+from simrisk.inputs.fitted import Model
+from simrisk.inputs.models.streams import ArrivalStream
+from simrisk.numerics import Floats
 
 
 class StepRate(Model):
@@ -22,6 +23,9 @@ class StepRate(Model):
     @property
     def parameters(self) -> dict[str, Any]:
         return {"breaks": self.breaks.tolist(), "rates": self.rates.tolist()}
+
+    def mean(self) -> float:
+        return self.length / self.total
 
     def scaled(self, ratios: Floats) -> "StepRate":
         """With each of the quantities that define it, here the rates, multiplied."""

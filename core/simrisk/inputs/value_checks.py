@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from simrisk.inputs.base import Floats
 from simrisk.inputs.distribution import Distribution
+from simrisk.numerics import Floats
 
 _FEW = 30
 # About the 0.5% points of sqrt(n) times the Kolmogorov-Smirnov distance, by the number of

@@ -10,12 +10,12 @@ from simrisk.analysis.outcomes import Outcomes
 from simrisk.designs.ccd import CCD
 from simrisk.designs.check import CheckDesign
 from simrisk.errors import InputError, suggest
-from simrisk.inputs.base import critical_value
 from simrisk.methods.auto import auto
 from simrisk.methods.composite import Composite
 from simrisk.methods.plan import Evidence, Plan, Stages
 from simrisk.methods.published import bootstrap, mean_variance, taylor
 from simrisk.methods.scenarios import Scenarios
+from simrisk.numerics import critical_value
 
 METHODS = {"auto": auto, "taylor": taylor, "mean-variance": mean_variance, "bootstrap": bootstrap}
 _FIRST_ROUND = 200

@@ -14,7 +14,7 @@ from simrisk.designs.mirrored import block_size
 from simrisk.designs.path import PathDesign
 from simrisk.designs.runs import RunSpec
 from simrisk.designs.space import Space
-from simrisk.inputs.base import FittedInput
+from simrisk.inputs.fitted import FittedInput
 
 T = TypeVar("T")
 Stages = Generator[Mapping[str, Sequence[RunSpec]], None, T]

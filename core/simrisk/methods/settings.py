@@ -5,7 +5,7 @@ from numbers import Integral
 
 from simrisk.designs.ccd import CCD
 from simrisk.errors import InputError, positive, suggest
-from simrisk.inputs.base import FittedInput
+from simrisk.inputs.fitted import FittedInput
 from simrisk.methods.pipeline import METHODS
 from simrisk.methods.plan import Plan
 

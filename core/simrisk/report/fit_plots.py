@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from simrisk.inputs.base import FittedInput
 from simrisk.inputs.changepoints import round_grid
 from simrisk.inputs.distribution import FittedDistribution
+from simrisk.inputs.fitted import FittedInput
 from simrisk.inputs.process import FittedArrivals
 from simrisk.report.canvas import BLUE, GREY, PALE, Plot, clock_axis, drawing
 

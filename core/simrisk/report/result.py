@@ -12,7 +12,7 @@ from simrisk.analysis.comparison import ScenarioResult
 from simrisk.analysis.findings import OutputResult, forecast
 from simrisk.designs.table import Design
 from simrisk.errors import InputError, positive, suggest
-from simrisk.inputs.base import FittedInput
+from simrisk.inputs.fitted import FittedInput
 from simrisk.report.files import save
 from simrisk.report.page import Origin, notebook_summary
 from simrisk.report.verdict import verdict

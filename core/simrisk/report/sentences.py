@@ -7,7 +7,7 @@ from simrisk.analysis.bias import Bias
 from simrisk.analysis.collection import CollectionPlan
 from simrisk.analysis.comparison import Difference
 from simrisk.analysis.findings import OutputResult
-from simrisk.inputs.base import FittedInput, Source
+from simrisk.inputs.fitted import FittedInput, Source
 from simrisk.inputs.process import FittedArrivals
 from simrisk.report.text import number, percent
 

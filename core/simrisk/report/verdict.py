@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from simrisk.analysis.findings import OutputResult
-from simrisk.inputs.base import FittedInput
+from simrisk.inputs.fitted import FittedInput
 from simrisk.inputs.process import FittedArrivals
 from simrisk.report.sentences import (
     describe_difference,

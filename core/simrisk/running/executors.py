@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager
 from numbers import Integral
 
 from simrisk.errors import InputError, positive
-from simrisk.inputs.base import FittedInput
+from simrisk.inputs.fitted import FittedInput
 from simrisk.running.plugins import open_cluster
 from simrisk.running.serial import Executor, open_serial
 from simrisk.running.simulator import Simulator

@@ -18,7 +18,7 @@ from simrisk.running.simulator import Simulator
 if TYPE_CHECKING:
     import typer
 
-    from simrisk.inputs.base import FittedInput
+    from simrisk.inputs.fitted import FittedInput
     from simrisk.running.serial import Executor
     from simrisk.studyfile import StudyFile
 

@@ -11,7 +11,7 @@ from threading import Event
 
 from simrisk.designs.runs import Outcome, RunSpec
 from simrisk.errors import SimriskError
-from simrisk.inputs.base import FittedInput
+from simrisk.inputs.fitted import FittedInput
 from simrisk.running.backlog import Backlog, Pace
 from simrisk.running.interrupts import deferred_interrupt
 from simrisk.running.messages import from_rows, pack, pack_specs

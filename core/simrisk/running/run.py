@@ -10,8 +10,8 @@ import numpy as np
 from simrisk.designs.check import REPEAT
 from simrisk.designs.runs import Outcome, Remark, RunSpec, Use
 from simrisk.errors import suggest
-from simrisk.inputs.base import FittedInput
-from simrisk.inputs.streams import Stream, generator
+from simrisk.inputs.fitted import FittedInput
+from simrisk.inputs.models.streams import Stream, generator
 from simrisk.running.failures import describe
 
 T = TypeVar("T")
@@ -141,7 +141,7 @@ class Run:
 
         Whoever lets it affect the outputs must read ``parameters[name]`` too.
         """
-        return mean_of(self._spec.state(name, self._fitted[name]))
+        return self._spec.state(name, self._fitted[name]).mean()
 
     def remark(self, text: str, *, warning: bool = False) -> None:
         """For adapters: a line for ``simrisk check``. A warning reaches the result too."""
@@ -149,11 +149,6 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run {self.id}, seed {self.seed}>"
-
-
-def mean_of(model: Any) -> float:
-    """A distribution's mean, or the mean gap between arrivals."""
-    return float(model.mean() if hasattr(model, "mean") else model.length / model.total)
 
 
 def outcome_of(run: Run, returned: object, seconds: float = 0.0) -> Outcome:

@@ -9,7 +9,7 @@ from itertools import chain
 
 from simrisk.designs.runs import Outcome, RunSpec
 from simrisk.errors import InputError, SimriskError, SimulatorError
-from simrisk.inputs.base import FittedInput
+from simrisk.inputs.fitted import FittedInput
 from simrisk.running.failures import describe
 from simrisk.running.run import Run, outcome_of
 from simrisk.running.simulator import Simulator

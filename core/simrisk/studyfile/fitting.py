@@ -10,12 +10,12 @@ import pandas as pd
 
 from simrisk.data import counts, logs
 from simrisk.data.clocks import DAY
-from simrisk.data.coverage import keep_chosen
 from simrisk.data.cycles import Calendar
 from simrisk.data.dates import read_stamps
 from simrisk.data.files import read_table
 from simrisk.data.filters import select
 from simrisk.data.numbers import numbers_or_nan
+from simrisk.data.observed_cycles import keep_chosen
 from simrisk.data.repeats import one_value_each
 from simrisk.data.spans import Span, read_spans
 from simrisk.data.table import Floats, Table
@@ -24,12 +24,12 @@ from simrisk.data.values import SECONDS_PER, read_values, warn_of_other_unit
 from simrisk.data.zones import on_the_wall
 from simrisk.errors import InputError, suggest
 from simrisk.inputs.arrivals import fit_arrival_counts, fit_arrivals, model_names
-from simrisk.inputs.base import FittedInput, Source
 from simrisk.inputs.distributions import BadValue, family_names, fit_distribution
+from simrisk.inputs.fitted import FittedInput, Source
 from simrisk.inputs.flexible.opinion import fit_opinion
 from simrisk.inputs.process import FittedArrivals
-from simrisk.studyfile.forms import shown
 from simrisk.studyfile.keys import InputSection, OpinionSection
+from simrisk.studyfile.parsers import shown
 
 
 def data_path(section: InputSection, folder: Path) -> Path:

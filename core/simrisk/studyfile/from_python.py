@@ -10,8 +10,8 @@ import pandas as pd
 from pydantic import ValidationError
 
 from simrisk.errors import InputError
-from simrisk.inputs.base import FittedInput
-from simrisk.studyfile import forms
+from simrisk.inputs.fitted import FittedInput
+from simrisk.studyfile import parsers
 from simrisk.studyfile.fitting import fit_input
 from simrisk.studyfile.keys import InputSection
 from simrisk.studyfile.loading import explain
@@ -53,7 +53,7 @@ def fit_table(
     name = source.name if isinstance(source, Path) else "the DataFrame"
     try:
         section = InputSection.model_validate(given | {"data": name})
-        unit = None if time_unit is None else forms.unit(str(time_unit))
+        unit = None if time_unit is None else parsers.unit(str(time_unit))
     except ValidationError as error:
         raise InputError("\n".join(f"fit_table{explain(e)}" for e in error.errors())) from error
     except ValueError as error:

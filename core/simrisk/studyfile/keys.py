@@ -20,13 +20,13 @@ from simrisk.data.filters import Condition
 from simrisk.data.spans import Span
 from simrisk.data.table import DateOrder, Decimal
 from simrisk.errors import suggest
-from simrisk.studyfile import forms
-from simrisk.studyfile.forms import shown
+from simrisk.studyfile import parsers
+from simrisk.studyfile.parsers import shown
 
-_KEYWORD = BeforeValidator(forms.keyword)
+_KEYWORD = BeforeValidator(parsers.keyword)
 _CHOICES_OF_TIME = ("dates", "exclude_dates", "days", "hours")
 
-Unit = Annotated[str, AfterValidator(forms.unit)]
+Unit = Annotated[str, AfterValidator(parsers.unit)]
 
 
 class Section(BaseModel):
@@ -86,25 +86,25 @@ class InputSection(Section):
     sheet: str | None = None
     decimal: Decimal | None = None
     date_order: Annotated[DateOrder | None, _KEYWORD] = None
-    time_zone: Annotated[ZoneInfo | None, PlainValidator(forms.time_zone)] = None
-    where: dict[str, Annotated[Condition, PlainValidator(forms.condition)]] = {}
-    id: Annotated[list[str], BeforeValidator(forms.column_list)] = []
-    values: Annotated[str | Span | None, PlainValidator(forms.column_or_span)] = None
-    times: Annotated[list[str], BeforeValidator(forms.column_list)] = []
-    counts: Annotated[str | list[str] | None, PlainValidator(forms.column_names)] = None
+    time_zone: Annotated[ZoneInfo | None, PlainValidator(parsers.time_zone)] = None
+    where: dict[str, Annotated[Condition, PlainValidator(parsers.condition)]] = {}
+    id: Annotated[list[str], BeforeValidator(parsers.column_list)] = []
+    values: Annotated[str | Span | None, PlainValidator(parsers.column_or_span)] = None
+    times: Annotated[list[str], BeforeValidator(parsers.column_list)] = []
+    counts: Annotated[str | list[str] | None, PlainValidator(parsers.column_names)] = None
     unit: Unit | None = None
-    cycle: Annotated[str | float, PlainValidator(forms.cycle)] = "day"
+    cycle: Annotated[str | float, PlainValidator(parsers.cycle)] = "day"
     cycle_column: str | None = None
-    days: Annotated[tuple[int, ...], PlainValidator(forms.days)] = tuple(range(7))
-    hours: Annotated[tuple[float, float], PlainValidator(forms.hours)] = (0.0, DAY)
-    dates: Annotated[tuple[int, int] | None, PlainValidator(forms.date_range)] = None
-    exclude_dates: Annotated[tuple[tuple[int, int], ...], PlainValidator(forms.date_ranges)] = ()
+    days: Annotated[tuple[int, ...], PlainValidator(parsers.days)] = tuple(range(7))
+    hours: Annotated[tuple[float, float], PlainValidator(parsers.hours)] = (0.0, DAY)
+    dates: Annotated[tuple[int, int] | None, PlainValidator(parsers.date_range)] = None
+    exclude_dates: Annotated[tuple[tuple[int, int], ...], PlainValidator(parsers.date_ranges)] = ()
     empty_days: Annotated[EmptyDays | None, _KEYWORD] = None
     fit: Annotated[str | None, _KEYWORD] = None
     method: str = "mle"
     fixed: dict[str, Any] = {}
     points: int | None = None
-    breaks: Annotated[list[float | str] | None, PlainValidator(forms.breaks)] = None
+    breaks: Annotated[list[float | str] | None, PlainValidator(parsers.breaks)] = None
     merge: bool = True
     cyclic: bool | None = None
     knots: int | None = None

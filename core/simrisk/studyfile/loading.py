@@ -11,8 +11,8 @@ from pydantic_core import ErrorDetails
 
 from simrisk.data.text import decode, read_bytes
 from simrisk.errors import InputError
-from simrisk.studyfile.forms import shown
-from simrisk.studyfile.mending import mended
+from simrisk.studyfile.normalize import normalized
+from simrisk.studyfile.parsers import shown
 from simrisk.studyfile.study_file import FORMAT, StudyFile
 
 _EXPECTED = {
@@ -28,7 +28,7 @@ _EXPECTED = {
 def load(path: str | os.PathLike[str]) -> StudyFile:
     """Read a study file and check its keys. Any fault in it is an `InputError`."""
     path = Path(path)
-    return from_content(_parse(mended(decode(read_bytes(path), str(path))), path), path)
+    return from_content(_parse(normalized(decode(read_bytes(path), str(path))), path), path)
 
 
 def from_content(content: dict[str, Any], path: Path) -> StudyFile:

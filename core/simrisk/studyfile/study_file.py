@@ -17,7 +17,7 @@ from pydantic import (
 
 from simrisk.designs.ccd import CCD
 from simrisk.errors import InputError, suggest
-from simrisk.inputs.base import FittedInput
+from simrisk.inputs.fitted import FittedInput
 from simrisk.report.result import Result
 from simrisk.running.plugins import create_simulator
 from simrisk.running.simulator import Simulator

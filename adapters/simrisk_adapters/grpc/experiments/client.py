@@ -9,11 +9,11 @@ from pathlib import Path, PureWindowsPath
 
 from simrisk import InputError, SimriskError, SimulatorError
 from simrisk.data.text import read_bytes
-from simrisk.drive import progress_bar
 from simrisk.report.files import write_whole
 from simrisk.running.folder import prepare_folder
 from simrisk.studyfile import StudyFile
 from simrisk.studyfile.fitting import data_path
+from simrisk.workflows.drive import progress_bar
 from simrisk_adapters.grpc.experiments import ADAPTER
 from simrisk_adapters.grpc.experiments.connection import DEADLINE_SECONDS, Connection, connect
 from simrisk_adapters.grpc.experiments.definitions import TYPED_INPUT_KEYS, TYPED_KEYS

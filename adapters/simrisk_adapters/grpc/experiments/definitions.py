@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from simrisk import InputError, Study, fit_arrivals, fit_distribution
-from simrisk.inputs.base import FittedInput
+from simrisk.inputs.fitted import FittedInput
 from simrisk.studyfile import StudyFile
 from simrisk.studyfile.fitting import fit_input
 from simrisk.studyfile.keys import InputSection

@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 from scipy import interpolate, special
 
-from simrisk.inputs.base import Floats
 from simrisk.inputs.distribution import Continuous
+from simrisk.numerics import Floats
 
 _TABLE_SCORES = np.linspace(-8.5, 8.5, 1025)
 _SMALLEST_TABLED_SHAPE = 0.1  # below it, quantiles leap from one end to the other

@@ -8,8 +8,8 @@ from numpy.polynomial import legendre
 from scipy import special
 
 from simrisk.errors import InputError
-from simrisk.inputs.base import Floats
 from simrisk.inputs.distribution import Continuous, four_moments
+from simrisk.numerics import Floats
 
 MOST_POINTS = 25
 _LAST = 1 - 1e-12  # keeps (t / (1 - t)) ** degree finite

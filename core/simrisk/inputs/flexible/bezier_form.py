@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from simrisk.inputs.base import Floats
 from simrisk.inputs.distribution import Continuous
 from simrisk.inputs.flexible.bezier import MOST_POINTS, Bezier
 from simrisk.inputs.flexible.forms import Form, Freedom
+from simrisk.numerics import Floats
 
 _EVEN_SHARE = 0.05  # of evenly spaced points, mixed with the quantiles so that ties stay apart
 _LEAST_STEP = 1e-3

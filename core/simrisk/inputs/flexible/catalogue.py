@@ -9,7 +9,6 @@ import numpy as np
 from scipy import special
 
 from simrisk.errors import InputError, positive, suggest
-from simrisk.inputs.base import Floats
 from simrisk.inputs.distribution import Continuous, four_moments
 from simrisk.inputs.families import FAMILIES
 from simrisk.inputs.flexible import johnson
@@ -19,6 +18,7 @@ from simrisk.inputs.flexible.bezier_form import BezierForm
 from simrisk.inputs.flexible.everyday import Shifted, Triangular, Uniform
 from simrisk.inputs.flexible.forms import Form, NamedForm, checked_number, may_be_negative
 from simrisk.inputs.flexible.johnson import Johnson
+from simrisk.numerics import Floats
 
 _ENDS = ("minimum", "maximum")
 _JOHNSON = ("gamma", "delta", "xi", "lambda")

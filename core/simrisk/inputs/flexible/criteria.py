@@ -8,10 +8,10 @@ import numpy as np
 from scipy import optimize, special
 
 from simrisk.errors import InputError
-from simrisk.inputs.base import Floats
 from simrisk.inputs.distribution import Continuous, four_moments
 from simrisk.inputs.flexible.catalogue import moment_start
 from simrisk.inputs.flexible.forms import Form, Freedom
+from simrisk.numerics import Floats
 
 METHODS = ("mle", "moments", "feasible-moments", "percentiles", "ols", "dwls", "l1", "linf")
 

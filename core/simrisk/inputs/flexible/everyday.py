@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from simrisk.inputs.base import Floats
 from simrisk.inputs.distribution import Continuous
+from simrisk.numerics import Floats
 
 
 @dataclass(frozen=True)

@@ -12,13 +12,14 @@ from typing import Any, Self
 import numpy as np
 
 from simrisk.errors import InputError
-from simrisk.inputs.base import Floats, keep_positive
 from simrisk.inputs.distribution import Continuous, Distribution, FittedDistribution
 from simrisk.inputs.empirical import most_directions
+from simrisk.inputs.fitted import keep_positive
 from simrisk.inputs.flexible.criteria import estimate, least_squares
 from simrisk.inputs.flexible.forms import Form, Freedom
 from simrisk.inputs.flexible.tilting import Slices, Tilted
-from simrisk.inputs.streams import ValueStream, generator
+from simrisk.inputs.models.streams import ValueStream, generator
+from simrisk.numerics import Floats
 
 _REFITS = 100
 _LARGEST_REFIT = 500  # values; the error of a larger sample is scaled from this one's

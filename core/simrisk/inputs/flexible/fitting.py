@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from simrisk.errors import InputError
-from simrisk.inputs.base import Floats
 from simrisk.inputs.distribution import FittedDistribution, four_moments
 from simrisk.inputs.flexible.bezier import MOST_POINTS, checked_points
 from simrisk.inputs.flexible.bezier_form import choose_points
@@ -18,6 +17,7 @@ from simrisk.inputs.flexible.fit import FlexibleFit, HeldFit
 from simrisk.inputs.flexible.johnson import TYPES, type_for
 from simrisk.inputs.ranking import Candidate, ranked, table
 from simrisk.inputs.value_checks import negative_share
+from simrisk.numerics import Floats
 
 _FEWEST_DISTINCT = {"beta": 4, "johnson": 4, "bezier": 4}
 _FEWEST_POINTS_TO_MATCH = 10  # a curve with fewer is often too stiff to meet four conditions

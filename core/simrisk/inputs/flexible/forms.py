@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from simrisk.errors import InputError
-from simrisk.inputs.base import Floats
 from simrisk.inputs.distribution import Continuous, refuse
+from simrisk.numerics import Floats
 
 _FARTHEST = math.log(300)  # standard deviations from the mean to an end point
 _WIDE = 25.0

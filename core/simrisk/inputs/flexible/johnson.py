@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from simrisk.inputs.base import Floats
 from simrisk.inputs.distribution import Continuous, four_moments
+from simrisk.numerics import Floats
 
 TYPES = ("sl", "su", "sb", "sn")
 """The parameter ``type`` counts these from 1."""

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import optimize, special
 
 from simrisk.errors import InputError, positive
-from simrisk.inputs.base import Floats
 from simrisk.inputs.flexible.beta import Beta
 from simrisk.inputs.flexible.forms import checked_number
 from simrisk.inputs.flexible.johnson import Johnson
+from simrisk.numerics import Floats
 
 _CENTRAL = np.array([0.025, 0.975])
 _PROBES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import special
 
-from simrisk.inputs.base import Floats
 from simrisk.inputs.distribution import Continuous, Distribution
 from simrisk.inputs.empirical import Weighted, orthonormal_functions
+from simrisk.numerics import Floats
 
 _EDGES = 63
 _NODES, _NODE_WEIGHTS = legendre.leggauss(12)

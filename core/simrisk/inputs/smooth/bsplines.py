@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.interpolate import BSpline
 
-from simrisk.inputs.base import Floats
+from simrisk.inputs.models.streams import ArrivalStream
 from simrisk.inputs.rate import StepRate
-from simrisk.inputs.streams import ArrivalStream
+from simrisk.numerics import Floats
 
 
 class Basis:

@@ -5,10 +5,10 @@ from itertools import pairwise
 import numpy as np
 
 from simrisk.errors import InputError
-from simrisk.inputs.base import Floats
 from simrisk.inputs.observed import Observed
 from simrisk.inputs.rate import StepRate
 from simrisk.inputs.smooth.shape import Shape
+from simrisk.numerics import Floats
 
 _MOST_CORNERS = 4000  # with more arrivals, the curve passes through every nth
 _STRETCHES = 12

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from simrisk.inputs.base import Floats
 from simrisk.inputs.smooth.bsplines import Basis, SplineRate
 from simrisk.inputs.smooth.shape import Shape
+from simrisk.numerics import Floats
 
 _MOST_STEPS = 100
 _TOLERANCE = 1e-2  # of the log-likelihood that a further step would gain

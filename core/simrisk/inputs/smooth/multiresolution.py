@@ -12,12 +12,12 @@ from numpy.polynomial import legendre
 from scipy import special
 
 from simrisk.errors import InputError
-from simrisk.inputs.base import Floats
 from simrisk.inputs.dispersion import coarsened, shape_dispersion
 from simrisk.inputs.observed import Observed
 from simrisk.inputs.rate import SampledRate
 from simrisk.inputs.smooth.shape import Shape
 from simrisk.inputs.smooth.spline import spline
+from simrisk.numerics import Floats
 
 _BINS = 96  # in the shortest period
 _HIGHEST_DEGREE = 6

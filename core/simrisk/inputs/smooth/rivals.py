@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from simrisk.inputs.base import Floats
 from simrisk.inputs.observed import Observed
 from simrisk.inputs.rate import SampledRate
 from simrisk.inputs.smooth.bsplines import Basis
 from simrisk.inputs.smooth.likelihood import Likelihood
 from simrisk.inputs.smooth.shape import FINE, Shape, subdivided
+from simrisk.numerics import Floats
 
 _MOST_INTERVALS = 120
 

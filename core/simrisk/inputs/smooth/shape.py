@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simrisk.inputs.base import Floats, Part
 from simrisk.inputs.changepoints import round_grid
 from simrisk.inputs.dispersion import coarsened
+from simrisk.inputs.fitted import Part
 from simrisk.inputs.observed import Observed
 from simrisk.inputs.process import FittedArrivals
 from simrisk.inputs.rate import StepRate
+from simrisk.numerics import Floats
 
 FINE = 480
 """The fewest intervals by which a smooth rate is represented."""

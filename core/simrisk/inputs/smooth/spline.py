@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from simrisk.inputs.base import Floats
 from simrisk.inputs.dispersion import coarsened, shape_dispersion
 from simrisk.inputs.observed import Observed
 from simrisk.inputs.smooth.bsplines import Basis, SplineRate, ThinnedRate
 from simrisk.inputs.smooth.likelihood import Likelihood, Solution
 from simrisk.inputs.smooth.shape import FINE, Shape, subdivided
+from simrisk.numerics import Floats
 
 _FEWEST_SPANS, _MOST_SPANS = 48, 384
 _BINS_PER_SPAN = 5

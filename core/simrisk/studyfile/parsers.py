@@ -1,4 +1,4 @@
-"""The forms that a key's value may take. Each function reads one, or says what is wrong."""
+"""Parsers for the values of keys. Each returns the value, or raises to say what is wrong."""
 
 import json
 import math

@@ -8,20 +8,12 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import special
 
-from simrisk.inputs.streams import Stream
-
-Floats = NDArray[np.float64]
+from simrisk.inputs.models.streams import Stream
+from simrisk.numerics import Floats
 
 # A shift may take a positive quantity down to this share of its fitted value in a straight line.
 _FLOOR = 0.1
-
-
-def critical_value(degrees_of_freedom: float = math.inf) -> float:
-    """The multiple of a standard error that makes a 95% interval."""
-    return float(special.stdtrit(min(degrees_of_freedom, 1e9), 0.975))
 
 
 def keep_positive(ratio: Floats) -> Floats:
@@ -65,6 +57,9 @@ class Model(ABC):
         """Numbers, or lists of numbers, by name. A new copy each time."""
 
     @abstractmethod
+    def mean(self) -> float: ...
+
+    @abstractmethod
     def stream(self, rng: np.random.Generator) -> Stream:
         """Draws by inversion, so that nearby states give nearby draws from the same generator."""
 
@@ -77,6 +72,8 @@ class FittedInput(ABC):
     coordinates, so no method needs to know what kind of input it is working on.
     """
 
+    kind: str
+    """Either "distribution" or "arrivals"."""
     fit: str
     """The name of the family or arrival model."""
     observations: int

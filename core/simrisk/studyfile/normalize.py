@@ -51,7 +51,7 @@ def _path(match: re.Match[str]) -> str:
     return f'{match[1]}"{path}"'
 
 
-def mended(text: str) -> str:
+def normalized(text: str) -> str:
     """Plain quotes, spaces and minus signs outside strings and comments, if TOML needs them."""
     if _content(text) is None:
         text = _PIECE.sub(_piece, without_fence(text))

@@ -14,15 +14,15 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemaining
 from simrisk.analysis.checks import remarks
 from simrisk.designs.ccd import CCD
 from simrisk.errors import SimriskWarning, positive
-from simrisk.inputs.base import FittedInput
+from simrisk.inputs.fitted import FittedInput
 from simrisk.report.result import Result
 from simrisk.report.text import plain
-from simrisk.resume import stored
 from simrisk.running.executors import open_executor
 from simrisk.running.plugins import as_simulator
 from simrisk.running.run import Run
 from simrisk.running.simulator import Simulator
 from simrisk.study import Study
+from simrisk.workflows.resume import stored
 
 
 def quantify(

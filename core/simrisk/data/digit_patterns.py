@@ -20,7 +20,7 @@ _TO_ZERO = str.maketrans("123456789", "0" * 9)
 
 
 @dataclass(frozen=True)
-class Shape:
+class PatternGroup:
     """The cells that differ only in their digits."""
 
     match: re.Match[str]
@@ -49,8 +49,8 @@ class Shape:
         return self._text[self._starts[index] + start : self._starts[index] + end]
 
 
-def shapes(cells: Sequence[str], pattern: re.Pattern[str]) -> Iterator[Shape]:
-    """Those that ``pattern`` matches in full."""
+def group_by_pattern(cells: Sequence[str], pattern: re.Pattern[str]) -> Iterator[PatternGroup]:
+    """Group the cells that ``pattern`` matches in full by where their digits stand."""
     text = unicodedata.normalize("NFKC", "\0".join(cells))
     characters = np.frombuffer(text.encode("ascii", errors="replace"), dtype=np.uint8)
     blanked = text.translate(_TO_ZERO) + "\0"
@@ -61,11 +61,11 @@ def shapes(cells: Sequence[str], pattern: re.Pattern[str]) -> Iterator[Shape]:
     else:
         codes, found = pd.factorize(np.array(blanked.split("\0")[:-1], dtype=object))
         distinct = found.tolist()
-        lengths = np.array([len(shape) + 1 for shape in distinct])[codes]
+        lengths = np.array([len(digits) + 1 for digits in distinct])[codes]
         starts = np.cumsum(lengths) - lengths
         order = np.argsort(codes.astype(np.min_scalar_type(len(distinct))), kind="stable")
         edges = np.concatenate([[0], np.cumsum(np.bincount(codes))])
-    for code, shape in enumerate(distinct):
-        if len(shape) <= 80 and (match := pattern.fullmatch(shape)):
+    for code, digits in enumerate(distinct):
+        if len(digits) <= 80 and (match := pattern.fullmatch(digits)):
             rows = order[edges[code] : edges[code + 1]]
-            yield Shape(match, rows, starts[rows], text, characters)
+            yield PatternGroup(match, rows, starts[rows], text, characters)

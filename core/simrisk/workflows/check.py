@@ -9,7 +9,7 @@ from pathlib import Path
 
 from simrisk.analysis.checks import Check, remarks
 from simrisk.errors import InputError, SimulatorError
-from simrisk.inputs.base import FittedInput
+from simrisk.inputs.fitted import FittedInput
 from simrisk.report.text import duration, paragraph, plain
 from simrisk.report.verdict import input_warnings
 from simrisk.running.executors import open_executor

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from simrisk.inputs.base import FittedInput
-from simrisk.inputs.streams import generator
+from simrisk.inputs.fitted import FittedInput
+from simrisk.inputs.models.streams import generator
 from simrisk.running.folder import open_folder
 from simrisk.study import Study
 

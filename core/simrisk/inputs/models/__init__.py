@@ -1,0 +1,1 @@
+"""Input models with known parameters, and the streams that draw from them."""
