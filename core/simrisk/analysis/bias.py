@@ -12,6 +12,7 @@ from simrisk.designs.mirrored import MirroredDesign
 from simrisk.numerics import Floats, critical_value
 
 Verdict = Literal["relevant", "negligible", "undecided"]
+_RELEVANT_SHARE = 0.3  # of the input variance, for the squared bias: the paper's choice of nu
 
 
 @dataclass(frozen=True)
@@ -32,18 +33,19 @@ class Bias:
 
 
 def default_threshold(input_variance: float) -> float:
-    return math.sqrt(0.3 * input_variance)
+    """Return the size from which a bias matters, when the user gives none."""
+    return math.sqrt(_RELEVANT_SHARE * input_variance)
 
 
 def mirrored_curvature(response: Response, design: MirroredDesign) -> Curvature:
-    """Half the mean second difference."""
+    """Estimate half the Hessian's trace, as half the mean second difference of the pairs."""
     mean = variance = 0.0
     if design.up:
         weights = 0.5 / design.steps**2
         change = response.change(design.nominal, (design.up, weights), (design.down, weights))
         mean, variance = change.mean, change.variance
     tangent = response.tangent
-    freedom = max(len(design.up) - 3, 1)
+    freedom = max(len(design.up) - 3, 1)  # less a mean and the slopes of two control variates
     return Curvature(mean, variance, freedom, tangent.gradient, tangent.covariance)
 
 

@@ -12,12 +12,13 @@ from simrisk.designs.mirrored import MirroredDesign
 from simrisk.designs.runs import RunSpec
 from simrisk.numerics import Floats
 
-FEWEST_FOR_A_CONTROL = 10
+FEWEST_FOR_A_CONTROL = 10  # seeds; with fewer, control variates cost much of what they save
+_REWEIGHTINGS = 3
 
 
 @dataclass(frozen=True)
 class Tangent:
-    """An output's first-order behaviour, in standard coordinates."""
+    """A tangent holds an output's mean and gradient at the fit, in standard coordinates."""
 
     mean: float
     mean_variance: float
@@ -35,11 +36,11 @@ def fit_tangent(
     scores: Scores,
     mirrored: MirroredDesign | None = None,
 ) -> Tangent:
-    """Combine two kinds of evidence about the same gradient.
+    """Estimate an output's mean and gradient from the nominal runs and the mirrored pairs.
 
     A nominal output rises with the run's scores (Wieland and Schmeiser 2006), and half a mirrored
-    pair's difference rises with its shift. The pair's own scores and its twin's output explain
-    much of the noise in that difference, so a second pass takes it out.
+    pair's difference rises with its shift. A second pass applies two control variates to those
+    differences: the pair's own scores, and the output of its twin, the nominal run on its seed.
     """
     if mirrored and outcomes.failed:  # pair j must stand beside its twin
         paired = {twin.id for twin in mirrored.nominal}
@@ -48,70 +49,71 @@ def fit_tangent(
     if mirrored is None or not mirrored.up:
         return regress(y, x)
     shifts = mirrored.signs * mirrored.steps[:, None] * scores.active
-    rises = (outcomes.column(mirrored.up, output) - outcomes.column(mirrored.down, output)) / 2
-    first = regress(y, x, _Pairs(shifts, rises, np.zeros(len(rises))))
-    if len(rises) < FEWEST_FOR_A_CONTROL:
+    deltas = (outcomes.column(mirrored.up, output) - outcomes.column(mirrored.down, output)) / 2
+    first = regress(y, x, _Pairs(shifts, deltas, np.zeros(len(deltas))))
+    if len(deltas) < FEWEST_FOR_A_CONTROL:
         return first
     predicted = shifts @ first.gradient
-    luck = (scores.of(mirrored.up) - scores.of(mirrored.down)) @ first.gradient / 2
-    twins = y[: len(rises)]
-    # A busy replication is also a sensitive one.
-    swing = predicted * (twins - first.mean) * (np.ptp(twins) > 0)
+    score_control = (scores.of(mirrored.up) - scores.of(mirrored.down)) @ first.gradient / 2
+    twins = y[: len(deltas)]
+    # A pair's difference grows with its nominal run's output.
+    level_control = predicted * (twins - first.mean) * (np.ptp(twins) > 0)
     # Fitted along with a rescaling of the gradient, whose error would otherwise leak into them.
-    controls = np.column_stack((luck, swing, predicted))
+    controls = np.column_stack((score_control, level_control, predicted))
     units = np.abs(controls).max(axis=0).clip(1e-300)
-    of_luck, of_swing, _ = np.linalg.lstsq(controls / units, rises)[0] / units
-    steadied = rises - of_luck * luck - of_swing * swing
-    return regress(y, x, _Pairs(shifts, steadied, of_swing * predicted))
+    score_slope, level_slope, _ = np.linalg.lstsq(controls / units, deltas)[0] / units
+    adjusted = deltas - score_slope * score_control - level_slope * level_control
+    return regress(y, x, _Pairs(shifts, adjusted, level_slope * predicted))
 
 
 class _Pairs(NamedTuple):
     shifts: Floats
-    rises: Floats
-    reliance: Floats
-    """How much each rise moves with the estimate of the mean, having been adjusted by it."""
+    deltas: Floats
+    """Half of each pair's difference."""
+    mean_derivative: Floats
+    """The derivative of each adjusted delta with respect to the estimated mean."""
 
 
 def regress(y: Floats, x: Floats, pairs: _Pairs | None = None) -> Tangent:
-    """Least squares of ``y`` on ``x`` and, with the same slopes, of pairs' rises on shifts.
+    """Regress ``y`` on ``x`` and, with the same slopes, the pairs' half-differences on shifts.
 
-    Which kind of row is sharper depends on the model, so each is weighted by its own residual
-    variance. The covariance is a sandwich over seeds, since pair j shares its noise with row j and
-    outputs are seldom homoscedastic. A direction in which nothing varies gets a slope of zero.
+    This is feasible weighted least squares, with a residual variance for each kind of row. The
+    covariance is the HC2 sandwich (MacKinnon and White 1985), clustered by seed since pair j shares
+    its noise with row j. A direction in which nothing varies gets a slope of zero.
     """
     n = len(y)
     centre = x.mean(axis=0)
     level = float(y[0] + (y - y[0]).mean())  # exact when the output is constant
     rows, targets, kinds = x - centre, y - level, [slice(0, n)]
     if pairs is not None:
-        rows, targets = np.vstack((rows, pairs.shifts)), np.concatenate((targets, pairs.rises))
+        rows, targets = np.vstack((rows, pairs.shifts)), np.concatenate((targets, pairs.deltas))
         kinds.append(slice(n, None))
 
-    residuals, spare = targets, np.ones(len(targets))
+    residuals, freedom = targets, np.ones(len(targets))
     floor = max(1e-6 * float(np.abs(targets).max()), 1e-150)
     weights = np.ones(len(targets))
-    for _ in range(1 if pairs is None else 3):
+    for _ in range(1 if pairs is None else _REWEIGHTINGS):
         for kind in kinds:
-            spread = np.sqrt((residuals[kind] ** 2).sum() / spare[kind].sum())
+            spread = np.sqrt((residuals[kind] ** 2).sum() / freedom[kind].sum())
             weights[kind] = floor / max(spread, floor)
         solver = np.linalg.pinv(rows * weights[:, None], 1e-12) * weights
         gradient = solver @ targets
         residuals = targets - rows @ gradient
-        spare = 1 - np.einsum("ij,ji->i", rows, solver)
-        spare[:n] -= 1 / n
-        spare = spare.clip(1e-3)
+        freedom = 1 - np.einsum("ij,ji->i", rows, solver)  # 1 - leverage
+        freedom[:n] -= 1 / n
+        freedom = freedom.clip(1e-3)
 
-    errors = residuals / np.sqrt(spare)
-    by_row = solver.T * errors[:, None]
-    by_seed = by_row[:n]
-    by_seed[: len(targets) - n] += by_row[n:]
-    of_mean = errors[:n] / n - by_seed @ centre
+    errors = residuals / np.sqrt(freedom)
+    row_influence = solver.T * errors[:, None]
+    seed_influence = row_influence[:n]
+    seed_influence[: len(targets) - n] += row_influence[n:]
+    mean_influence = errors[:n] / n - seed_influence @ centre
     if pairs is not None:
-        by_seed += np.outer(of_mean, solver[:, n:] @ pairs.reliance)
+        seed_influence += np.outer(mean_influence, solver[:, n:] @ pairs.mean_derivative)
     return Tangent(
         mean=level - float(centre @ gradient),
-        mean_variance=float(of_mean @ of_mean),
-        degrees_of_freedom=max(float(spare[:n].sum()), 1.0),
+        mean_variance=float(mean_influence @ mean_influence),
+        degrees_of_freedom=max(float(freedom[:n].sum()), 1.0),
         gradient=gradient,
-        covariance=by_seed.T @ by_seed,
+        covariance=seed_influence.T @ seed_influence,
     )

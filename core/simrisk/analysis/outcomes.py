@@ -13,7 +13,7 @@ from simrisk.numerics import Floats
 
 
 class Outcomes(dict[str, Outcome]):
-    """Successful outcomes by run id. All have the same output names."""
+    """This maps run ids to successful outcomes, all of which have the same output names."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -28,7 +28,7 @@ class Outcomes(dict[str, Outcome]):
         return run.id in self or run.id in self.failed
 
     def intact(self, *sides: Sequence[RunSpec], fewest: int = 0) -> list[int]:
-        """The positions at which the runs of every side succeeded."""
+        """Return the positions at which the runs of every side succeeded."""
         kept = [
             j for j, runs in enumerate(zip(*sides, strict=True)) if all(r.id in self for r in runs)
         ]
@@ -73,7 +73,7 @@ class Outcomes(dict[str, Outcome]):
         return np.array([self[run.id].outputs[output] for run in runs])
 
     def used(self, inputs: Iterable[str]) -> list[str]:
-        """The inputs that any run touched, or may have touched unseen."""
+        """Return the inputs that any run touched, or may have touched unseen."""
         return [
             name
             for name in inputs

@@ -14,6 +14,8 @@ from simrisk.numerics import Floats
 
 @dataclass(frozen=True)
 class Change:
+    """A change is the mean of paired differences, with its variance in two parts."""
+
     mean: float
     own_variance: float
     shared_variance: float
@@ -26,7 +28,7 @@ class Change:
 
 @dataclass(frozen=True)
 class Response:
-    """One output of a study, with its tangent."""
+    """A response gives one output's paired changes, using its tangent to reduce their noise."""
 
     output: str
     outcomes: Outcomes
@@ -36,20 +38,20 @@ class Response:
     def change(
         self, twins: Sequence[RunSpec], *sides: tuple[Sequence[RunSpec], Floats | float]
     ) -> Change:
-        """The mean of a weighted sum of each side's differences from the twins.
+        """Estimate the mean of a weighted sum of each side's differences from the twins.
 
         Two control variates sharpen it: the twins' own outputs, whose mean is known better from
-        all the nominal runs, and the change that the scores put down to chance.
+        all the nominal runs, and the change in the centred scores along the gradient.
         """
         n, gradient = len(twins), self.tangent.gradient
         base = self.outcomes.column(twins, self.output)
-        changes, luck = np.zeros(n), np.zeros(n)
+        changes, score_control = np.zeros(n), np.zeros(n)
         for runs, weight in sides:
             changes += weight * (self.outcomes.column(runs, self.output) - base)
-            luck += weight * ((self.scores.of(runs) - self.scores.of(twins)) @ gradient)
+            score_control += weight * ((self.scores.of(runs) - self.scores.of(twins)) @ gradient)
         if n < FEWEST_FOR_A_CONTROL:
             return Change(float(changes.mean()), float(changes.var(ddof=1)) / n, 0.0)
-        controls = np.column_stack((base - self.tangent.mean, luck))
+        controls = np.column_stack((base - self.tangent.mean, score_control))
         fit = regress(changes, controls * (np.ptp(controls, axis=0) > 0))
         shared = float(fit.gradient[0]) ** 2 * self.tangent.mean_variance
         return Change(fit.mean, fit.mean_variance, shared)

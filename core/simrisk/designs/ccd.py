@@ -19,7 +19,7 @@ _CENTRE_POINTS = 2
 
 @dataclass(frozen=True, kw_only=True)
 class CCD:
-    """Settings for ``bias``, in place of the string "ccd".
+    """These settings go in ``bias``, in place of the string "ccd".
 
     Give ``replications`` and the width follows from the power, or ``width`` and the replications
     do. With neither, the design takes half the budget; with both, the power follows.
@@ -61,12 +61,12 @@ class CCD:
         return float(special.ndtri(1 - self.size / 2))
 
     def needed_variance(self, threshold: float) -> float:
-        """The variance of the bias estimate at which the test has its power."""
+        """Return the variance of the bias estimate at which the test has its power."""
         return (threshold / (self.critical + float(special.ndtri(self.power)))) ** 2
 
 
 def walsh_indices(count: int) -> list[int]:
-    """Columns of a resolution V fraction (Sanchez and Sanchez 2005).
+    """Return the columns of a resolution V fraction (Sanchez and Sanchez 2005).
 
     Each is the smallest index that is not the XOR of three or fewer earlier ones.
     """
@@ -82,7 +82,7 @@ def walsh_indices(count: int) -> list[int]:
 
 
 class Layout:
-    """A design of width 1: factorial points, then axial points, then the centre twice."""
+    """A layout is a design of width 1: factorial points, axial points, then the centre twice."""
 
     def __init__(self, dimension: int, *, full: bool) -> None:
         self._columns = [1 << i for i in range(dimension)] if full else walsh_indices(dimension)
@@ -102,7 +102,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class CompositeDesign:
-    """Independent runs, ``replications`` in a row at each point of the layout."""
+    """The runs are independent, ``replications`` in a row at each point of the layout."""
 
     layout: Layout
     width: float

@@ -28,7 +28,7 @@ class MirroredDesign:
 
 
 def block_size(dimension: int) -> int:
-    """Pairs in a block. Over a whole block, the products of different coordinates cancel."""
+    """Return the pairs in a block, over which products of different coordinates cancel."""
     return 1 << max(dimension - 1, 0).bit_length()
 
 

@@ -10,14 +10,15 @@ from simrisk.designs.space import Space
 from simrisk.numerics import Floats
 
 FEWEST_SEEDS = 3
-_WANTED_SEEDS = 10
-_SAME_DIRECTION = 0.97
+_WANTED_SEEDS = 10  # for each path, before another is added
+_SAME_DIRECTION = 0.97  # the cosine at which two outputs share a path
+_SAME_STEPS = 0.15  # the relative difference within which an earlier path is extended
 _LONGEST_STEP = 5.0  # standard errors; further out, a simulator may break or never finish
 
 
 @dataclass(frozen=True)
-class Heading:
-    """Where one output's interval ends lie."""
+class PathTarget:
+    """A target says where one output's interval ends lie, along the least favourable direction."""
 
     direction: Floats
     """The estimated gradient, as a unit vector."""
@@ -44,44 +45,48 @@ class PathDesign:
 
 def path_runs(
     space: Space,
-    headings: Sequence[Heading],
+    targets: Sequence[PathTarget],
     nominal: Sequence[RunSpec],
     budget: int,
     earlier: Sequence[PathDesign] = (),
 ) -> list[PathDesign]:
-    """Divide ``budget`` runs among as few paths as serve all the headings.
+    """Divide ``budget`` runs among as few paths as serve all the targets.
 
     Outputs that move together share a path. If there are too many for the budget, the paths are
     those that differ most, starting from the first output's. An ``earlier`` path that is still
     well placed is extended, so that its runs count again.
     """
-    if not headings or budget < 2 * FEWEST_SEEDS:
+    if not targets or budget < 2 * FEWEST_SEEDS:
         return []
-    directions = np.array([heading.direction for heading in headings])
-    leaders = [0]
-    while len(leaders) < budget // (2 * _WANTED_SEEDS):
-        nearest = np.abs(directions @ directions[leaders].T).max(axis=1)
+    directions = np.array([target.direction for target in targets])
+    chosen = [0]
+    while len(chosen) < budget // (2 * _WANTED_SEEDS):
+        nearest = np.abs(directions @ directions[chosen].T).max(axis=1)
         if nearest.min() >= _SAME_DIRECTION:
             break
-        leaders.append(int(nearest.argmin()))
+        chosen.append(int(nearest.argmin()))
     # The last seeds, since the mirrored pairs took the first and the two errors should not add.
-    twins = nominal[-(budget // (2 * len(leaders))) :]
-    spare = list(earlier)
+    twins = nominal[-(budget // (2 * len(chosen))) :]
+    reusable = list(earlier)
     return [
-        _path(space, headings[i], twins, f"path-{len(nominal)}-{n}", spare)
-        for n, i in enumerate(leaders, 1)
+        _path(space, targets[i], twins, f"path-{len(nominal)}-{n}", reusable)
+        for n, i in enumerate(chosen, 1)
     ]
 
 
 def _path(
-    space: Space, heading: Heading, twins: Sequence[RunSpec], label: str, spare: list[PathDesign]
+    space: Space,
+    target: PathTarget,
+    twins: Sequence[RunSpec],
+    label: str,
+    reusable: list[PathDesign],
 ) -> PathDesign:
-    low, high = np.clip(np.array(heading.ends) / heading.alignment, -_LONGEST_STEP, _LONGEST_STEP)
-    path = PathDesign(heading.direction, (float(low), float(high)), [], [], [])
-    for old in spare:
+    low, high = np.clip(np.array(target.ends) / target.alignment, -_LONGEST_STEP, _LONGEST_STEP)
+    path = PathDesign(target.direction, (float(low), float(high)), [], [], [])
+    for old in reusable:
         aligned = old.direction @ path.direction >= _SAME_DIRECTION
-        if aligned and np.allclose(old.steps, path.steps, rtol=0.15):
-            spare.remove(path := old)
+        if aligned and np.allclose(old.steps, path.steps, rtol=_SAME_STEPS):
+            reusable.remove(path := old)
             break
     taken = {twin.id for twin in path.nominal}
     fresh = [twin for twin in twins if twin.id not in taken]

@@ -8,14 +8,14 @@ from simrisk.designs.runs import RunSpec
 
 @dataclass(frozen=True)
 class ResampleDesign:
-    """Independent runs, in consecutive groups of ``replications`` that share a resample."""
+    """The runs are independent, in consecutive groups of ``replications`` that share a resample."""
 
     replications: int
     runs: Sequence[RunSpec]
 
 
 def resample_runs(seeds: Sequence[int], replications: int) -> ResampleDesign:
-    """As many whole groups as there are seeds for."""
+    """Make as many whole groups as there are seeds for."""
     runs = [
         RunSpec(
             f"resample-{b + 1}-{j + 1}", seeds[b * replications + j], {}, seeds[b * replications]

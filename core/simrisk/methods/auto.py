@@ -6,7 +6,7 @@ from simrisk.analysis.bias import judge_bias, mirrored_curvature
 from simrisk.analysis.gradient import fit_tangent
 from simrisk.analysis.interval import path_interval
 from simrisk.analysis.outcomes import Outcomes
-from simrisk.analysis.profile import heading, measure_profile, refined_variance
+from simrisk.analysis.profile import measure_profile, path_target, refined_variance
 from simrisk.analysis.response import Response
 from simrisk.analysis.scores import Scores
 from simrisk.analysis.variance import input_variance
@@ -16,11 +16,13 @@ from simrisk.designs.path import path_runs
 from simrisk.designs.runs import RunSpec
 from simrisk.methods.plan import LEAST_PATH_RUNS, Estimate, Evidence, Plan, Stages
 
+_NOMINAL_SHARE = 0.6  # of what the mirrored pairs leave; the path has the rest
+
 
 def auto(plan: Plan, outcomes: Outcomes, earlier: Evidence | None = None) -> Stages[Evidence]:
     """Split the budget 45%, 25% and 30%. The runs behind ``earlier`` evidence count towards it."""
     space, rest = plan.space, plan.budget - 2 * plan.pairs
-    count = max(min(round(0.6 * rest), rest - LEAST_PATH_RUNS), plan.pairs)
+    count = max(min(round(_NOMINAL_SHARE * rest), rest - LEAST_PATH_RUNS), plan.pairs)
     nominal = nominal_runs(plan.seed, max(count, earlier.replications if earlier else 0))
     yield {"nominal": nominal}
 
@@ -32,17 +34,16 @@ def auto(plan: Plan, outcomes: Outcomes, earlier: Evidence | None = None) -> Sta
         runs = outcomes.succeeded(runs, plan.fewest_pairs)
         scores = Scores(outcomes, runs, space)
         for name in outcomes.names:
-            yield Response(
-                name, outcomes, scores, fit_tangent(name, outcomes, runs, scores, mirrored)
-            )
+            tangent = fit_tangent(name, outcomes, runs, scores, mirrored)
+            yield Response(name, outcomes, scores, tangent)
 
-    aims = {
-        r.output: heading(r.tangent, input_variance(r.tangent, space), space)
+    targets = {
+        r.output: path_target(r.tangent, input_variance(r.tangent, space), space)
         for r in responses(nominal)
     }
     left = plan.budget - outcomes.spent
-    headings = [aim for aim in aims.values() if aim]
-    paths = path_runs(space, headings, nominal, left, earlier.paths if earlier else ())
+    wanted = [target for target in targets.values() if target]
+    paths = path_runs(space, wanted, nominal, left, earlier.paths if earlier else ())
     last = [run for path in paths for run in path.runs if not outcomes.made(run)]
     # Whatever the paths do not need goes to more replications.
     nominal = nominal_runs(plan.seed, len(nominal) + left - len(last))
@@ -51,12 +52,11 @@ def auto(plan: Plan, outcomes: Outcomes, earlier: Evidence | None = None) -> Sta
     whole = outcomes.whole_paths(paths)
     estimates, estimator_bias = {}, space.estimator_bias()
     for response in responses(nominal):
-        profile = measure_profile(response, whole, aims[response.output])
-        variance = refined_variance(
-            input_variance(response.tangent, space), response.tangent, profile
-        )
+        tangent, target = response.tangent, targets[response.output]
+        profile = measure_profile(response, whole, target)
+        variance = refined_variance(input_variance(tangent, space), tangent, profile)
         curvature = mirrored_curvature(response, mirrored)
         bias = judge_bias(curvature, estimator_bias, 0.0)
-        interval = path_interval(response.tangent, aims[response.output], profile, variance, bias)
-        estimates[response.output] = Estimate(response.tangent, variance, interval, curvature)
+        interval = path_interval(tangent, target, profile, variance, bias)
+        estimates[response.output] = Estimate(tangent, variance, interval, curvature)
     return Evidence(outcomes.succeeded(nominal, 0), estimates, paths, len(nominal))

@@ -21,7 +21,7 @@ _LACK_OF_FIT_LEVEL = 0.05
 
 
 class Composite:
-    """Refuses at once whatever can be refused before any run."""
+    """This runs the central composite bias test, and checks its settings before any run."""
 
     def __init__(self, plan: Plan, settings: CCD) -> None:
         self._plan, self._settings, self._space = plan, settings, plan.space

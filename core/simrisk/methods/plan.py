@@ -23,7 +23,10 @@ Stages = Generator[Mapping[str, Sequence[RunSpec]], None, T]
 Runs that were made in an earlier stage may be listed again, and are not repeated.
 """
 
-_SPARE_PAIRS = 4
+_RESIDUAL_PAIRS = 4  # beyond one for each coordinate, from which to estimate the noise
+_RUNS_PER_PAIR = 8  # of the budget, so that the mirrored pairs take a quarter of it
+_BLOCK_ROUNDING = 0.25  # how much the number of pairs may change to make whole blocks
+_RUNS_PER_PROBE = 20
 LEAST_PATH_RUNS = 12
 
 
@@ -45,36 +48,36 @@ class Plan:
 
     @property
     def fewest_pairs(self) -> int:
-        """More than there are coordinates, so that the gradient can be had without any scores."""
-        return self.space.dimension + _SPARE_PAIRS
+        """This exceeds the dimension, so that the gradient can be had without any scores."""
+        return self.space.dimension + _RESIDUAL_PAIRS
 
     @property
     def least_budget(self) -> int:
-        """What any method needs, besides a central composite design."""
+        """This is what the method needs, besides a central composite design."""
         return (3 if self.method == "auto" else 6) * self.fewest_pairs + LEAST_PATH_RUNS
 
     @property
     def check(self) -> CheckDesign:
         """Inputs are probed one by one only where that takes a small part of the budget."""
-        probe = 20 * len(self.inputs) <= self.budget - self.least_budget
+        probe = _RUNS_PER_PROBE * len(self.inputs) <= self.budget - self.least_budget
         return check_runs(self.space, self.seed, probe=probe)
 
     @property
     def pairs(self) -> int:
-        """Mirrored pairs for a quarter of the budget, in whole blocks where that is close."""
+        """Mirrored pairs take a quarter of the budget, in whole blocks where that is close."""
         dimension = self.space.dimension
         if not dimension:
             return 0
-        pairs = max(self.budget // 8, self.fewest_pairs)
+        pairs = max(self.budget // _RUNS_PER_PAIR, self.fewest_pairs)
         whole = block_size(dimension) * round(pairs / block_size(dimension))
         affordable = self.least_budget + 3 * (whole - self.fewest_pairs) <= self.budget
-        close = whole >= self.fewest_pairs and abs(whole - pairs) <= 0.25 * pairs
+        close = whole >= self.fewest_pairs and abs(whole - pairs) <= _BLOCK_ROUNDING * pairs
         return whole if close and affordable else pairs
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A method's answer for one output."""
+    """An estimate is a method's answer for one output."""
 
     tangent: Tangent
     variance: InputVariance
