@@ -18,7 +18,7 @@ import simrisk
 from benchmarks.pages import publish, table
 from benchmarks.queues import single_server_waits
 from simrisk_adapters.grpc.experiments.connection import connect
-from simrisk_adapters.grpc.standin import StandIn
+from simrisk_adapters.grpc.received import ReceivedRun
 from simrisk_adapters.grpc.v1 import experiment_pb2 as pb
 from simrisk_adapters.grpc.values import to_fields
 
@@ -65,7 +65,9 @@ def remotely(address, study_id, client, simulator):
         if simulator:
             list(stub.WatchStudy(pb.WatchStudyRequest(study_id=study_id), timeout=900))
         for _ in range(0 if simulator else MOST_CALLS):
-            runs = map(StandIn, stub.AskRuns(pb.AskRunsRequest(study_id=study_id, limit=50)).runs)
+            runs = map(
+                ReceivedRun, stub.AskRuns(pb.AskRunsRequest(study_id=study_id, limit=50)).runs
+            )
             told = pb.TellRunsRequest(study_id=study_id, results=map(answer, runs))
             if stub.TellRuns(told).status.state != pb.STUDY_STATE_RUNNING:
                 break

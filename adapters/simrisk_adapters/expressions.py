@@ -11,14 +11,13 @@ import jinja2
 from jinja2.environment import TemplateExpression
 from jinja2.meta import find_undeclared_variables
 
-from simrisk import InputError
-from simrisk.errors import suggest
+from simrisk.plugin import InputError, suggest
 
 _NAMES = ("seed", "parameters", "options", "variates")
 
 
 class Template:
-    """Text with placeholders. What they yield is never read as a template in its turn.
+    """A text with placeholders. What they yield is never read as a template in its turn.
 
     ``place`` names it in messages, and ``extra`` lists names that it may use beside the payload's.
     """
@@ -26,12 +25,12 @@ class Template:
     def __init__(self, source: str, place: str, *extra: str) -> None:
         self._source = source
         self._place = place
-        with _blaming(place, lines="\n" in source):
+        with _located(place, lines="\n" in source):
             self.names = _known_names(source, extra)
             _template(source)
 
     def render(self, values: Mapping[str, Any]) -> str:
-        with _blaming(self._place, lines="\n" in self._source):
+        with _located(self._place, lines="\n" in self._source):
             return _template(self._source).render(values)
 
 
@@ -41,17 +40,17 @@ class Expression:
     def __init__(self, source: str | float, place: str) -> None:
         self._source = str(source)
         self.place = f'{place} = "{source}"'
-        with _blaming(self.place):
+        with _located(self.place):
             _expression(self._source)
             _known_names(f"{{{{ {self._source} }}}}", ())
 
     def value(self, values: Mapping[str, Any]) -> Any:
-        with _blaming(self.place):
+        with _located(self.place):
             return _defined(_expression(self._source)(values))
 
 
 def as_text(value: object) -> str:
-    """A value as programs read it: a list's items apart by spaces, and numbers in full."""
+    """Write a value as programs read it: a list's items apart by spaces, and numbers in full."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, list | tuple):
@@ -62,7 +61,7 @@ def as_text(value: object) -> str:
 
 
 class _Environment(jinja2.Environment):
-    """Keys come before attributes, so that an option may be called "items" or "values"."""
+    """A Jinja environment that tries keys first, so that an option may be called "items"."""
 
     def getitem(self, obj: Any, argument: Any) -> Any:
         if not isinstance(obj, Mapping):
@@ -121,7 +120,7 @@ def _defined(value: Any) -> Any:
 
 
 @contextmanager
-def _blaming(place: str, lines: bool = False) -> Iterator[None]:
+def _located(place: str, lines: bool = False) -> Iterator[None]:
     try:
         yield
     except Exception as error:

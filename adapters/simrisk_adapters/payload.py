@@ -3,15 +3,11 @@
 import json
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from pydantic_core import PydanticSerializationError, to_json
 
-from simrisk import InputError, SimulatorError
-from simrisk.errors import suggest
-
-if TYPE_CHECKING:
-    from simrisk import Run
+from simrisk.plugin import InputError, Run, SimulatorError, suggest
 
 Variates = Mapping[str, int | Literal["cycle"]]
 """What to draw from each input: a number of values or gaps, or one cycle's arrival times."""
@@ -22,7 +18,7 @@ _EXAMPLE = 'variates = { service = 500, arrivals = "cycle" }'
 
 
 def checked_variates(given: object) -> Variates:
-    """The value of the key ``variates``."""
+    """Check the value of the key ``variates``, and return it."""
     if given is None:
         return {}
     if not isinstance(given, Mapping):
@@ -36,8 +32,8 @@ def checked_variates(given: object) -> Variates:
     return dict(given)
 
 
-def payload(run: "Run", variates: Variates) -> dict[str, Any]:
-    """The run's ``seed``, ``parameters``, ``options`` and ``variates``. Call it once for a run.
+def payload(run: Run, variates: Variates) -> dict[str, Any]:
+    """Return a run's ``seed``, ``parameters``, ``options`` and ``variates``. Call it only once.
 
     ``parameters`` is lazy: looking an input up tells the engine that it may act other than through
     its draws. `encode` looks up all of them.
@@ -50,7 +46,7 @@ def payload(run: "Run", variates: Variates) -> dict[str, Any]:
     }
 
 
-def _draw(run: "Run", name: str, amount: int | str) -> Any:
+def _draw(run: Run, name: str, amount: int | str) -> Any:
     if name not in run.inputs:
         raise InputError(f'variates: there is no input "{name}". {suggest(name, run.inputs)}')
     if isinstance(amount, int):
@@ -65,7 +61,7 @@ def _draw(run: "Run", name: str, amount: int | str) -> Any:
 
 
 def encode(content: object) -> bytes:
-    """Strict JSON on one line, in ASCII, with numbers that read back exactly."""
+    """Write strict JSON on one line, in ASCII, with numbers that read back exactly."""
     try:
         # Several times faster than the json module on long lists of floats.
         return to_json(content, inf_nan_mode="strings", ensure_ascii=True, fallback=_plain)
@@ -84,7 +80,7 @@ def _plain(value: object) -> object:
 
 
 def loads(text: str) -> Any:
-    """JSON, in which the bare ``nan`` and ``inf`` that C and Python print are numbers too."""
+    """Read JSON, in which the bare ``nan`` and ``inf`` that C and Python print are numbers too."""
     try:
         return json.loads(text)
     except ValueError:
@@ -92,7 +88,7 @@ def loads(text: str) -> Any:
 
 
 def exhausted(name: str, variates: Variates) -> SimulatorError:
-    """The error for a simulator that says that it needed more of an input than it was sent."""
+    """Make the error for a simulator that says that it needed more variates than it was sent."""
     amount = variates.get(name)
     if amount is None:
         fix = f"It was sent none. Add them, as in variates = {{ {name} = 500 }}."
@@ -110,6 +106,6 @@ def exhausted(name: str, variates: Variates) -> SimulatorError:
 
 
 def shortage_hint(variates: Variates) -> str:
-    """A sentence to add when a simulator that was sent variates fails without saying why."""
+    """Return a sentence to add when a simulator that was sent variates fails without a reason."""
     counts = ", ".join(f"{name} = {n}" for name, n in variates.items() if n != "cycle")
     return counts and f" It may have run out of variates ({counts}): if so, send more."

@@ -1,6 +1,6 @@
 """The ``simpy`` adapter: a SimPy script, or a function of a Run."""
 
-from simrisk import Adapter, hookimpl
+from simrisk.plugin import Adapter, hookimpl
 from simrisk_adapters.python.settings import from_settings
 
 

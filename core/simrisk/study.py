@@ -20,8 +20,9 @@ from simrisk.methods.scenarios import Scenarios
 from simrisk.methods.settings import checked_plan, whole
 from simrisk.report.result import Result
 from simrisk.report.verdict import input_warnings
+from simrisk.running.copies import CopyWatch
 from simrisk.running.fingerprints import fingerprint_of
-from simrisk.running.run import Run, outcome_of
+from simrisk.running.run import Run, outcome_of, ran_here
 from simrisk.running.store import RunStore
 
 
@@ -89,7 +90,7 @@ class Study:
         return self._ending is not None
 
     def ask(self, limit: int | None = None) -> list[Run]:
-        """Up to ``limit`` runs that have not been handed out yet.
+        """Return up to ``limit`` runs that have not been handed out yet.
 
         The list is empty when the study is done, or is waiting to be told of runs already asked
         for: each stage is designed from the results of the one before.
@@ -97,7 +98,7 @@ class Study:
         runs: list[Run] = []
         while self._unasked and (limit is None or len(runs) < limit):
             if (spec := self._unasked.popleft()).id in self._pending:
-                runs.append(Run(spec, self.inputs))
+                runs.append(Run(spec, self.inputs, CopyWatch()))
         return runs
 
     def tell(self, run: Run | str, outputs: Mapping[str, float] | float | Exception) -> None:
@@ -105,12 +106,12 @@ class Study:
 
         Unusable outputs, or an exception in their place, count as a failure. Beyond
         ``max_failures`` that raises `SimulatorError`, and the run can then be told again.
+        Draws are unseen if a run is told by id, or was carried out on a copy.
         """
         if isinstance(run, str):
             run = Run(RunSpec(run, 0), self.inputs)
         outcome = outcome_of(run, outputs)
-        # A run that shows no use at all was carried out elsewhere, on a copy.
-        self.record(outcome if outcome.uses else replace(outcome, uses=None))
+        self.record(outcome if outcome.uses or ran_here(run) else replace(outcome, uses=None))
 
     def result(self) -> Result:
         if isinstance(self._ending, SimriskError):
@@ -127,7 +128,7 @@ class Study:
         return list(self._pending.values())
 
     def settings(self) -> dict[str, object]:
-        """For executors: those under which runs are made, which leaves out the budget."""
+        """For executors: the settings under which runs are made, which leave out the budget."""
         plan, cases = self._plan, list(self._scenarios.options.values())
         fixed = {
             "seed": plan.seed,
@@ -149,7 +150,7 @@ class Study:
         return [self._scenarios.expand(run)[0] for run in self._check.runs]
 
     def checks(self) -> list[Check]:
-        """Is the simulator repeatable, random and wired to each input? Empty until known."""
+        """Check that the simulator is repeatable, random and wired. It is empty until known."""
         told = [self._told.get(run.id) for run in self.trial_runs()]
         pairs = zip(self._check.runs, told, strict=True)
         outcomes = {run.id: o for run, o in pairs if o and not o.error}
@@ -176,7 +177,7 @@ class Study:
                 error = SimulatorError(
                     self._failure(spec, outcome) + allowed * bool(self._failures)
                 )
-                error.run = Run(spec, self.inputs)
+                error.run = Run(spec, self.inputs, CopyWatch())
                 raise error
 
     def attach(self, store: RunStore) -> None:
@@ -187,7 +188,7 @@ class Study:
 
     @property
     def runs(self) -> int:
-        """How many have been answered."""
+        """The number of runs that have been answered."""
         return len(self._told)
 
     def answer(self, run: str) -> Outcome | None:
@@ -204,7 +205,7 @@ class Study:
             del self._pending[outcome.id]
 
     def _vetted(self, outcome: Outcome) -> Outcome:
-        """A failure, if its outputs are not those of the first run."""
+        """Turn an outcome into a failure if its output names are not those of the first run."""
         if outcome.error:
             return outcome
         first = self.first = self.first or outcome

@@ -64,7 +64,7 @@ def check_adapter(
     failing_options: Mapping[str, Any] | None = None,
     workers: int = 2,
 ) -> None:
-    """`check_simulator` for an installed adapter, with tests of how it treats its settings.
+    """Apply `check_simulator` to an installed adapter, and test how it treats its settings.
 
     ``settings`` are the keys of ``[simulator]`` other than ``adapter`` and ``options``, and their
     paths are relative to ``folder``. The tests run in another working directory.
@@ -127,7 +127,8 @@ class _Contract:
         first = self._nominal[0]
         # Other ids show an adapter that seeds from them, or whose checks disturb the run.
         again = [replace(run, id=f"{REPEAT} {run.id}") for run in reversed(self._runs)]
-        yield from self._same("when prepared again, in another order and while checking", again)
+        when = "when prepared again, in another order and while checking"
+        yield from self._compare(when, self._execute(again))
         if failing is not None:
             bad = replace(first, id="failing", options={**first.options, **failing})
             outcomes = self._execute([first, bad, *self._nominal])
@@ -137,9 +138,11 @@ class _Contract:
         closed = yield from self._copy("after close()")
         for when, other in {"before prepare()": copy, "after close()": closed}.items():
             if other is not None:
-                yield from self._same(f"in a copy made {when}", [first], other)
+                yield from self._compare(f"in a copy made {when}", self._execute([first], other))
         if workers > 1 and closed is not None:
-            yield from self._same("in worker processes", self._runs, workers=workers)
+            yield from self._compare(
+                "in worker processes", self._execute(self._runs, None, workers)
+            )
 
     def _copy(self, when: str) -> Generator[str, None, Simulator | None]:
         try:
@@ -179,11 +182,6 @@ class _Contract:
     ) -> dict[str, Outcome]:
         with open_executor(other or self._simulator, self._inputs, workers) as executor:
             return {o.id.removeprefix(f"{REPEAT} "): o for o in executor.run(runs)}
-
-    def _same(
-        self, when: str, runs: Sequence[RunSpec], other: Simulator | None = None, workers: int = 1
-    ) -> Iterator[str]:
-        return self._compare(when, self._execute(runs, other, workers))
 
     def _compare(self, when: str, outcomes: Mapping[str, Outcome]) -> Iterator[str]:
         for run, outcome in outcomes.items():

@@ -3,10 +3,10 @@
 import runpy
 from statistics import fmean
 
-import simrisk
+from simrisk.plugin import Adapter, InputError, Simulator, hookimpl
 
 
-class CiwSimulator(simrisk.Simulator):
+class CiwSimulator(Simulator):
     """Simulates what ``network(inputs, options)`` in a file returns, up to the time ``until``."""
 
     def __init__(self, file, until):
@@ -41,15 +41,15 @@ class CiwSimulator(simrisk.Simulator):
 
 def create(settings, folder):
     if wrong := settings.keys() ^ {"model", "until"}:
-        raise simrisk.InputError(f"[simulator] takes model and until. Check {sorted(wrong)}.")
+        raise InputError(f"[simulator] takes model and until. Check {sorted(wrong)}.")
     file, until = folder / str(settings["model"]), settings["until"]
     if not file.is_file():
-        raise simrisk.InputError(f"[simulator] model: there is no file {file}.")
+        raise InputError(f"[simulator] model: there is no file {file}.")
     if not isinstance(until, int | float) or not 0 < until < float("inf"):
-        raise simrisk.InputError(f"[simulator] until is {until!r}. Give a time above 0.")
+        raise InputError(f"[simulator] until is {until!r}. Give a time above 0.")
     return CiwSimulator(file, until)
 
 
-@simrisk.hookimpl
+@hookimpl
 def simrisk_adapters():
-    return [simrisk.Adapter("ciw", create)]
+    return [Adapter("ciw", create)]

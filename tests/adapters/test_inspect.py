@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simrisk.running.plugins import create_simulator
-from simrisk_adapters.scripts.starter import starter
+from simrisk_adapters.scripts.draft import draft_study
 from tests.adapters.running import outcomes
 from tests.adapters.scripting import exponential
 
@@ -18,7 +18,7 @@ FOLDER = Path(__file__).parents[2] / "examples" / "scripts"
 
 def study_of(text, folder):
     (folder / "model.py").write_text(text, "utf-8")
-    printed = starter("model.py", folder)
+    printed = draft_study("model.py", folder)
     assert printed.isascii()
     return printed, tomllib.loads(printed)
 
@@ -40,7 +40,7 @@ def simulator_of(study, folder):
     ],
 )
 def test_the_printed_study_runs_as_it_is(script, adapter, output):
-    study = tomllib.loads(starter(script, FOLDER))
+    study = tomllib.loads(draft_study(script, FOLDER))
     assert study["simulator"]["adapter"] == adapter
     assert list(study["simulator"]["outputs"].values()) == [output]
     inputs = {name: exponential(1) for name in study["inputs"]}
@@ -50,9 +50,9 @@ def test_the_printed_study_runs_as_it_is(script, adapter, output):
 
 
 def test_a_needed_call_and_a_missing_end_are_pointed_out():
-    assert 'call = "simulate(jobs)"  # give' in starter("simpy_function.py", FOLDER)
-    assert "# until =" in starter("salabim_modules/port.py", FOLDER)
-    assert "until" not in starter("bank.py", FOLDER)
+    assert 'call = "simulate(jobs)"  # give' in draft_study("simpy_function.py", FOLDER)
+    assert "# until =" in draft_study("salabim_modules/port.py", FOLDER)
+    assert "until" not in draft_study("bank.py", FOLDER)
 
 
 def test_twins_are_told_apart_and_lookalikes_left_out(tmp_path):

@@ -14,7 +14,7 @@ import simrisk
 from simrisk_adapters.grpc.channels import open_channel
 from simrisk_adapters.grpc.experiments.limits import Limits
 from simrisk_adapters.grpc.experiments.service import experiment_service
-from simrisk_adapters.grpc.standin import StandIn
+from simrisk_adapters.grpc.received import ReceivedRun
 from simrisk_adapters.grpc.v1 import experiment_pb2 as pb
 from simrisk_adapters.grpc.v1.experiment_pb2_grpc import ExperimentServiceStub
 from simrisk_adapters.grpc.v1.run_pb2 import Numbers
@@ -169,18 +169,18 @@ def model(run):
     return {"y": run.parameters["x"]["scale"] ** 2 + run.rng.normal()}
 
 
-def results(runs):
-    return [(run := StandIn(message)).result(model(run)) for message in runs]
+def results(runs, model=model):
+    return [(run := ReceivedRun(message)).result(model(run)) for message in runs]
 
 
-def finish(stub, study_id):
+def finish(stub, study_id, model=model):
     for _ in range(100):
-        status = tell(stub, study_id, results(ask(stub, study_id)))
+        status = tell(stub, study_id, results(ask(stub, study_id), model))
         if status.state != pb.STUDY_STATE_RUNNING:
             return stub.GetResult(pb.GetResultRequest(study_id=study_id))
     pytest.fail("The study does not end.")
 
 
-def expected(**arguments):
+def expected(model=model, **arguments):
     inputs = {"x": simrisk.fit_distribution(VALUES, "gamma")}
     return simrisk.quantify(model, inputs, **{"budget": 100} | arguments)

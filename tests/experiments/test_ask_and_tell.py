@@ -47,6 +47,14 @@ def test_the_result_is_the_local_one_as_text_as_messages_and_as_files(stub):
     assert files["result.json", "application/json"] == answer.json
 
 
+def test_runs_that_draw_nothing_change_nothing(stub):
+    def model(run):
+        return run.inputs["x"].sample(run.rng.poisson(2)).sum() if run.seed % 4 else 0.0
+
+    create(stub, "idle", budget=200)
+    assert json.loads(finish(stub, "idle", model).json) == expected(model, budget=200).to_dict()
+
+
 def test_arrival_times_as_lists_keep_their_empty_cycles(stub):
     cycles = [[1.0, 6.0, 7.0, 9.0], [], [5.5, 8.0, 8.5, 9.5, 3.0]]
     arrivals = pb.Arrivals(length=10, cycles=[Numbers(values=times) for times in cycles])
@@ -185,14 +193,14 @@ def test_studies_leave_memory_and_come_back_unchanged(tmp_path):
     definition = pb.StudyDefinition(inputs=[numbers()], budget=100)
     studies.create("a", definition)
     studies.create("b", definition)
-    with studies.asked("a") as a, studies.asked("b") as b:
+    with studies.ask_tell("a") as a, studies.ask_tell("b") as b:
         assert not a.loaded
     for _ in range(100):
         runs = a.ask(9, 600)
         studies.tidy()
         assert (a.loaded, b.loaded) == (False, False)
         a.tell(results(runs))
-    files = {file.name: file.content for file in studies.ledger.files(a.number)}
+    files = {file.name: file.content for file in studies.catalog.files(a.number)}
     assert json.loads(files["result.json"]) == expected().to_dict()
     studies.close()
 

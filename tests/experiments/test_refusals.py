@@ -8,8 +8,8 @@ import pytest
 
 from simrisk import InputError
 from simrisk_adapters.grpc.experiments.limits import Limits
-from simrisk_adapters.grpc.experiments.refusals import without_folders
 from simrisk_adapters.grpc.experiments.studies import Studies
+from simrisk_adapters.grpc.refusals import without_folders
 from simrisk_adapters.grpc.v1 import experiment_pb2 as pb
 from simrisk_adapters.grpc.v1.run_pb2 import Numbers
 from simrisk_adapters.grpc.values import to_fields

@@ -33,6 +33,11 @@ def mixed(run):
     return shape + len(run.inputs["arrivals"].times(25)) + np.random.random()
 
 
+def idle(run):
+    """Draws nothing on some seeds, with or without opening a stream."""
+    return run.inputs["service"].sample(run.rng.poisson(2)).sum() if run.seed % 4 else 0.0
+
+
 def greedy(run):
     """Needs far more than it is first sent, and hides every exception."""
     total = 0.0

@@ -63,6 +63,7 @@ def remote(server):
         ("parameters", {}),
         ("parameters", {"method": "taylor", "bias": "ccd"}),
         ("mixed", {}),
+        ("idle", {}),
     ],
 )
 def test_a_study_gives_the_local_result_to_the_last_bit(remote, kind, settings):

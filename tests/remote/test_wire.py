@@ -8,8 +8,8 @@ from simrisk.designs.runs import RunSpec
 from simrisk.inputs.arrivals import model_names
 from simrisk.inputs.distributions import family_names
 from simrisk.running.run import outcome_of
-from simrisk_adapters.grpc.standin import execute
-from simrisk_adapters.grpc.supply import Supply
+from simrisk_adapters.grpc.received import execute
+from simrisk_adapters.grpc.variates import VariateSender
 
 
 class Model(simrisk.Simulator):
@@ -26,10 +26,10 @@ class Model(simrisk.Simulator):
         return found | {key: np.sum(value) for key, value in run.parameters["x"].items()}
 
 
-def across(model, supply, run):
+def across(model, sender, run):
     while True:
-        [result] = execute(model, [supply.message(run)])
-        if (returned := supply.settle(run, result)) is not None:
+        [result] = execute(model, [sender.message(run)])
+        if (returned := sender.settle(run, result)) is not None:
             return outcome_of(run, returned)
 
 
@@ -44,29 +44,29 @@ def fitted(kind):
 
 @pytest.mark.parametrize("kind", [*family_names(), *model_names()])
 def test_outputs_and_scores_match_to_the_last_bit(kind):
-    inputs, model, supply = {"x": fitted(kind)}, Model(kind in model_names()), Supply()
+    inputs, model, sender = {"x": fitted(kind)}, Model(kind in model_names()), VariateSender()
     shifts = {"x": np.full(inputs["x"].dimension, 0.5)}
     for spec in RunSpec("a", 1), RunSpec("b", 2, shifts), RunSpec("c", 3, resample=4):
         run = simrisk.Run(spec, inputs)
         here = outcome_of(run, model.run(run))
-        there = across(model, supply, simrisk.Run(spec, inputs))
+        there = across(model, sender, simrisk.Run(spec, inputs))
         assert list(there.outputs.items()) == list(here.outputs.items())
         assert there.uses["x"].exposure == here.uses["x"].exposure
         np.testing.assert_array_equal(there.uses["x"].score, here.uses["x"].score)
 
 
 def test_once_a_run_has_finished_others_like_it_are_sent_once_with_little_to_spare():
-    inputs, model, supply = (
+    inputs, model, sender = (
         {"x": fitted("gamma"), "unused": fitted("gamma")},
         Model(False),
-        Supply(),
+        VariateSender(),
     )
     runs = [simrisk.Run(RunSpec(str(seed), seed), inputs) for seed in range(11)]
-    across(model, supply, runs.pop())
+    across(model, sender, runs.pop())
     model.starts = 0
     for run in runs:
-        across(model, supply, run)
+        across(model, sender, run)
     assert model.starts == 10
-    used, unused = supply.message(runs[0]).inputs
+    used, unused = sender.message(runs[0]).inputs
     assert 701 <= len(used.variates) < 850
     assert not unused.variates

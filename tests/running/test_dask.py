@@ -17,9 +17,9 @@ import simrisk
 from simrisk.designs.runs import RunSpec
 from simrisk.running.executors import open_executor
 from simrisk.running.plugins import as_simulator, create_simulator
+from simrisk_adapters.dask.bundle import ModelBundle
 from simrisk_adapters.dask.cluster import Cluster
-from simrisk_adapters.dask.luggage import Luggage
-from simrisk_adapters.dask.station import Station
+from simrisk_adapters.dask.worker_plugin import ModelPlugin
 
 INPUTS = {"service": simrisk.fit_distribution(np.random.default_rng(0).gamma(3, 2, 80), "gamma")}
 SPECS = [RunSpec(f"r{seed}", seed) for seed in range(40)]
@@ -132,10 +132,10 @@ def test_workers_that_lack_the_models_files(cluster, tmp_path, monkeypatch, form
         simulator = create_simulator("function", {"target": "absent.py:run"}, folder)
     else:
         simulator = create_simulator("function", {"script": "absent.py", "call": "run(0)"}, folder)
-    luggage = Luggage.of(simulator, {})
+    bundle = ModelBundle.of(simulator, {})
     sys.modules.pop("absent", None)
     shutil.rmtree(folder)
-    cluster.client.register_plugin(Station("lacking", luggage, None))
+    cluster.client.register_plugin(ModelPlugin("lacking", bundle, None))
     try:
         [outcome] = Cluster(cluster.client, "lacking").run(SPECS[:1])
     finally:

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import simrisk
+from simrisk import plugin
 from simrisk.running.plugins import as_simulator, create_simulator
 
 PLUGINS = {
@@ -121,3 +122,11 @@ def test_what_counts_as_a_model():
         as_simulator(Zero)
     with pytest.raises(simrisk.InputError, match="without calling it"):
         as_simulator({"wait": 1.0})
+
+
+def test_the_manual_describes_every_name_of_the_plugin_module():
+    page = (Path(__file__).parents[2] / "docs" / "plugins.md").read_text("utf-8")
+    table = page.partition("## The plugin module")[2].partition("\n## ")[0]
+    for name in plugin.__all__:
+        assert getattr(plugin, name)
+        assert f"`{name}" in table

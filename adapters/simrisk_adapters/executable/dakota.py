@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from simrisk import InputError, SimulatorError
+from simrisk.plugin import InputError, SimulatorError
 from simrisk_adapters.executable.outputs import number
 from simrisk_adapters.expressions import Expression
 from simrisk_adapters.settings import checked, output_names

@@ -8,8 +8,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from simrisk import InputError
-from simrisk.data.text import read_bytes
+from simrisk.plugin import InputError, read_bytes
 from simrisk_adapters.expressions import Template
 from simrisk_adapters.settings import checked
 
@@ -19,7 +18,7 @@ _WIDE = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 
 
 class Command:
-    """Arguments, in which the study's files are named by absolute paths.
+    """A program's command line, in which the study's files are named by absolute paths.
 
     ``local`` names the files that will be in the scratch folder, which are left as they are.
     """
@@ -88,7 +87,7 @@ def _anchored(text: str, folder: Path, local: Collection[str]) -> str:
 
 
 class Files:
-    """Copies and filled-in templates."""
+    """The files that a run's folder starts with: copies and filled-in templates."""
 
     def __init__(self, files: Sequence[Name], templates: Mapping[str, Name], folder: Path) -> None:
         checked("files", files, Sequence[Name], '["layout.csv"]')
@@ -125,7 +124,7 @@ class Files:
 
 
 def in_scratch(key: str, name: str) -> str:
-    """The name of a file that belongs to one run."""
+    """Return a file's name, having checked that the file would belong to one run."""
     path = Path(name)
     if path.anchor or ".." in path.parts or not path.parts:
         raise InputError(

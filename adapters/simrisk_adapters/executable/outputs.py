@@ -8,13 +8,10 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from simrisk import InputError, SimulatorError
-from simrisk.data.files import read_table
-from simrisk.data.text import decode
-from simrisk.errors import suggest
+from simrisk.plugin import InputError, SimulatorError, decode, read_column, suggest
 from simrisk_adapters.executable.launch import in_scratch
 from simrisk_adapters.payload import loads
-from simrisk_adapters.settings import checked
+from simrisk_adapters.settings import checked, refuse_unknown
 
 STDOUT = "simrisk-stdout.txt"
 
@@ -31,13 +28,13 @@ _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|nan|inf(inity)?)",
 
 
 def number(text: str) -> float | None:
-    """A number as programs print them, Fortran's 1.5D+02 included."""
+    """Read a number as programs print them, Fortran's 1.5D+02 included, or return None."""
     text = text.strip().lower()
     return float(text.replace("d", "e")) if _NUMBER.fullmatch(text) else None
 
 
 def written(path: Path, megabytes: float) -> str:
-    """The text of a file that the program should have left."""
+    """Return the text of a file that the program should have left."""
     _require(path, megabytes)
     return decode(path.read_bytes(), path.name)
 
@@ -57,7 +54,7 @@ def _require(path: Path, megabytes: float) -> None:
 
 
 def answer(text: str) -> dict[str, Any] | None:
-    """The JSON object that is the whole text, or else the last line to begin with a brace."""
+    """Read the JSON object that is the whole text, or else the last line to begin with a brace."""
     starts = [found.end() - 1 for found in re.finditer(r"^[ \t]*\{", text, re.MULTILINE)]
     if not starts:
         return None
@@ -79,9 +76,7 @@ class Output:
     def __init__(self, name: str, keys: Mapping[str, str]) -> None:
         self._place = place = f"outputs.{name}"
         checked(place, keys, Mapping[str, str], '{ file = "out.csv", csv = "wait" }')
-        for key in keys:
-            if key not in (known := ("file", *_FORMATS, "take")):
-                raise InputError(f'{place} has an unknown key "{key}". {suggest(key, known)}')
+        refuse_unknown(place, keys, ("file", *_FORMATS, "take"))
         formats = [key for key in _FORMATS if key in keys]
         if len(formats) != 1:
             raise InputError(f"{place} needs exactly one of the keys json, csv and pattern.")
@@ -128,9 +123,7 @@ class Output:
     def _find(self, path: Path, megabytes: float) -> list[Any]:
         if self._format == "csv":
             _require(path, megabytes)
-            table = read_table(path, [self._selector])
-            cells = table.cells(self._selector).tolist()
-            return [cell.replace(",", ".") for cell in cells] if table.delimiter == ";" else cells
+            return read_column(path, self._selector)
         text = written(path, megabytes)
         if self._format == "pattern":
             return re.findall(self._selector, text, re.MULTILINE)
@@ -139,7 +132,7 @@ class Output:
 
 
 def _descend(content: Any, path: str) -> list[Any]:
-    """The values at a dotted path. A list is indexed by a number, or else searched throughout."""
+    """Find the values at a dotted path. A list is indexed by a number, or else searched whole."""
     key, _, rest = path.partition(".")
     if isinstance(content, list):
         if not re.fullmatch(r"-?\d+", key):

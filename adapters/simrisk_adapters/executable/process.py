@@ -16,7 +16,7 @@ from typing import IO
 import psutil
 
 from simrisk import SimriskWarning, SimulatorError
-from simrisk_adapters.executable.tree import APART, end_tree
+from simrisk_adapters.executable.tree import OWN_GROUP, end_tree
 
 # How long a program gets to leave once its input closes, and its pipes to empty once it has left.
 _GRACE_SECONDS = 2.0
@@ -29,20 +29,20 @@ _FLUSH = (
 
 @dataclass(frozen=True)
 class Limits:
-    """What one run may take."""
+    """The time and the output that one run may take."""
 
     seconds: float
     megabytes: float
 
 
 class Process:
-    """Threads serve the pipes, since Windows cannot wait on several, and no call here can hang."""
+    """A running program. Threads serve its pipes, so that no call can hang, even on Windows."""
 
     def __init__(self, arguments: Sequence[str], folder: Path, limits: Limits) -> None:
         pipe = subprocess.PIPE
         try:
             self._popen = subprocess.Popen(
-                arguments, cwd=folder, stdin=pipe, stdout=pipe, stderr=pipe, **APART
+                arguments, cwd=folder, stdin=pipe, stdout=pipe, stderr=pipe, **OWN_GROUP
             )
         except (OSError, ValueError) as error:
             raise SimulatorError(
@@ -104,7 +104,7 @@ class Process:
         for thread in (self._reaper, *self._readers):
             thread.join(_GRACE_SECONDS)
 
-    def fate(self) -> str:
+    def exit_status(self) -> str:
         if self.status is None:
             return "none, as simrisk stopped it"
         if self.status < 0:
@@ -125,7 +125,7 @@ class Process:
                         "If a run needs longer, raise timeout."
                         + (f" {_FLUSH}" if expectant else "")
                     )
-                if may_warn and waited > _PATIENCE_SECONDS and self._asleep():
+                if may_warn and waited > _PATIENCE_SECONDS and self._is_idle():
                     warnings.warn(f"The program is idle. {_FLUSH}", SimriskWarning, stacklevel=1)
                     may_warn = False
                 # On Windows, Ctrl-C does not interrupt a wait.
@@ -153,7 +153,7 @@ class Process:
                 "an endless loop, switch its tracing off, or raise output_limit."
             )
 
-    def _asleep(self) -> bool:
+    def _is_idle(self) -> bool:
         with suppress(psutil.Error):
             root = psutil.Process(self.pid)
             tree = [root, *root.children(recursive=True)]

@@ -3,13 +3,19 @@
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
-from simrisk import InputError, Simulator, SimulatorError
-from simrisk.data.text import decode
-from simrisk.errors import positive
-from simrisk.running.fingerprints import file_digest, fingerprint_of
-from simrisk.running.run import checked_outputs
+from simrisk.plugin import (
+    InputError,
+    Run,
+    Simulator,
+    SimulatorError,
+    checked_outputs,
+    decode,
+    file_digest,
+    fingerprint_of,
+    positive,
+)
 from simrisk_adapters.executable import dakota
 from simrisk_adapters.executable.launch import Command, Files, Name
 from simrisk_adapters.executable.outputs import STDOUT, Output, answer, written
@@ -26,9 +32,6 @@ from simrisk_adapters.payload import (
 )
 from simrisk_adapters.scripts.sources import python_files
 from simrisk_adapters.settings import checked
-
-if TYPE_CHECKING:
-    from simrisk import Run
 
 _EXHAUSTED = re.compile(rb'\{\s*"exhausted"\s*:\s*"[^\n]*"\s*\}')
 _MOST_KEPT = 5  # a worker goes on with its batch after a failure
@@ -124,7 +127,7 @@ class Executable(Simulator):
         self._watcher = self._watcher or Watcher()
         self._failures = 0
 
-    def run(self, run: "Run") -> dict[str, float]:
+    def run(self, run: Run) -> dict[str, float]:
         if self._watcher is None:
             raise RuntimeError("Call prepare() before run().")
         values = payload(run, self._variates)

@@ -12,12 +12,12 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-APART: dict[str, Any]
+OWN_GROUP: dict[str, Any]
 """Arguments of Popen that give a process a group of its own, out of Ctrl-C's reach."""
 if sys.platform == "win32":
-    APART = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    OWN_GROUP = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
 else:
-    APART = {"start_new_session": True}
+    OWN_GROUP = {"start_new_session": True}
 
 
 def end_tree(pid: int, *, running: bool) -> None:
@@ -45,7 +45,7 @@ class Watcher:
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             bufsize=0,
-            **APART,
+            **OWN_GROUP,
         )
 
     def watch(self, pid: int | None, folder: str | None) -> None:

@@ -19,7 +19,7 @@ _SHOWN_LINES = 15
 
 
 class Workspace:
-    """It serves one run, or a persistent program's whole life. End it by `discard` or `report`."""
+    """The folder of one run, or of a persistent program. End it by `discard` or `report`."""
 
     def __init__(self, watcher: Watcher) -> None:
         self.folder = Path(tempfile.mkdtemp(prefix="simrisk-"))
@@ -37,7 +37,7 @@ class Workspace:
         return self.process
 
     def empty_folder(self) -> Path:
-        """One for a persistent program's next run."""
+        """Return an empty folder for a persistent program's next run."""
         if self._inner:
             with suppress(OSError):
                 if not os.listdir(self._inner):
@@ -61,7 +61,7 @@ class Workspace:
         evidence = {"simrisk-stdin.json": self.request}
         if process := self.process:
             process.end()
-            lines.append(f"  Exit status: {process.fate()}")
+            lines.append(f"  Exit status: {process.exit_status()}")
             stdout, stderr = (bytes(s[-_KEPT_BYTES:]) for s in (process.stdout, process.stderr))
             lines += _ending("standard error", stderr) or _ending("standard output", stdout)
             evidence |= {STDOUT: stdout, "simrisk-stderr.txt": stderr}

@@ -4,32 +4,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from simrisk import Adapter, InputError, Simulator, hookimpl
+from typer import Argument, Option, Typer
+
+from simrisk.plugin import Adapter, InputError, Simulator, hookimpl
 from simrisk_adapters.grpc.experiments import ADAPTER
+from simrisk_adapters.lazy import lazy_class
+from simrisk_adapters.settings import adapter_for
 
 if TYPE_CHECKING:
-    import typer
-
-    from simrisk.studyfile import StudyFile
     from simrisk_adapters.grpc.remote import Remote
 
 __all__ = ["Remote"]
-
-
-def __getattr__(name: str) -> Any:
-    # gRPC is imported on first use, as plugins are loaded even for --help.
-    if name == "Remote":
-        from simrisk_adapters.grpc.remote import Remote
-
-        return Remote
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-def _create(settings: Mapping[str, Any], folder: Path) -> Simulator:
-    from simrisk_adapters.grpc.remote import Remote
-    from simrisk_adapters.settings import from_keys
-
-    return from_keys(Remote, settings, folder=folder)
+__getattr__ = lazy_class(__name__, "remote", "Remote")
 
 
 def _only_on_server(settings: Mapping[str, Any], folder: Path) -> Simulator:
@@ -41,49 +27,49 @@ def _only_on_server(settings: Mapping[str, Any], folder: Path) -> Simulator:
 
 @hookimpl
 def simrisk_adapters() -> list[Adapter]:
-    return [Adapter("grpc", _create), Adapter(ADAPTER, _only_on_server)]
+    return [adapter_for("grpc", lambda: __getattr__("Remote")), Adapter(ADAPTER, _only_on_server)]
 
 
 @hookimpl
-def simrisk_run_on_server(study: "StudyFile", address: str, folder: Path, workers: int) -> str:
+def simrisk_run_on_server(study: Any, address: str, folder: Path, workers: int) -> str:
     from simrisk_adapters.grpc.experiments.client import run_on_server
 
     return run_on_server(study, address, folder, workers)
 
 
+def serve(
+    studies: Annotated[
+        list[Path] | None,
+        Argument(help="Study files. Each simulator takes its file's name.", show_default=False),
+    ] = None,
+    port: Annotated[int, Option(min=0, max=65535, help="0 picks a free one.")] = 50051,
+    host: Annotated[
+        str, Option(help="Where to listen. Any but loopback needs TLS and a token.")
+    ] = "127.0.0.1",
+    workers: Annotated[int, Option(min=1, help="Processes for each simulator.")] = 1,
+    state: Annotated[
+        Path | None,
+        Option(help="Folder for clients' studies.", show_default="simrisk-server-PORT"),
+    ] = None,
+    tls_cert: Annotated[Path | None, Option(help="The certificate chain, as PEM.")] = None,
+    tls_key: Annotated[Path | None, Option(help="Its private key, as PEM.")] = None,
+    token_file: Annotated[
+        Path | None,
+        Option(help="Holds the token that clients must send.", show_default="$SIMRISK_TOKEN"),
+    ] = None,
+    insecure: Annotated[
+        bool, Option("--insecure", help="Allow any host without TLS or a token.")
+    ] = False,
+) -> None:
+    """Offer the studies' simulators, and the experiment service, over gRPC."""
+    from simrisk_adapters.grpc import hosting, serving
+
+    listener = hosting.checked_listener(
+        host, port, certificate=tls_cert, key=tls_key, token_file=token_file, insecure=insecure
+    )
+    serving.serve(studies or [], listener, workers, state)
+
+
 @hookimpl
-def simrisk_commands(app: "typer.Typer") -> None:
-    from typer import Argument, Option
-
-    @app.command()
-    def serve(
-        studies: Annotated[
-            list[Path] | None,
-            Argument(help="Study files. Each simulator takes its file's name.", show_default=False),
-        ] = None,
-        port: Annotated[int, Option(min=0, max=65535, help="0 picks a free one.")] = 50051,
-        host: Annotated[
-            str, Option(help="Where to listen. Any but loopback needs TLS and a token.")
-        ] = "127.0.0.1",
-        workers: Annotated[int, Option(min=1, help="Processes for each simulator.")] = 1,
-        state: Annotated[
-            Path | None,
-            Option(help="Folder for clients' studies.", show_default="simrisk-server-PORT"),
-        ] = None,
-        tls_cert: Annotated[Path | None, Option(help="The certificate chain, as PEM.")] = None,
-        tls_key: Annotated[Path | None, Option(help="Its private key, as PEM.")] = None,
-        token_file: Annotated[
-            Path | None,
-            Option(help="Holds the token that clients must send.", show_default="$SIMRISK_TOKEN"),
-        ] = None,
-        insecure: Annotated[
-            bool, Option("--insecure", help="Allow any host without TLS or a token.")
-        ] = False,
-    ) -> None:
-        """Offer the studies' simulators, and the experiment service, over gRPC."""
-        from simrisk_adapters.grpc import hosting, serving
-
-        listener = hosting.checked_listener(
-            host, port, certificate=tls_cert, key=tls_key, token_file=token_file, insecure=insecure
-        )
-        serving.serve(studies or [], listener, workers, state)
+def simrisk_commands(app: Typer) -> None:
+    app.command()(serve)

@@ -36,7 +36,7 @@ _USERS_FAULT = {
 
 
 def host_of(address: str) -> str:
-    """The host in HOST:PORT. No other form of address is accepted."""
+    """Return the host in HOST:PORT. No other form of address is accepted."""
     found = _ADDRESS.fullmatch(address)
     if not found or not 0 < int(found[3]) < 2**16:
         raise InputError(
@@ -60,7 +60,7 @@ def read_file(path: Path, what: str) -> bytes:
 
 
 def read_token(file: Path | None) -> str | None:
-    """From the file if there is one, or else from the environment. No message ever shows it."""
+    """Read the token from the file, or else from the environment. No message ever shows it."""
     if file is not None:
         token = read_file(file, "token file").decode("utf-8-sig", "replace")
     elif not (token := os.environ.get(TOKEN_VARIABLE, "")):
@@ -75,7 +75,7 @@ def read_token(file: Path | None) -> str | None:
 def open_channel(
     address: str, *, tls: bool | Path | None = None, token_file: Path | None = None
 ) -> grpc.Channel:
-    """A channel that connects when first used, and puts the token on every call.
+    """Make a channel that connects when first used, and puts the token on every call.
 
     ``tls`` is a file of certificates to trust, True for the public authorities, or False for plain
     text. By default it is on except for loopback. The environment's token never goes to another
@@ -98,7 +98,7 @@ def open_channel(
 
 
 def explained(error: grpc.RpcError, address: str) -> SimriskError:
-    """A failed call, as the error to show the user."""
+    """Turn a failed call into the error to show the user."""
     code = error.code()
     fix = {
         grpc.StatusCode.UNAVAILABLE: " Check that it is running, and that both ends agree on TLS.",
@@ -116,7 +116,7 @@ class _Bearer(
     grpc.StreamUnaryClientInterceptor,
     grpc.StreamStreamClientInterceptor,
 ):
-    """gRPC's own call credentials would not work on loopback without TLS."""
+    """An interceptor that adds the token. gRPC's own credentials would need TLS on loopback."""
 
     def __init__(self, token: str) -> None:
         self._header = ("authorization", f"Bearer {token}")

@@ -9,14 +9,14 @@ from typing import Any
 
 import grpc
 
-from simrisk import InputError, Run, SimulatorError
+from simrisk.plugin import InputError, Run, SimulatorError
 from simrisk_adapters.grpc.channels import explained
 from simrisk_adapters.grpc.peer import Peer
-from simrisk_adapters.grpc.supply import Supply
 from simrisk_adapters.grpc.v1 import run_pb2, simulator_pb2
+from simrisk_adapters.grpc.variates import VariateSender
 
 _Code = grpc.StatusCode
-_PASSING = {
+_TRANSIENT = {
     _Code.UNAVAILABLE,
     _Code.CANCELLED,
     _Code.ABORTED,
@@ -52,9 +52,11 @@ class _Call:
 class Dispatch:
     """One pass over some runs. gRPC's threads only report that a call has ended."""
 
-    def __init__(self, peers: Sequence[Peer], supply: Supply, timeout: float, wait: float) -> None:
+    def __init__(
+        self, peers: Sequence[Peer], sender: VariateSender, timeout: float, wait: float
+    ) -> None:
         self._peers = peers
-        self._supply = supply
+        self._sender = sender
         self._timeout = timeout
         self._wait = wait
         self._source: Iterator[Run] = iter(())
@@ -108,10 +110,10 @@ class Dispatch:
         request = simulator_pb2.ExecuteRequest(simulator=peer.simulator or "")
         jobs: list[_Job] = []
         size = 0
-        while len(jobs) < peer.batch_size and (job := self._next()):
+        while len(jobs) < peer.sizer.size and (job := self._next()):
             if jobs and (job.alone or jobs[0].alone):
                 break
-            message = self._supply.message(job.run)
+            message = self._sender.message(job.run)
             size += message.ByteSize()
             if jobs and size > _BATCH_BYTES:
                 break
@@ -134,7 +136,7 @@ class Dispatch:
         try:
             call = self._ended.get(timeout=_POLL_SECONDS)
         except queue.Empty:
-            self._check_hope()
+            self._check_servers()
             return []
         self._calls.remove(call)
         call.peer.calls -= 1
@@ -142,7 +144,7 @@ class Dispatch:
             response = call.future.result()
         except grpc.RpcError as error:
             failed = self._lost(call, error)
-            self._check_hope()
+            self._check_servers()
             return failed
         finally:
             call.future = None  # its callback holds the call, and so the variates
@@ -157,13 +159,13 @@ class Dispatch:
                 f"The server at {call.peer.address} gave an answer that cannot be used. {error}"
             ) from None
 
-    def _check_hope(self) -> None:
+    def _check_servers(self) -> None:
         working = any(peer.workers for peer in self._peers) or any(c.jobs for c in self._calls)
-        troubles = [str(peer.trouble) for peer in self._peers if peer.trouble]
+        errors = [str(peer.last_error) for peer in self._peers if peer.last_error]
         late = time.monotonic() > self._heard + self._wait
-        if late and not working and len(troubles) == len(self._peers):
+        if late and not working and len(errors) == len(self._peers):
             summary = f"No simulator server could be used for {self._wait:g} seconds."
-            raise SimulatorError("\n".join([summary, *troubles]))
+            raise SimulatorError("\n".join([summary, *errors]))
 
     def _settle(
         self, call: _Call, results: Sequence[run_pb2.RunResult]
@@ -175,7 +177,7 @@ class Dispatch:
         for job, sent in zip(call.jobs, call.sent, strict=True):
             result = by_id[job.run.id]
             _check_usage(sent, result)
-            returned = self._supply.settle(job.run, result)
+            returned = self._sender.settle(job.run, result)
             if returned is None:
                 self._waiting.append(job)
             else:
@@ -185,12 +187,12 @@ class Dispatch:
 
     def _lost(self, call: _Call, error: grpc.RpcError) -> list[tuple[Run, object]]:
         """Put a failed call's runs back, and return those that have had enough chances."""
-        code, trouble = error.code(), explained(error, call.peer.address)
+        code, last_error = error.code(), explained(error, call.peer.address)
         if code is _Code.RESOURCE_EXHAUSTED and "larger than max" in (error.details() or ""):
-            raise SimulatorError(f"{trouble} Raise the server's limit on the size of a message.")
-        if code not in _PASSING:
-            raise trouble
-        call.peer.failed(trouble)
+            raise SimulatorError(f"{last_error} Raise the server's limit on the size of a message.")
+        if code not in _TRANSIENT:
+            raise last_error
+        call.peer.failed(last_error)
         if code is _Code.RESOURCE_EXHAUSTED or not call.jobs:
             self._waiting.extend(call.jobs)
             return []
@@ -206,25 +208,23 @@ class Dispatch:
                 failed.append((job.run, SimulatorError(f"{told} If it needs more, raise timeout.")))
             elif job.losses >= _MOST_LOSSES:
                 told = f"It was lost {job.losses} times, so it may be what stops the server."
-                failed.append((job.run, SimulatorError(f"{told} {trouble}")))
+                failed.append((job.run, SimulatorError(f"{told} {last_error}")))
             else:
                 self._waiting.append(job)
         return failed
 
 
 def _check_usage(sent: run_pb2.Run, result: run_pb2.RunResult) -> None:
-    """A model that took more than it had must have reused or invented variates."""
+    """Refuse a result that took more variates than were sent: it reused or invented some."""
     if result.shortages or result.error:
         return
     for use in result.usage.inputs:
         if use.taken or use.until:
             had = next((each.variates for each in sent.inputs if each.name == use.input), None)
-            if had is not None and (use.taken > len(had) or (use.until and _short(had, use.until))):
+            if had is not None and (
+                use.taken > len(had) or (use.until and (not had or had[-1] < use.until))
+            ):
                 raise InputError(
                     f'usage: run {sent.id} took more of "{use.input}" than the {len(had):,} '
                     "variates that it was sent. Report a shortage instead."
                 )
-
-
-def _short(times: Sequence[float], until: float) -> bool:
-    return not times or times[-1] < until

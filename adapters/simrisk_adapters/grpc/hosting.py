@@ -14,7 +14,7 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from simrisk import InputError
+from simrisk.plugin import InputError
 from simrisk_adapters.grpc.channels import (
     MOST_BYTES,
     TOKEN_VARIABLE,
@@ -36,7 +36,7 @@ _OPTIONS = [
 
 @dataclass(frozen=True)
 class Listener:
-    """Settings that `checked_listener` has found safe."""
+    """A server's address and credentials, which `checked_listener` has found safe."""
 
     host: str
     port: int

@@ -6,7 +6,7 @@ import time
 import grpc
 
 from simrisk import InputError, SimriskError
-from simrisk.errors import suggest
+from simrisk.plugin import BatchSizer, suggest
 from simrisk_adapters.grpc.v1 import simulator_pb2, simulator_pb2_grpc
 
 # Long enough to hide a distant server's latency, short enough for smooth progress and sharing.
@@ -17,7 +17,7 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 5.0
 
 
 class Peer:
-    """It gets runs only once it has described itself, which it must do again after any failure."""
+    """A simulator server. It gets runs once it has described itself, again after any failure."""
 
     def __init__(self, address: str, channel: grpc.Channel, simulator: str | None) -> None:
         self.address = address
@@ -27,10 +27,10 @@ class Peer:
         self.workers = 0
         """How many batches it takes at once; 0 until it is described."""
         self.calls = 0
-        self.batch_size = 1
+        self.sizer = BatchSizer(_BATCH_SECONDS, _MOST_RUNS)
         self.due = 0.0
         """When to ask it to describe itself."""
-        self.trouble: SimriskError | None = None
+        self.last_error: SimriskError | None = None
         self._pause = _FIRST_PAUSE
         self._jitter = random.Random()
 
@@ -48,15 +48,12 @@ class Peer:
         self.workers = min(max(offered[name].workers, 1), _MOST_CALLS)
 
     def answered(self, runs: int, seconds: float) -> None:
-        """After a batch in which ``runs`` went to their end."""
+        """Note a batch in which ``runs`` went to their end."""
         self._pause = _FIRST_PAUSE
-        if runs:
-            fitting = int(_BATCH_SECONDS * runs / max(seconds, 1e-6))
-            # A few quick runs prove little, so growth is gradual.
-            self.batch_size = max(min(fitting, max(4 * runs, self.batch_size), _MOST_RUNS), 1)
+        self.sizer.note(runs, seconds)
 
-    def failed(self, trouble: SimriskError) -> None:
-        self.trouble = trouble
+    def failed(self, last_error: SimriskError) -> None:
+        self.last_error = last_error
         self.workers = 0
         self.due = time.monotonic() + self._pause * self._jitter.uniform(0.5, 1.0)
         self._pause = min(2 * self._pause, _LONGEST_PAUSE)

@@ -5,12 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import cast
 
-from simrisk import InputError, Run, Simulator
-from simrisk.errors import positive
+from simrisk.plugin import InputError, Run, Simulator, positive
 from simrisk_adapters.grpc.channels import host_of, open_channel
 from simrisk_adapters.grpc.dispatch import Dispatch
 from simrisk_adapters.grpc.peer import Peer
-from simrisk_adapters.grpc.supply import Supply
+from simrisk_adapters.grpc.variates import VariateSender
 from simrisk_adapters.settings import checked
 
 # At the start, silence more likely means a wrong address than a restart.
@@ -65,7 +64,7 @@ class Remote(Simulator):
         self._timeout = positive("timeout", timeout)
         self._wait = positive("wait", wait)
         self._peers: list[Peer] = []
-        self._supply = Supply()
+        self._sender = VariateSender()
 
     def prepare(self) -> None:
         try:
@@ -92,9 +91,9 @@ class Remote(Simulator):
         return {"remote simulator": self._simulator or "the only one"}
 
     def close(self) -> None:
-        peers, self._peers, self._supply = self._peers, [], Supply()
+        peers, self._peers, self._sender = self._peers, [], VariateSender()
         for peer in peers:
             peer.channel.close()
 
     def _dispatch(self, wait: float) -> Dispatch:
-        return Dispatch(self._peers, self._supply, self._timeout, wait)
+        return Dispatch(self._peers, self._sender, self._timeout, wait)

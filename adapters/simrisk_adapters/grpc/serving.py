@@ -4,8 +4,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from simrisk import InputError
-from simrisk.report.text import plain
+from simrisk.execution import plain
+from simrisk.plugin import InputError
 from simrisk.studyfile import StudyFile, load
 from simrisk_adapters.grpc import service
 from simrisk_adapters.grpc.channels import TOKEN_VARIABLE
@@ -19,8 +19,8 @@ def serve(paths: Sequence[Path], listener: Listener, workers: int, state: Path |
     host = Host(listener)
     folder = state or Path(f"simrisk-server-{host.address.rpartition(':')[2]}")
     with (
-        service.simulator_service(host.server, studies, workers),
-        experiments.experiment_service(host.server, folder.absolute(), studies, workers) as halt,
+        service.simulator_service(host.server, studies, workers) as offers,
+        experiments.experiment_service(host.server, folder.absolute(), offers, workers) as halt,
     ):
         names = [service.NAME, experiments.NAME]
         host.serve(names, lambda: _announce(host, listener, studies), halt)

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping
 from datetime import date, datetime, time
 from typing import Any
 
-from simrisk import InputError
+from simrisk.plugin import InputError
 from simrisk_adapters.grpc.v1 import run_pb2
 
 
 def to_fields(table: Mapping[str, Any], place: str = "options") -> list[run_pb2.Field]:
-    """``place`` names the table in an error."""
+    """Convert a table to messages. ``place`` names the table in an error."""
     fields = []
     for name, value in table.items():
         if not isinstance(name, str):

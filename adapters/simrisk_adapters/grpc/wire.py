@@ -1,18 +1,14 @@
 """The engine's side of the wire: a `Run` goes out as a message, and its result is replayed on it.
 
 The replay takes from the run's own streams what the remote model took from the variates, so the
-outcome is the one that a local model would have left. `standin` is the model's side.
+outcome is the one that a local model would have left. `received` is the model's side.
 """
 
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
-from simrisk import InputError, Run
-from simrisk.errors import suggest
-from simrisk.inputs.models.streams import ArrivalStream
-from simrisk.running.failures import Reported
+from simrisk.plugin import InputError, Run, SimulatorError, suggest
 from simrisk_adapters.grpc.v1 import run_pb2
 from simrisk_adapters.grpc.values import to_fields
 
@@ -22,7 +18,7 @@ MOST_VARIATES = 8_000_000
 
 @dataclass(frozen=True)
 class Amount:
-    """At least ``count`` variates; for arrivals, also all before ``until`` and the next one."""
+    """A need for ``count`` variates; for arrivals, also for all before ``until`` and the next."""
 
     count: int = 0
     until: float = 0.0
@@ -32,22 +28,19 @@ class Amount:
 
 
 def amounts(demands: Iterable[run_pb2.Demand], run: Run, place: str) -> dict[str, Amount]:
-    """What a peer asks for. If it is unreasonable, the `InputError` names the field ``place``."""
+    """Read what a peer asks for. If it is unreasonable, `InputError` names the field ``place``."""
     return {d.input: _checked(run, d.input, d.count, d.until, place) for d in demands}
 
 
 def run_message(run: Run, variates: Mapping[str, Amount]) -> run_pb2.Run:
-    """The run as data. Nothing that is sent counts as used until `replay` says so."""
-    spec = run._spec
+    """Convert a run to a message. Nothing that is sent counts as used until `replay` says so."""
     message = run_pb2.Run(id=run.id, seed=run.seed, checking=run.checking)
-    if spec.options:
-        message.options.extend(to_fields(spec.options))
-    for name, fitted in run._fitted.items():
-        model: Any = spec.state(name, fitted)
-        sent = message.inputs.add(name=name, fit=fitted.fit, mean=model.mean())
-        if fitted.kind == "arrivals":
-            sent.cycle_length = model.length
-        for key, value in model.parameters.items():
+    if run.options:
+        message.options.extend(to_fields(run.options))
+    for name in run.inputs:
+        fit, mean, cycle_length, parameters = run.state_of(name)
+        sent = message.inputs.add(name=name, fit=fit, mean=mean, cycle_length=cycle_length)
+        for key, value in parameters.items():
             if isinstance(value, list):
                 sent.parameters.add(name=key, numbers=run_pb2.Numbers(values=value))
             else:
@@ -57,13 +50,13 @@ def run_message(run: Run, variates: Mapping[str, Amount]) -> run_pb2.Run:
     return message
 
 
-def replay(run: Run, result: run_pb2.RunResult) -> dict[str, float] | Reported:
+def replay(run: Run, result: run_pb2.RunResult) -> dict[str, float] | SimulatorError:
     """Use ``run`` as the model did, and return what it returned or raised, for `outcome_of`.
 
     The result must have no shortages. Raises `InputError` if it is malformed.
     """
     if result.error:
-        return Reported(result.error)
+        return SimulatorError(result.error.strip() or "The server gave no reason.")
     outputs = {output.name: output.value for output in result.outputs}
     if len(outputs) < len(result.outputs):
         raise InputError("outputs has a name twice. Give each name once.")
@@ -90,11 +83,11 @@ def _replay_use(run: Run, use: run_pb2.InputUse) -> None:
 
 
 def _checked(run: Run, name: str, count: int, until: float, place: str) -> Amount:
-    if name not in run._fitted:
-        raise InputError(f'{place}: there is no input "{name:.80}". {suggest(name, run._fitted)}')
+    if name not in run.inputs:
+        raise InputError(f'{place}: there is no input "{name:.80}". {suggest(name, run.inputs)}')
     if not 0 <= until < math.inf:
         raise InputError(f'{place}: until is {until} for "{name}". Give a finite time from 0 on.')
-    if until and not isinstance(run.inputs[name], ArrivalStream):
+    if until and run.state_of(name).cycle_length is None:
         raise InputError(f'{place}: until is for arrivals, and "{name}" is a distribution.')
     if max(count, until and until / run.mean_of(name)) > MOST_VARIATES:
         raise InputError(

@@ -20,7 +20,7 @@ def replace(undo: ExitStack, owner: object, name: str, value: object) -> None:
 
 
 class Guard(ABC):
-    """Watches one library's processes, and stops those that a run leaves unfinished.
+    """A watch on one library's processes, which stops those that a run leaves unfinished.
 
     Left alone, they hold their memory, and their ``finally`` blocks run whenever the garbage
     collector gets to them, which is during some other run.

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from types import ModuleType
 from typing import Any
 
-from simrisk import Run
+from simrisk.plugin import Run
 from simrisk_adapters.python import seeds
 from simrisk_adapters.python.guard import Guard
 from simrisk_adapters.python.imports import watch
@@ -19,7 +19,7 @@ _GUARDS: dict[str, Callable[[Any, ExitStack], Guard]] = {
     "simpy": SimpyGuard,
 }
 # The global generators and salabim's state belong to the whole process, so threads take turns.
-_TURN = threading.RLock()
+_PROCESS_LOCK = threading.RLock()
 
 
 class Isolation:
@@ -47,7 +47,7 @@ class Isolation:
         except Exception as error:
             if not any(guard.adapt(error) for guard in self._guards):
                 raise
-        run._rewind()
+        run.rewind()
         return self._attempt(model, run)
 
     def _attempt(self, model: Callable[[Run], Any], run: Run) -> Any:
@@ -66,6 +66,6 @@ class Isolation:
 
 @contextmanager
 def isolated() -> Iterator[Isolation]:
-    """Everything that this changes in the process is put back when the block ends."""
-    with _TURN, seeds.borrowed(), ExitStack() as undo:
+    """Give an `Isolation`, and undo all its changes to the process when the block ends."""
+    with _PROCESS_LOCK, seeds.borrowed(), ExitStack() as undo:
         yield Isolation(undo)

@@ -13,7 +13,7 @@ _DISPLAY = ("animate", "animate3d", "audio", "video")
 
 
 class SalabimGuard(Guard):
-    """Seeds need nothing here: salabim sets them through the functions that `seeds` replaces."""
+    """The guard for salabim. Its seeds are set through the functions that `seeds` replaces."""
 
     def __init__(self, salabim: Any, undo: ExitStack) -> None:
         super().__init__()

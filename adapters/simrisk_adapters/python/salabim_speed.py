@@ -27,7 +27,7 @@ def speed_up(salabim: Any, undo: ExitStack) -> None:
 
 
 def takes(function: object, *first: str) -> bool:
-    """Whether this is a function whose parameters begin with these."""
+    """Say whether this is a function whose parameters begin with these."""
     return (_parameters(function) or ())[: len(first)] == first
 
 
@@ -83,5 +83,5 @@ def _remembering() -> Callable[..., inspect.Signature]:
 
 
 def _without_source(frame: FrameType, context: int = 0) -> inspect.Traceback:
-    """salabim wants the file and the line number. Finding the line's text searches every module."""
+    """Describe a frame without its line's text, which takes a search of every module."""
     return inspect.getframeinfo(frame, context)

@@ -31,7 +31,7 @@ def end() -> None:
 
 
 def fresh() -> int | None:
-    """The run's next seed for a generator that was given none. None outside a run."""
+    """Return the run's next seed for a generator that was given none; or None outside a run."""
     global _handed_out
     if _run_seed is None:
         return None

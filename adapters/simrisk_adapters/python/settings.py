@@ -4,19 +4,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from simrisk import InputError, Simulator
-from simrisk.errors import suggest
+from simrisk.plugin import InputError, Simulator
 from simrisk_adapters.python.simulator import FunctionSimulator
 from simrisk_adapters.python.target import FORMS, Target
+from simrisk_adapters.settings import from_keys, refuse_unknown
 
 _SCRIPT_KEYS = ("script", "replace", "constants", "outputs", "call", "keep_seeds", "until")
 
 
 def from_settings(settings: Mapping[str, Any], folder: Path) -> Simulator:
+    refuse_unknown("[simulator]", settings, ["target", *_SCRIPT_KEYS, "adapter", "options"])
     for key in settings:
-        if key not in ("target", *_SCRIPT_KEYS):
-            known = ["target", *_SCRIPT_KEYS, "adapter", "options"]
-            raise InputError(f'[simulator] has an unknown key "{key}". {suggest(key, known)}')
         if key != "target" and "target" in settings:
             raise InputError(
                 f'[simulator] has both "target" and "{key}". Keep target for a function that takes '
@@ -24,9 +22,8 @@ def from_settings(settings: Mapping[str, Any], folder: Path) -> Simulator:
             )
     if "script" in settings:
         from simrisk_adapters.scripts.script import Script
-        from simrisk_adapters.settings import from_keys
 
-        return from_keys(Script, settings, folder=folder)
+        return from_keys(Script, settings, folder)
     if "target" not in settings:
         raise InputError(
             f"[simulator] does not say which function to run. Add {FORMS}, or for an existing "

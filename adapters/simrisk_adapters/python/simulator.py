@@ -8,11 +8,11 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from simrisk import Simulator
+from simrisk.plugin import Simulator, file_digest, fingerprint_of
 from simrisk_adapters.python.target import Target
 
 if TYPE_CHECKING:
-    from simrisk import Run
+    from simrisk.plugin import Run
     from simrisk_adapters.python.isolation import Isolation
 
 
@@ -31,20 +31,18 @@ class PythonSimulator(Simulator):
 
     @abstractmethod
     def _load(self, isolation: "Isolation", undo: ExitStack) -> Callable[["Run"], Any]:
-        """What to call for each run. ``undo`` is closed with the simulator."""
+        """Return what to call for each run. ``undo`` is closed with the simulator."""
 
     @abstractmethod
-    def _files(self) -> dict[str, Path]:
-        """The model's Python files, by the names that the user knows them by."""
+    def model_files(self) -> dict[str, Path]:
+        """Return the model's Python files, by the names that the user knows them by."""
 
     @abstractmethod
-    def _move(self, moved: Callable[[Path], Path]) -> None:
+    def relocate(self, moved: Callable[[Path], Path]) -> None:
         """Use a copy of those files, in which each file and folder is where ``moved`` says."""
 
     def fingerprint(self) -> dict[str, str]:
-        from simrisk.running.fingerprints import file_digest
-
-        return {name: file_digest(path) for name, path in self._files().items()}
+        return {name: file_digest(path) for name, path in self.model_files().items()}
 
     def run(self, run: "Run") -> Any:
         if self._prepared is None:
@@ -58,7 +56,7 @@ class PythonSimulator(Simulator):
 
 
 class FunctionSimulator(PythonSimulator):
-    """Calls a function, given as itself or by where to find it, once for each run."""
+    """A simulator that calls a function, given as itself or by where to find it, for each run."""
 
     def __init__(self, model: Target | Callable[["Run"], Any]) -> None:
         self._model = model
@@ -68,20 +66,18 @@ class FunctionSimulator(PythonSimulator):
         function = undo.enter_context(model.loaded()) if isinstance(model, Target) else model
         return partial(isolation.call, function)
 
-    def _files(self) -> dict[str, Path]:
+    def model_files(self) -> dict[str, Path]:
         from simrisk_adapters.scripts.sources import python_files
 
         model = self._model
         return python_files(str(model.source), model.folder) if isinstance(model, Target) else {}
 
-    def _move(self, moved: Callable[[Path], Path]) -> None:
+    def relocate(self, moved: Callable[[Path], Path]) -> None:
         if isinstance(model := self._model, Target):
             source = moved(model.source) if isinstance(model.source, Path) else model.source
             self._model = replace(model, source=source, folder=moved(model.folder))
 
     def fingerprint(self) -> dict[str, str]:
-        from simrisk.running.fingerprints import fingerprint_of
-
         if isinstance(model := self._model, Target):
             source = model.source.name if isinstance(model.source, Path) else model.source
             return {"target": f"{source}:{model.function}"} | super().fingerprint()

@@ -10,9 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
 
-from simrisk import InputError, SimulatorError
-from simrisk.errors import suggest
-from simrisk.running.failures import describe
+from simrisk.plugin import InputError, SimulatorError, describe, suggest
 
 FORMS = 'target = "file.py:function" or target = "package.module:function"'
 
@@ -39,7 +37,7 @@ class Target:
 
     @contextmanager
     def loaded(self) -> Iterator[Callable[..., Any]]:
-        """The function. Its neighbours can be imported until the block ends."""
+        """Give the function. Its neighbours can be imported until the block ends."""
         with _importing_from(self.folder):
             try:
                 if isinstance(self.source, Path):
@@ -94,7 +92,7 @@ def existing_file(key: str, path: str, folder: Path) -> Path:
 
 
 def module_name(file: Path) -> str:
-    """The file's own name if that is free, so that a neighbour that imports it gets this module."""
+    """Name a module after its file if that is free, so that a neighbour's import finds it."""
     taken = file.stem in sys.modules or file.stem in sys.stdlib_module_names
     return f"_simrisk_model_{file.stem}" if taken else file.stem
 

@@ -4,5 +4,5 @@
 
 The model's files are parsed, and the selected expressions are wrapped in calls to `sites`. Each run
 executes the rewritten code in new modules. `audit` watches a study's first run for mistakes in the
-wiring. `draws`, `candidates` and `starter` read the same syntax trees for ``simrisk inspect``.
+wiring. `draws`, `candidates` and `draft` read the same syntax trees for ``simrisk inspect``.
 """

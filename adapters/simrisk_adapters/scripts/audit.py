@@ -12,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from simrisk import Run
-from simrisk.inputs.models.streams import ArrivalStream
+from simrisk.plugin import Run
 from simrisk_adapters.python.guard import replace
 from simrisk_adapters.scripts import draws
 from simrisk_adapters.scripts.clock import Clock
@@ -22,11 +21,11 @@ from simrisk_adapters.scripts.program import Program, Replaced, seeds_globally
 from simrisk_adapters.scripts.sites import Again, Sampler, Site
 from simrisk_adapters.scripts.sources import Place
 
-_GAPS_ADRIFT = 5  # mean gaps by which the clock may differ from the arrivals handed out
+_GAPS_OUT_OF_STEP = 5  # mean gaps by which the clock may differ from the arrivals handed out
 
 
 class _Measuring(Site):
-    """Evaluates the old expression many times over, which disturbs the run."""
+    """A site that evaluates the old expression many times over, which disturbs the run."""
 
     old: OldValues
 
@@ -38,11 +37,12 @@ class _Measuring(Site):
 
 
 class _Watching(Site):
-    """Only takes notes."""
+    """A site that takes notes of its draws, and changes nothing."""
 
     def __init__(self, replaced: Replaced, run: Run, clock: Clock) -> None:
         super().__init__(replaced, run)
         self._clock = clock
+        self.is_arrivals = run.state_of(replaced.input).cycle_length is not None
         self.seen: list[float] = []
         self.sampler: str | None = None
         self.lines: set[tuple[str, int]] = set()
@@ -124,7 +124,7 @@ class Audit:
                 doubts.append(f"{told}. {means} {reason}")
             doubts += [f"{told}, {doubt}" for doubt in self._misplaced(site)]
         doubts += self._shared()
-        doubts += self._adrift(run)
+        doubts += self._out_of_step(run)
         doubts += self._settings(unsearched)
         for path, read_back in self._written.items():
             if read_back and path.exists():
@@ -139,10 +139,7 @@ class Audit:
 
     def _misplaced(self, site: _Watching) -> Iterator[str]:
         place = site.replaced.place
-        is_gap = (
-            isinstance(site.stream, ArrivalStream)
-            or "expo" in f"{place.text}{site.sampler}".lower()
-        )
+        is_gap = site.is_arrivals or "expo" in f"{place.text}{site.sampler}".lower()
         uses = [place] + [
             other
             for other in self._program.sources.places()
@@ -168,7 +165,7 @@ class Audit:
             )
 
     def _shared(self) -> Iterator[str]:
-        """One selector that finds the draws of several quantities, or one quantity twice."""
+        """Warn of a selector that finds the draws of several quantities, or one quantity twice."""
         groups = defaultdict(list)
         for site in self._sites:
             if site.seen:
@@ -177,7 +174,7 @@ class Audit:
             name, places = sites[0].replaced.input, [site.replaced.place for site in sites]
             told = f'"{name}" replaces "{places[0].text}" ({"; ".join(p.where for p in places)})'
             spread = uneven(self._old[place] for place in places)
-            if spread and not isinstance(sites[0].stream, ArrivalStream):
+            if spread and not sites[0].is_arrivals:
                 yield (
                     f"{told}, whose mean ranged from about {spread[0]:.2g} to {spread[1]:.2g} "
                     "within the run. All of those now have one distribution. If they are different "
@@ -194,16 +191,16 @@ class Audit:
                     'select the variable\'s assignment with "assigned_to".'
                 )
 
-    def _adrift(self, run: Run) -> Iterator[str]:
-        """Gaps make the fitted arrivals only if the model waits for each, from time 0."""
+    def _out_of_step(self, run: Run) -> Iterator[str]:
+        """Warn of gaps that the model does not wait for, one after another from time 0."""
         times: defaultdict[str, list[tuple[float, float]]] = defaultdict(list)
         for site in self._sites:
-            if isinstance(site.stream, ArrivalStream):
+            if site.is_arrivals:
                 times[site.replaced.input] += site.times
         for name, pairs in times.items():
             if len({now for now, _ in pairs}) > 1:  # or else they were all drawn in advance
                 now, used = max(pairs, key=lambda pair: abs(pair[0] - pair[1]))
-                if abs(now - used) > _GAPS_ADRIFT * run.mean_of(name):
+                if abs(now - used) > _GAPS_OUT_OF_STEP * run.mean_of(name):
                     yield (
                         f'The gaps taken from "{name}" added up to {used:.4g} when the clock was '
                         f"at {now:.4g}, so the arrivals do not follow the fitted rate. The model "

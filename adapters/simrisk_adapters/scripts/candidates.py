@@ -16,7 +16,7 @@ _SETTING_UP = {"seed", "yieldless", "print", "append", "insert", "basicConfig", 
 
 
 def entries(script: Source) -> list[str]:
-    """Calls that would start the model, likeliest first. None are needed if it starts itself."""
+    """List calls that would start the model, likeliest first; none if it starts itself."""
     top = [place.node for place in script.places if not place.scope]
     functions = [node for node in top if isinstance(node, ast.FunctionDef)]
     starts = {"run", "step", *(function.name for function in functions)}
@@ -34,7 +34,7 @@ def _required(function: ast.FunctionDef) -> list[str]:
 
 
 def outputs(sources: Sources, call: str | None) -> Iterator[tuple[str, str]]:
-    """A name and an expression for each thing that the model seems to measure."""
+    """Yield a name and an expression for each thing that the model seems to measure."""
     script = sources.main
     nodes = [place.node for place in sources.places()]
     pairs = [pair for place in sources.places() for pair in assignments(place)]
@@ -80,7 +80,7 @@ def _is_object(node: ast.expr) -> bool:
 
 
 def _called_once(script: Source, call: str | None) -> set[str]:
-    """The top level, and the functions that it calls directly and outside any loop."""
+    """Name the top level, and the functions that it calls directly and outside any loop."""
     names = [
         called(place.node)
         for place in script.places
@@ -94,7 +94,7 @@ def _called_once(script: Source, call: str | None) -> set[str]:
 
 
 def _variables(sources: Sources, call: str | None) -> Iterator[tuple[str, ast.expr]]:
-    """What an output expression can reach, each with the value that it is first given."""
+    """Yield what an output expression can reach, each with the value that it is first given."""
     script = sources.main
     top = [place.node for place in script.places if not place.scope]
     classes = {node.name for node in top if isinstance(node, ast.ClassDef)}
@@ -129,7 +129,7 @@ def _path(place: Place, name: str, script: Source, visible: set[str]) -> str | N
 
 
 def _label(call: ast.Call) -> str | None:
-    """The words that a print call puts before its first value."""
+    """Return the words that a print call puts before its first value."""
     first: ast.AST | None = call.args[0] if call.args else None
     has_value = len(call.args) > 1
     if isinstance(first, ast.JoinedStr) and len(first.values) > 1:

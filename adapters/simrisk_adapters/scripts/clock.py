@@ -24,7 +24,7 @@ class Clock:
         self._environment = None
 
     def elapsed(self) -> float | None:
-        """In the run's latest environment, if it has one."""
+        """Return the time that has passed in the run's latest environment, if it has one."""
         return None if self._environment is None else _elapsed(self._environment)
 
     def _watch_simpy(self, simpy: Any) -> None:
@@ -93,7 +93,7 @@ def _elapsed(env: Any) -> float:
 
 
 def _now(env: Any) -> Any:
-    """Unlike salabim's ``now()``, ``_now`` is not set back after a warm-up."""
+    """Read the clock. Unlike salabim's ``now()``, ``_now`` is not set back after a warm-up."""
     if hasattr(env, "_now"):
         return env._now
     return env.now() if callable(env.now) else env.now

@@ -4,13 +4,12 @@ import ast
 from collections import defaultdict
 from collections.abc import Iterable
 
-from simrisk import InputError
-from simrisk.errors import suggest
+from simrisk.plugin import InputError, suggest
 from simrisk_adapters.scripts.sources import Place, Source, Sources, assignments
 
 
 def assigned(files: Iterable[Source]) -> dict[str, list[Place]]:
-    """The expressions assigned to each name, such as ``N``, ``Settings.n`` or ``main.n``."""
+    """Find the expressions assigned to each name, such as ``N``, ``Settings.n`` or ``main.n``."""
     found = defaultdict(list)
     for source in files:
         places = {place.node: place for place in source.places}
@@ -26,7 +25,7 @@ def assigned(files: Iterable[Source]) -> dict[str, list[Place]]:
 
 
 def find(key: str, name: str, sources: Sources) -> list[Place]:
-    """``name`` may begin with a file or a module, and a colon."""
+    """Find a constant's assignments. ``name`` may begin with a file or a module, and a colon."""
     file, _, bare = name.rpartition(":")
     known = assigned(sources.named(key, file) if file else sources)
     if bare not in known:
@@ -51,7 +50,7 @@ def find(key: str, name: str, sources: Sources) -> list[Place]:
 
 
 def flattened(table: dict[str, object], sources: Sources) -> dict[str, object]:
-    """TOML reads an unquoted ``Settings.n = 3`` as a table within a table."""
+    """Restore dotted names: TOML reads an unquoted ``Settings.n = 3`` as a table in a table."""
     known = assigned(sources)
     flat: dict[str, object] = {}
     for name, value in table.items():

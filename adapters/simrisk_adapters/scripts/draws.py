@@ -30,13 +30,13 @@ _RATE = re.compile(r"rate|lam|intens|peak|max", re.IGNORECASE)
 
 
 def called(node: ast.AST) -> str:
-    """The last name in what a node calls, if it is a call."""
+    """Return the last name in what a node calls, if it is a call."""
     function = node.func if isinstance(node, ast.Call) else None
     return str(getattr(function, "attr", None) or getattr(function, "id", ""))
 
 
 def is_draw(node: ast.AST) -> bool:
-    """Whether it draws a value or makes a sampler."""
+    """Say whether a node draws a value or makes a sampler."""
     if not isinstance(node, ast.Call):
         return False
     if _NOT_RANDOM.intersection(ast.unparse(node.func).split(".")):
@@ -57,7 +57,7 @@ def is_seed(node: ast.AST) -> bool:
 
 
 def chance(place: Place) -> Place | None:
-    """The comparison that turns this uniform draw into a yes or no, as in ``random() < 0.3``."""
+    """Find the comparison that makes this uniform draw a yes or no, as in ``random() < 0.3``."""
     parent = place.parent
     if parent and isinstance(parent.node, ast.Compare) and _is_uniform(place.node):
         return parent
@@ -69,7 +69,7 @@ def _is_uniform(node: ast.AST) -> bool:
 
 
 def drawn_around(place: Place) -> Place | None:
-    """The draw to which this expression is an argument, if any."""
+    """Find the draw to which this expression is an argument, if any."""
     inner = place
     for outer in place.ancestors():
         node = outer.node
@@ -82,14 +82,14 @@ def drawn_around(place: Place) -> Place | None:
 
 
 def draws(source: Source) -> Iterator[Place]:
-    """Each outermost draw, as the expression that an input would replace."""
+    """Yield each outermost draw, as the expression that an input would replace."""
     for place in source.places:
         if is_draw(place.node) and not any(is_draw(outer.node) for outer in place.ancestors()):
             yield chance(place) or place
 
 
 def thinning(place: Place) -> Place | None:
-    """A test, in the same loop, that seems to accept arrivals by their rate over a peak rate."""
+    """Find a test, in the same loop, that seems to accept arrivals by a rate over a peak rate."""
     if not (loop := _loop(place)):
         return None
     around = [other for other in place.source.places if other.scope == place.scope]

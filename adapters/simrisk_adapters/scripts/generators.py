@@ -44,8 +44,8 @@ def _default_rng_by_run(seed: Any = None) -> np.random.Generator:
     return _default_rng(_mixed(seed))
 
 
-class _StandIn(type):
-    """NumPy's classes cannot be patched. Their subclasses must pass for them in ``isinstance``."""
+class _Substitute(type):
+    """The metaclass by which subclasses pass for NumPy's classes, which cannot be patched."""
 
     def __instancecheck__(cls, instance: object) -> bool:
         if cls in _SUBCLASSES.values():
@@ -69,7 +69,7 @@ def _subclass(original: Any) -> type:
 
     names = [name for name in ("__init__", "seed") if hasattr(original, name)]
     members = {name: mixing(getattr(original, name)) for name in names}
-    return _StandIn(original.__name__, (original,), members | {"__module__": "numpy.random"})
+    return _Substitute(original.__name__, (original,), members | {"__module__": "numpy.random"})
 
 
 _SUBCLASSES = {name: _subclass(getattr(np.random, name)) for name in _CLASSES}

@@ -22,7 +22,7 @@ _UNITS = {
 
 
 class OldValues:
-    """Batches of draws, each from one visit to the expression."""
+    """The values of a replaced expression: batches of draws, each from one visit to it."""
 
     def __init__(self) -> None:
         self.batches: list[tuple[float, float]] = []
@@ -39,7 +39,7 @@ class OldValues:
                 self.batches.append((mean, error))
 
     def mean(self, seen: Sequence[float]) -> tuple[float, float]:
-        """With its standard error. ``seen`` are the old values of one undisturbed run."""
+        """Return the mean and its standard error. ``seen`` are one undisturbed run's old values."""
         if len(seen) >= _BATCH * len(self.batches):
             return _mean(seen)
         means, errors = np.array(self.batches).T
@@ -52,7 +52,7 @@ def _mean(values: Any) -> tuple[float, float]:
 
 
 def uneven(sites: Iterable[OldValues]) -> tuple[float, float] | None:
-    """The lowest and highest mean, if the batches cannot all have the same."""
+    """Return the lowest and highest mean, if the batches cannot all have the same."""
     batches = [batch for site in sites for batch in site.batches]
     if not batches:
         return None
@@ -61,7 +61,7 @@ def uneven(sites: Iterable[OldValues]) -> tuple[float, float] | None:
 
 
 def mix_up(old: float, error: float, new: float) -> str | None:
-    """Why the change from the old mean to the new looks like a mistake, if it does."""
+    """Say why the change from the old mean to the new looks like a mistake, if it does."""
     # A mean that may well be 0, as of noise, has no ratio to speak of.
     if not math.isfinite(old) or old == 0 or abs(new - old) <= 3 * error or new == 0:
         return None

@@ -18,7 +18,7 @@ from simrisk_adapters.scripts.sources import LIBRARIES
 
 
 class Modules:
-    """Rewritten code never passes through a loader, so none of it reaches ``__pycache__``."""
+    """The model's modules. They pass through no loader, so nothing reaches ``__pycache__``."""
 
     def __init__(self, program: Program) -> None:
         self._program = program
@@ -37,7 +37,7 @@ class Modules:
         """Whether the latest run was the first to import something."""
 
     def __contains__(self, name: object) -> bool:
-        """Whether a module of this name may be one of the model's."""
+        """Say whether a module of this name may be one of the model's."""
         return str(name).rpartition(".")[2] in self._stems
 
     @contextmanager
@@ -59,7 +59,7 @@ class Modules:
                 for name in self._names:
                     sys.modules.pop(name, None)
                 if len(sys.modules) != before:
-                    self._forget_strays(list(sys.modules)[before:], path)
+                    self._forget_unlisted(list(sys.modules)[before:], path)
                 self.loaded_libraries = len(sys.modules) != before
                 sys.modules.update(callers)
                 self._hooks, self.namespace = None, {}
@@ -91,8 +91,8 @@ class Modules:
         setattr(module, HOOK, self._hooks)
         exec(self._program.code[path], vars(module))
 
-    def _forget_strays(self, new: list[str], callers_path: list[str]) -> None:
-        """Those found through the script's folder, or one that it put on the path."""
+    def _forget_unlisted(self, new: list[str], callers_path: list[str]) -> None:
+        """Unload modules found through the script's folder, or one that it put on the path."""
         entries = {Path(entry).resolve() for entry in sys.path if entry not in callers_path}
         entries.add(self._sources.folder)
         for name in sorted(new):

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from simrisk import InputError, SimulatorError
-from simrisk.errors import suggest
+from simrisk.plugin import InputError, SimulatorError, suggest
 from simrisk_adapters.scripts.sources import Place, Source, parse
 
 HOOK = "__simrisk__"
@@ -32,7 +31,7 @@ def _numbers(values: Iterable[Any]) -> Any:
 
 
 def printed(stdout: str, label: str) -> list[float]:
-    """The number after each appearance of ``label``."""
+    """Return the number after each appearance of ``label``."""
     start = r"(?<!\w)" if label[:1].isalnum() else ""
     end = r"(?![\d.])" if label[-1:].isdigit() else ""
     found = re.findall(rf"{start}{re.escape(label)}{end}[\s:=$]*({_NUMBER})([,:]\d)?", stdout)
@@ -120,7 +119,7 @@ class Outputs:
 
 
 class _Variables(ast.NodeTransformer):
-    """Turns ``main.waits`` into the variable ``waits`` as the function ``main`` left it."""
+    """A rewriter of ``main.waits`` into the variable ``waits`` as the function ``main`` left it."""
 
     def __init__(self, script: Source) -> None:
         functions = {
@@ -144,7 +143,7 @@ class _Variables(ast.NodeTransformer):
 
 
 def _bound(node: ast.AST) -> str | None:
-    """The name that a node gives a value to."""
+    """Return the name that a node gives a value to."""
     if isinstance(node, ast.Name):
         return node.id if isinstance(node.ctx, ast.Store) else None
     if isinstance(node, ast.alias):
@@ -153,7 +152,7 @@ def _bound(node: ast.AST) -> str | None:
 
 
 def _globals(script: Source, call: ast.Module | None) -> list[str] | None:
-    """The names that the script may define, or None if its text does not settle that."""
+    """List the names that the script may define, or return None if its text leaves that open."""
     nodes = [place.node for place in script.places if not place.scope]
     nodes += ast.walk(call) if call else []
     names = [name for node in nodes if (name := _bound(node))] + ["result"] * bool(call)

@@ -10,7 +10,7 @@ from textwrap import dedent
 from types import CodeType
 from typing import Any
 
-from simrisk import InputError
+from simrisk.plugin import InputError
 from simrisk_adapters.scripts import constants
 from simrisk_adapters.scripts.draws import called
 from simrisk_adapters.scripts.outputs import HOOK, Outputs
@@ -42,7 +42,7 @@ class Replaced:
 
 
 class Program:
-    """The rewritten code calls the run's `Hooks`, which it finds in the global named `HOOK`."""
+    """A model's rewritten code. It calls the run's `Hooks`, through the global named `HOOK`."""
 
     def __init__(self, settings: Settings, options: Mapping[str, Any]) -> None:
         self.sources = sources = Sources(settings.script, settings.folder)
@@ -126,7 +126,7 @@ class Program:
 
 
 def seeds_globally(place: Place) -> bool:
-    """Whether all that the expression does is to seed a generator that already exists."""
+    """Say whether all that the expression does is to seed a generator that already exists."""
     return called(place.node) in ("seed", "random_seed", "Environment", "App")
 
 
@@ -150,13 +150,13 @@ def _replaced(selectors: list[tuple[str, Selector]], sources: Sources) -> list[R
 
 
 def _repeatable(place: Place) -> bool:
-    """Whether evaluating it again, from a lambda, may give another draw."""
+    """Say whether evaluating an expression again, from a lambda, may give another draw."""
     kinds = {type(node) for node in ast.walk(place.node)}
     return ast.Call in kinds and not kinds & {ast.Yield, ast.YieldFrom, ast.Await, ast.NamedExpr}
 
 
 def _options_read(trees: list[ast.AST], options: Collection[str]) -> Collection[str]:
-    """The options that ``call`` and ``outputs`` take from the run for themselves."""
+    """List the options that ``call`` and ``outputs`` take from the run for themselves."""
     nodes = [node for tree in trees for node in ast.walk(tree)]
     uses = [n for n in nodes if isinstance(n, ast.Attribute) and n.attr == "options"]
     uses = [use for use in uses if ast.unparse(use.value) == "this_run"]
@@ -171,7 +171,7 @@ def _options_read(trees: list[ast.AST], options: Collection[str]) -> Collection[
 
 
 def _filled(template: str, original: ast.AST, inner: Any) -> ast.expr:
-    """A call at the original's position, with ``inner`` in place of the argument ``...``."""
+    """Make a call at the original's position, with ``inner`` in place of the argument ``...``."""
     call = ast.parse(template, mode="eval").body
     assert isinstance(call, ast.Call)
     for node in ast.walk(call):
@@ -214,7 +214,7 @@ def _parsed_call(text: str | None) -> ast.Module | None:
 
 
 def _compiled_call(tree: ast.Module) -> CodeType:
-    """The value of a last expression becomes the global ``result``."""
+    """Compile ``call``, so that the value of a last expression becomes the global ``result``."""
     *first, last = tree.body
     if isinstance(last, ast.Expr):
         last = ast.copy_location(ast.Assign([ast.Name("result", ast.Store())], last.value), last)

@@ -24,7 +24,7 @@ _SHOWING = {
 
 
 class Transcript(io.TextIOWrapper):
-    """Stands in for a standard stream, with its ``buffer`` and ``reconfigure``."""
+    """A substitute for a standard stream, with its ``buffer`` and ``reconfigure``."""
 
     rich_proxied_file: Any
 
@@ -36,7 +36,7 @@ class Transcript(io.TextIOWrapper):
         """Stay open: a library may have kept hold of the stream."""
 
     def take(self) -> str:
-        """All that was written since the last time."""
+        """Return all that was written since the last time."""
         self.flush()
         text = self._bytes.getvalue().decode("utf-8", "replace")
         self.seek(0)
@@ -92,7 +92,7 @@ def _close_figures(before: set[int]) -> None:
 
 
 def _silence_logging(undo: ExitStack) -> None:
-    """Also take back the handlers that the script adds, or each run would add them again."""
+    """Turn logging off, and take back the script's handlers, or each run would add them again."""
     add: Callable[..., None] = logging.Logger.addHandler
 
     def add_for_now(logger: logging.Logger, hdlr: logging.Handler) -> None:

@@ -3,15 +3,15 @@
 import random
 import sys
 from collections import defaultdict
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from copy import deepcopy
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from simrisk import Run, SimulatorError
+from simrisk.plugin import Run, SimulatorError
 from simrisk_adapters.python import seeds
 from simrisk_adapters.python.isolation import Isolation
 from simrisk_adapters.scripts.audit import Audit
@@ -26,7 +26,7 @@ MakeSite = Callable[[Replaced, Run], Site]
 
 
 class Hooks:
-    """What the rewritten code calls."""
+    """The object that the rewritten code calls during one run."""
 
     def __init__(self, program: Program, run: Run, site: MakeSite, undo: ExitStack) -> None:
         with seeds.suspended():  # the engine's own generators
@@ -42,7 +42,7 @@ class Hooks:
         return deepcopy(self._values[name])
 
     def keep(self) -> ExitStack:
-        """Called before an expression whose seeds are kept, and `kept` after it."""
+        """Let seeds mean what they say, until `kept` is called after the expression."""
         keeping = self._undo.enter_context(ExitStack())
         keeping.enter_context(seeds.suspended())
         return keeping
@@ -86,7 +86,7 @@ class Runner:
         audit = Audit(program, self._clock) if run.checking else None
 
         def attempt(site: MakeSite) -> Any:
-            run._rewind()
+            run.rewind()
             with self._quiet.run():
                 return self._isolation.call(partial(self._once, program, modules, site, audit), run)
 
@@ -112,29 +112,28 @@ class Runner:
             undo.callback(self._clock.reset)
             undo.enter_context(modules.fresh(hooks))
             self._quiet.stdout.take()
-            with _Ending():
+            with _may_end_early():
                 modules.execute()
             if program.call:
                 modules.namespace["this_run"] = run
-                with _Ending():
+                with _may_end_early():
                     exec(program.call, modules.namespace)
             namespace = modules.namespace | {"this_run": run}
             return program.outputs.read(namespace, self._quiet.stdout.take())
 
 
-class _Ending:
-    """Lets a script end by ``sys.exit(0)``, or by running out of time."""
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
-        if isinstance(error, SystemExit) and error.code not in (None, 0):
+@contextmanager
+def _may_end_early() -> Iterator[None]:
+    """Let a script end by ``sys.exit(0)``, or by running out of time."""
+    try:
+        with suppress(TimeUp):
+            yield
+    except SystemExit as error:
+        if error.code not in (None, 0):
             raise SimulatorError(
                 f"The script exited with {error.code!r}. It is run without arguments; if it needs "
                 'some, start it with call, as in call = "main(days=5)".'
             ) from error
-        return isinstance(error, SystemExit | TimeUp)
 
 
 def _names(options: dict[str, Any]) -> list[Any]:

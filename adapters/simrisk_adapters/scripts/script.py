@@ -7,9 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from simrisk import InputError, Run
-from simrisk.errors import positive
-from simrisk.running.fingerprints import fingerprint_of
+from simrisk.plugin import InputError, Run, fingerprint_of, positive
 from simrisk_adapters.python.isolation import Isolation
 from simrisk_adapters.python.simulator import PythonSimulator
 from simrisk_adapters.scripts.program import Program, Settings
@@ -81,10 +79,10 @@ class Script(PythonSimulator):
     def _load(self, isolation: Isolation, undo: ExitStack) -> Callable[[Run], Any]:
         return Runner(self._settings, isolation, undo)
 
-    def _files(self) -> dict[str, Path]:
+    def model_files(self) -> dict[str, Path]:
         return {source.label: source.path for source in Program(self._settings, {}).sources}
 
-    def _move(self, moved: Callable[[Path], Path]) -> None:
+    def relocate(self, moved: Callable[[Path], Path]) -> None:
         script, folder = self._settings.script, self._settings.folder
         if (file := (folder / os.path.expanduser(script)).resolve()).is_file():
             script = str(moved(file))

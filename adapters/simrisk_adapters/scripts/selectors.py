@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any, Self
 
-from simrisk import InputError
-from simrisk.errors import suggest
+from simrisk.plugin import InputError, suggest
 from simrisk_adapters.scripts.sources import Place, Sources, parse, targets_of
+from simrisk_adapters.settings import refuse_unknown
 
 _KEYS = ("expression", "assigned_to", "function", "file", "nth")
 _EXAMPLE = "random.expovariate(1 / 5)"
@@ -26,16 +26,15 @@ class Selector:
 
     @classmethod
     def read(cls, key: str, given: object) -> list[Self]:
-        """From an expression, a table of `_KEYS`, or a list of those."""
+        """Read selectors from an expression, a table of `_KEYS`, or a list of those."""
         items = given if isinstance(given, list | tuple) else [given]
         tables = [item if isinstance(item, Mapping) else {"expression": item} for item in items]
         return [cls._from_table(key, table) for table in tables]
 
     @classmethod
     def _from_table(cls, key: str, table: Mapping[str, Any]) -> Self:
+        refuse_unknown(key, table, _KEYS)
         for name, value in table.items():
-            if name not in _KEYS:
-                raise InputError(f'{key} has an unknown key "{name}". {suggest(name, _KEYS)}')
             if name == "nth" and (type(value) is not int or value < 1):
                 raise InputError(f"{key}: nth is {value!r}, but must be a whole number, 1 or more.")
             if name in ("function", "file") and not (isinstance(value, str) and value):
@@ -50,7 +49,7 @@ class Selector:
         return cls(key, **fields)
 
     def find(self, sources: Sources) -> list[Place]:
-        """At least one place, in the order of the source."""
+        """Return the places selected, in the order of the source. There is at least one."""
         files = sources.named(self.key, self.file) if self.file else list(sources)
         places = [place for source in files for place in source.places if _is_value(place)]
         within = ", ".join(source.label for source in files[:6]) + ", ..." * (len(files) > 6)

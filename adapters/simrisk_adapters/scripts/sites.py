@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from simrisk import Run, SimulatorError
+from simrisk.plugin import Run, SimulatorError
 from simrisk_adapters.scripts.program import Replaced
 
 Again = Callable[[], Any] | None
@@ -32,9 +32,9 @@ class Site:
         self._samplers: dict[type, type] = {}
 
     def instead_of(self, old: Any, again: Again) -> Any:
-        """``again`` evaluates the old expression once more."""
+        """Return what replaces the value ``old``. ``again`` evaluates its expression once more."""
         if isinstance(old, Sampler):
-            old = old._old
+            old = old._old  # noqa: SLF001
         if type(old) not in self._samplers:
             if isinstance(old, float) or is_numeric(old):
                 return self.draw(old, again)
@@ -92,7 +92,7 @@ def is_numeric(value: Any) -> bool:
 
 
 class Sampler:
-    """Stands in for a distribution object, a function or an iterator."""
+    """A substitute for a distribution object, a function or an iterator."""
 
     def __init__(self, site: Site, old: Any) -> None:
         self._site = site
@@ -125,7 +125,7 @@ class Sampler:
 
 @cache
 def _sampler_class(methods: tuple[str, ...], base: type) -> type:
-    """With the old object's methods only: a model may tell samplers apart by them."""
+    """Make a class with only the old object's methods: a model may tell samplers apart by them."""
 
     def method(name: str) -> Callable[..., Any]:
         def draw(self: Sampler, *args: Any, **kwargs: Any) -> Any:

@@ -11,7 +11,7 @@ from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import resolve_name
 from pathlib import Path
 
-from simrisk import InputError
+from simrisk.plugin import InputError
 from simrisk_adapters.python.target import existing_file
 
 FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
@@ -43,7 +43,7 @@ class Place:
         return f"{self.source.label}, line {self.line}"
 
     def ancestors(self) -> Iterator["Place"]:
-        """Innermost first."""
+        """Yield the enclosing places, innermost first."""
         place = self.parent
         while place:
             yield place
@@ -92,7 +92,7 @@ class Source:
         return module if self.path.stem == "__init__" else module.rpartition(".")[0]
 
     def imports(self) -> Iterator[str]:
-        """Every module that it may import, by absolute name."""
+        """Yield every module that the file may import, by absolute name."""
         for place in self.places:
             if isinstance(node := place.node, ast.Import):
                 yield from (alias.name for alias in node.names)
@@ -133,7 +133,7 @@ class Sources:
         return (place for source in self for place in source.places)
 
     def named(self, key: str, file: str) -> list[Source]:
-        """A file, a module or a whole package. Naming it makes it part of the model."""
+        """Find a file, a module or a whole package. Naming it makes it part of the model."""
         if not _is_path(file):
             return self._installed(key, file)
         parts = Path(file).parts
@@ -142,7 +142,7 @@ class Sources:
         return [self._add(existing_file(key, file, self._base), None)]
 
     def working_folder(self) -> Path:
-        """The script's folder, unless the files that it names are only found from the study's."""
+        """Choose the script's folder, unless the files that it names are found from the study's."""
         texts = {
             node.value
             for place in self.places()
@@ -205,7 +205,7 @@ class Sources:
 
 
 def python_files(script: str, folder: Path) -> dict[str, Path]:
-    """A file or module with what it imports from beside it; or less, if that is not all Python."""
+    """Find a file or module and what it imports from beside it, as far as that is Python."""
     try:
         return {source.label: source.path for source in Sources(script, folder)}
     except InputError:
@@ -231,7 +231,7 @@ def _holds(folder: Path, text: str) -> bool:
 
 
 def assignments(place: Place) -> Iterator[tuple[ast.expr, ast.expr]]:
-    """The targets of an assignment statement, each with the expression that it receives."""
+    """Yield the targets of an assignment statement, each with the expression that it receives."""
     node = place.node
     if isinstance(node, ast.AnnAssign) and node.value:
         yield node.target, node.value
@@ -251,14 +251,14 @@ def _paired(target: ast.expr, value: ast.expr) -> Iterator[tuple[ast.expr, ast.e
 
 
 def targets_of(place: Place) -> list[str]:
-    """What this expression's value is assigned to."""
+    """List what this expression's value is assigned to."""
     statement = next((p for p in place.ancestors() if isinstance(p.node, ast.stmt)), None)
     pairs = assignments(statement) if statement else ()
     return [ast.unparse(target) for target, value in pairs if value is place.node]
 
 
 def parse(key: str, text: object, example: str) -> ast.expr:
-    """An expression from the user's settings."""
+    """Parse an expression from the user's settings."""
     if not isinstance(text, str):
         raise InputError(f'{key} is {text!r:.80}. Write an expression in quotes: "{example}".')
     try:

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from simrisk import InputError, hookimpl
+from simrisk.plugin import InputError, hookimpl
 
 _DAYS = 10
 _HOURLY_RATES = (6, 9, 11, 9, 5, 7, 9, 6)  # from 09:00
@@ -16,7 +16,7 @@ _FIRST_MONDAY = datetime(2025, 3, 3, 9)
 
 
 def _visits() -> str:
-    """Ten weekdays of made-up visits, whose consultations take 10 minutes on average."""
+    """Make up ten weekdays of visits, whose consultations take 10 minutes on average."""
     rng, rows = random.Random(1), ["arrived,minutes"]
     for day in range(_DAYS):
         opening = _FIRST_MONDAY + timedelta(days=day + 2 * (day // 5))

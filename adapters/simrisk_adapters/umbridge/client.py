@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import requests
 import urllib3
 
-from simrisk import InputError, SimulatorError
+from simrisk.plugin import InputError, SimulatorError
 from simrisk_adapters.payload import encode, loads
 
 _CONNECT_SECONDS = 10.0
@@ -43,7 +43,7 @@ class Client:
         self._session.trust_env = not _is_loopback(parts.hostname or "")
 
     def call(self, path: str, wanted: str, request: object = None) -> Any:
-        """The value of the key ``wanted`` in the reply. With no request, the call is a GET."""
+        """Return the key ``wanted`` of the server's reply. With no request, the call is a GET."""
         status, text = self._exchange(path, None if request is None else encode(request))
         try:
             reply = dict(loads(text))  # content types are unreliable

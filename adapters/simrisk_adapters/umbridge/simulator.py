@@ -1,18 +1,21 @@
 """A UM-Bridge model as a simulator."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from simrisk import InputError, Simulator, SimulatorError
-from simrisk.errors import positive, suggest
-from simrisk.running.fingerprints import fingerprint_of
+from simrisk.plugin import (
+    InputError,
+    Run,
+    Simulator,
+    SimulatorError,
+    fingerprint_of,
+    positive,
+    suggest,
+)
 from simrisk_adapters.expressions import Expression
 from simrisk_adapters.payload import Variates, checked_variates, payload, shortage_hint
 from simrisk_adapters.settings import checked, output_names
 from simrisk_adapters.umbridge.client import Client, checked_url
-
-if TYPE_CHECKING:
-    from simrisk import Run
 
 
 class UMBridge(Simulator):
@@ -77,7 +80,7 @@ class UMBridge(Simulator):
             client.close()
             raise
 
-    def run(self, run: "Run") -> dict[str, float]:
+    def run(self, run: Run) -> dict[str, float]:
         if self._connection is None:
             raise RuntimeError("Call prepare() before run().")
         client, name = self._connection

@@ -10,8 +10,6 @@ from simrisk.running.plugins import open_cluster
 from simrisk.running.serial import Executor, open_serial
 from simrisk.running.simulator import Simulator
 
-__all__ = ["Executor", "open_executor"]
-
 
 def open_executor(
     simulator: Simulator,

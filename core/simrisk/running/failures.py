@@ -14,14 +14,8 @@ _OURS = ("simrisk", "simrisk_adapters")
 _Frames = list[tuple[FrameType, int]]
 
 
-class Reported(Exception):
-    """A failure in another process, which has been put into words there."""
-
-
 def describe(error: BaseException) -> str:
-    """A sentence that names the exception, then the lines that led to it, outermost first."""
-    if isinstance(error, Reported):
-        return str(error)
+    """Name an exception in a sentence, then list the model's lines that led to it."""
     chain = _chain(error)
     # The model may itself be an installed package: it is the first code that we called.
     called = (_package(frame) for frame, _ in _frames(error))

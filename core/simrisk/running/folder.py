@@ -41,7 +41,7 @@ def prepare_folder(folder: Path) -> Path:
 def open_folder(
     folder: Path, identity: Mapping[str, Any], about: Mapping[str, Any], *, fresh: bool = False
 ) -> Iterator[RunStore]:
-    """The folder's store, provided that its runs were made under the same ``identity``.
+    """Open a folder's store, provided that its runs were made under the same ``identity``.
 
     ``about`` is kept for the record. ``fresh`` first moves what is there into a subfolder.
     """
@@ -81,7 +81,7 @@ def _set_aside(folder: Path) -> None:
 
 
 def _same(old: object, new: object) -> bool:
-    """Equal, but for the last digits, in which a fit can differ between machines."""
+    """Compare all but the last digits, in which a fit can differ between machines."""
     if isinstance(old, float) and isinstance(new, float):
         return math.isclose(old, new, rel_tol=1e-10)
     if isinstance(old, list) and isinstance(new, list):

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def deferred_interrupt() -> Iterator[Callable[[], bool]]:
-    """Gives a test of whether Ctrl-C was pressed. If so, it is raised when the block ends.
+    """Hold Ctrl-C back until the block ends, and give a test of whether it was pressed.
 
     A second press is raised at once. A program's own handler is left in place.
     """

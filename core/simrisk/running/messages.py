@@ -4,8 +4,8 @@ Runs and outcomes travel as tuples, which pickle several times faster than their
 """
 
 import pickle
-from collections.abc import Iterable, Mapping
-from functools import cache
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache, partial
 from typing import Any
 
 import cloudpickle
@@ -13,6 +13,9 @@ import numpy as np
 
 from simrisk.designs.runs import Outcome, RunSpec, Use
 from simrisk.errors import SimulatorError
+from simrisk.inputs.fitted import FittedInput
+from simrisk.running.serial import Serial
+from simrisk.running.simulator import Simulator
 
 Rows = list[tuple[Any, ...]]
 _UseRows = tuple[tuple[str, float, tuple[float, ...] | None, bool], ...]
@@ -29,6 +32,11 @@ def pack(content: object, what: str = "The model and its inputs") -> bytes:
         ) from error
 
 
+def pack_model(simulator: Simulator, inputs: Mapping[str, FittedInput]) -> bytes:
+    """Pickle the model for a `WorkerProcess` that answers the requests of `pack_specs`."""
+    return pack((simulator, partial(_answer, dict(inputs))))
+
+
 def pack_specs(specs: Iterable[RunSpec]) -> bytes:
     rows = [
         (s.id, s.seed, {name: by.tolist() for name, by in s.shifts.items()}, s.resample, s.options)
@@ -37,27 +45,27 @@ def pack_specs(specs: Iterable[RunSpec]) -> bytes:
     return pack(rows, "The options")
 
 
-def unpack_specs(packed: bytes) -> list[RunSpec]:
-    return [
+def _answer(
+    inputs: Mapping[str, FittedInput], simulator: Simulator, request: bytes
+) -> Iterator[Rows]:
+    specs = [
         RunSpec(run, seed, {name: np.array(by) for name, by in shifts.items()}, resample, options)
-        for run, seed, shifts, resample, options in pickle.loads(packed)
+        for run, seed, shifts, resample, options in pickle.loads(request)
     ]
-
-
-def to_rows(outcomes: Iterable[Outcome]) -> Rows:
-    return [(o.id, o.outputs, _use_rows(o.uses), o.error, o.remarks, o.seconds) for o in outcomes]
+    for done in Serial(simulator, inputs).reports(specs):
+        yield [(o.id, o.outputs, use_rows(o.uses), o.error, o.remarks, o.seconds) for o in done]
 
 
 def from_rows(rows: Rows, specs: Mapping[str, RunSpec]) -> list[Outcome]:
-    """A study keeps every outcome, so they share what they can: ids, and uses that are alike."""
-    made = cache(_uses)
+    """Rebuild outcomes. A study keeps them all, so they share ids, and uses that are alike."""
+    made = cache(uses_from)
     return [
-        Outcome(specs[run].id, outputs, None if uses is None else made(uses), *rest)
-        for run, outputs, uses, *rest in rows
+        Outcome(specs[run].id, outputs, made(uses), *rest) for run, outputs, uses, *rest in rows
     ]
 
 
-def _use_rows(uses: Mapping[str, Use] | None) -> _UseRows | None:
+def use_rows(uses: Mapping[str, Use] | None) -> _UseRows | None:
+    """Convert a run's uses to plain tuples: a name, an exposure, a score and a flag."""
     if uses is None:
         return None
     return tuple(
@@ -66,8 +74,11 @@ def _use_rows(uses: Mapping[str, Use] | None) -> _UseRows | None:
     )
 
 
-def _uses(rows: _UseRows) -> dict[str, Use]:
+def uses_from(rows: _UseRows | None) -> dict[str, Use] | None:
+    """Undo `use_rows`."""
+    if rows is None:
+        return None
     return {
-        name: Use(exposure, None if score is None else np.array(score), read)
+        name: Use(exposure, None if score is None else np.array(score, dtype=float), read)
         for name, exposure, score, read in rows
     }

@@ -1,9 +1,9 @@
 """The object that a model receives."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping
-from copy import deepcopy
-from typing import Any, TypeVar
+from copy import copy, deepcopy
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,10 +12,10 @@ from simrisk.designs.runs import Outcome, Remark, RunSpec, Use
 from simrisk.errors import suggest
 from simrisk.inputs.fitted import FittedInput
 from simrisk.inputs.models.streams import Stream, generator
-from simrisk.running.failures import describe
+from simrisk.running.copies import CopyWatch
+from simrisk.running.outputs import checked_outputs
 
 T = TypeVar("T")
-_LARGEST = 1e60  # the analysis takes fourth powers
 
 
 class UnknownName(KeyError):
@@ -39,7 +39,9 @@ class _Named(dict[str, Any]):
 class _ByInput(Mapping[str, T]):
     """One value per input, made when first asked for; ``made`` shows which were."""
 
-    def __init__(self, inputs: Mapping[str, FittedInput], make: Callable[[str], T]) -> None:
+    def __init__(
+        self, inputs: Mapping[str, FittedInput], make: Callable[[str, FittedInput], T]
+    ) -> None:
         self._inputs = inputs
         self._make = make
         self.made: dict[str, T] = {}
@@ -48,7 +50,7 @@ class _ByInput(Mapping[str, T]):
         if name not in self.made:
             if name not in self._inputs:
                 raise UnknownName(f'There is no input "{name}". {suggest(name, self._inputs)}')
-            self.made[name] = self._make(name)
+            self.made[name] = self._make(name, self._inputs[name])
         return self.made[name]
 
     def __contains__(self, name: object) -> bool:
@@ -59,6 +61,15 @@ class _ByInput(Mapping[str, T]):
 
     def __len__(self) -> int:
         return len(self._inputs)
+
+
+class InputState(NamedTuple):
+    """An input's model in one run, as plain data. Only arrivals have a ``cycle_length``."""
+
+    fit: str
+    mean: float
+    cycle_length: float | None
+    parameters: dict[str, Any]
 
 
 class Run:
@@ -73,60 +84,52 @@ class Run:
         to be compared share a seed.
     """
 
-    def __init__(self, spec: RunSpec, inputs: Mapping[str, FittedInput]) -> None:
+    def __init__(
+        self, spec: RunSpec, inputs: Mapping[str, FittedInput], watch: CopyWatch | None = None
+    ) -> None:
         self.id = spec.id
         self.seed = spec.seed
         self._spec = spec
         self._fitted = inputs
-        self._rewind()
+        self._watch = watch
+        self.remarks: tuple[Remark, ...] = ()
 
-    def _rewind(self) -> None:
-        """Forget all use of this run. Everything is made on demand: most runs need little."""
-        self._streams: _ByInput[Stream] | None = None
-        self._parameters: _ByInput[dict[str, Any]] | None = None
-        self._options: dict[str, Any] | None = None
-        self._rng: np.random.Generator | None = None
-        self._remarks: tuple[Remark, ...] = ()
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_watch": copy(self._watch)}  # even a shallow copy must be noticed
 
-    @property
+    def rewind(self) -> None:
+        """For adapters: forget all use of this run, so that the model can start it again."""
+        for made in ("inputs", "parameters", "options", "rng"):
+            vars(self).pop(made, None)
+        self.remarks = ()
+
+    @cached_property
     def inputs(self) -> Mapping[str, Stream]:
         """Each input's stream, by name: call ``sample()``, ``sample(n)`` or ``times()`` on it."""
-        if self._streams is None:
-            spec, fitted = self._spec, self._fitted
-            self._streams = _ByInput(
-                fitted,
-                lambda name: spec.state(name, fitted[name]).stream(
-                    generator(spec.seed, f"input {name}")
-                ),
-            )
-        return self._streams
+        spec, rng = self._spec, self._watch.generator if self._watch else generator
+        return _ByInput(
+            self._fitted,
+            lambda name, fitted: spec.state(name, fitted).stream(rng(spec.seed, f"input {name}")),
+        )
 
-    @property
+    @cached_property
     def parameters(self) -> Mapping[str, dict[str, Any]]:
         """Each input's parameters in this run, for a simulator that draws its own variates."""
-        if self._parameters is None:
-            spec, fitted = self._spec, self._fitted
-            self._parameters = _ByInput(
-                fitted,
-                lambda name: _Named(
-                    f"{fitted[name].fit} parameter", spec.state(name, fitted[name]).parameters
-                ),
-            )
-        return self._parameters
+        state = self._spec.state
+        return _ByInput(
+            self._fitted,
+            lambda name, fitted: _Named(f"{fitted.fit} parameter", state(name, fitted).parameters),
+        )
 
-    @property
+    @cached_property
     def options(self) -> dict[str, Any]:
         """The study's fixed settings. This is the run's own copy."""
-        if self._options is None:
-            self._options = _Named("option", deepcopy(dict(self._spec.options)))
-        return self._options
+        return _Named("option", deepcopy(dict(self._spec.options)))
 
-    @property
+    @cached_property
     def rng(self) -> np.random.Generator:
         """A generator for randomness that is not a fitted input."""
-        if self._rng is None:
-            self._rng = np.random.default_rng([self.seed, 1])  # not the user's default_rng(seed)
-        return self._rng
+        return np.random.default_rng([self.seed, 1])  # not the user's default_rng(seed)
 
     @property
     def checking(self) -> bool:
@@ -143,57 +146,44 @@ class Run:
         """
         return self._spec.state(name, self._fitted[name]).mean()
 
+    def state_of(self, name: str) -> InputState:
+        """For adapters: describe an input to a model elsewhere. This does not count as a use."""
+        fitted = self._fitted[name]
+        model: Any = self._spec.state(name, fitted)
+        length = model.length if fitted.kind == "arrivals" else None
+        return InputState(fitted.fit, model.mean(), length, model.parameters)
+
     def remark(self, text: str, *, warning: bool = False) -> None:
         """For adapters: a line for ``simrisk check``. A warning reaches the result too."""
-        self._remarks += (Remark(text, warning),)
+        self.remarks += (Remark(text, warning),)
 
     def __repr__(self) -> str:
         return f"<Run {self.id}, seed {self.seed}>"
 
 
+def usage_of(run: Run) -> tuple[Mapping[str, Stream], Mapping[str, object]]:
+    """Return the streams that a run has opened, and the parameters that it has read, by input."""
+    streams, read = vars(run).get("inputs"), vars(run).get("parameters")
+    return streams.made if streams else {}, read.made if read else {}
+
+
+def ran_here(run: Run) -> bool:
+    """Say whether a run that shows no use of any input was carried out on this very object."""
+    if run._watch is None or run._watch.copied:
+        return False
+    return not run._watch.is_copy or "inputs" in vars(run) or "rng" in vars(run)
+
+
 def outcome_of(run: Run, returned: object, seconds: float = 0.0) -> Outcome:
     """Check what the model returned or raised, and record it with the run's use of each input."""
-    outputs = (
-        describe(returned) if isinstance(returned, BaseException) else checked_outputs(returned)
-    )
+    outputs = checked_outputs(returned)
     if isinstance(outputs, str):
         return Outcome(run.id, error=outputs, seconds=seconds)
-    streams = run._streams.made if run._streams else {}
-    read = run._parameters.made if run._parameters else {}
+    streams, read = usage_of(run)
     uses = {}
     for name, fitted in run._fitted.items():
         exposure = streams[name].exposure if name in streams else 0.0
         if exposure or name in read:
             score = fitted.score(streams[name]) if exposure and run._spec.resample is None else None
             uses[name] = Use(exposure, score, name in read)
-    return Outcome(run.id, outputs, uses, remarks=run._remarks, seconds=seconds)
-
-
-def checked_outputs(returned: object) -> dict[str, float] | str:
-    """Finite numbers by name, or what is wrong with them."""
-    fix = 'Return a number, or a dict of numbers such as {"wait": 1.2}.'
-    if returned is None:
-        return f"It returned nothing. {fix}"
-    named: Any = returned.items() if hasattr(returned, "items") else [("output", returned)]
-    outputs = {}
-    for name, value in named:
-        if not isinstance(name, str):
-            return f"It returned an output named {name!r}, which is not text. {fix}"
-        try:
-            if isinstance(value, str | bytes) or getattr(value, "ndim", None):
-                raise TypeError
-            outputs[name] = float(value)
-        except (TypeError, ValueError, OverflowError):
-            return f'Its output "{name}" is {value!r:.80}, which is not one number. {fix}'
-        if not math.isfinite(outputs[name]):
-            return (
-                f'Its output "{name}" is {"NaN" if math.isnan(outputs[name]) else "infinite"}. '
-                "The usual cause is a mean over nothing, as when nobody waited, or a division by "
-                "zero. Make the model return a number in that case too."
-            )
-        if abs(outputs[name]) > _LARGEST:
-            return (
-                f'Its output "{name}" is {outputs[name]:g}, too large to analyse. If that stands '
-                "for a missing value, return a real one; otherwise return its logarithm."
-            )
-    return outputs or f"It returned no outputs. {fix}"
+    return Outcome(run.id, outputs, uses, remarks=run.remarks, seconds=seconds)

@@ -24,9 +24,11 @@ _PAUSE_SECONDS = 0.05
 
 
 class Executor(ABC):
+    """A way of executing runs."""
+
     @abstractmethod
     def batches(self, specs: Sequence[RunSpec]) -> Iterator[list[Outcome]]:
-        """One outcome for each run, as they finish, in lists that are worth storing together.
+        """Yield an outcome for each run, as they finish, in lists that are worth storing together.
 
         They are the same on every executor. A run that raises, or that kills its worker or passes
         the time limit twice, has an outcome with an ``error``. `SimriskError` is raised only when
@@ -34,11 +36,13 @@ class Executor(ABC):
         """
 
     def run(self, specs: Sequence[RunSpec]) -> Iterator[Outcome]:
-        """The outcomes of `batches`, one at a time."""
+        """Yield the outcomes of `batches`, one at a time."""
         return chain.from_iterable(self.batches(specs))
 
 
 class Serial(Executor):
+    """An executor in this process, on a simulator that has been prepared."""
+
     def __init__(self, simulator: Simulator, inputs: Mapping[str, FittedInput]) -> None:
         self._simulator = simulator
         self._inputs = inputs
@@ -47,7 +51,7 @@ class Serial(Executor):
         return filter(None, self.reports(specs))
 
     def reports(self, specs: Sequence[RunSpec]) -> Iterator[list[Outcome]]:
-        """As `batches`, with a list that may be empty whenever a run starts again."""
+        """Yield what `batches` does, and a list that may be empty whenever a run starts again."""
         held: list[Outcome] = []
         seconds = 0.0
         try:
@@ -68,7 +72,7 @@ class Serial(Executor):
             yield held
 
     def _attempts(self, specs: Sequence[RunSpec]) -> Iterator[Outcome | None]:
-        """None stands for an attempt that will be repeated."""
+        """Yield each run's outcome, and None for an attempt that will be repeated."""
         waiting = deque(specs)
         retries: Counter[str] = Counter()
 
@@ -94,6 +98,7 @@ class Serial(Executor):
 
 @contextmanager
 def open_serial(simulator: Simulator, inputs: Mapping[str, FittedInput]) -> Iterator[Serial]:
+    """Prepare the simulator, give an executor on it, and close it when the block ends."""
     try:
         simulator.prepare()
     except SimriskError:

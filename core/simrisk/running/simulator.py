@@ -24,7 +24,7 @@ class Simulator(ABC):
         """Simulate once. A single number is reported under the name "output"."""
 
     def run_all(self, runs: Iterable["Run"]) -> Iterator[tuple["Run", object]]:
-        """Each run with what `run` returns or raises for it, in any order.
+        """Yield each run with what `run` returns or raises for it, in any order.
 
         Override this to work on several at once. Take runs only as they are needed. Raise only if
         no more can be made at all.
@@ -39,7 +39,7 @@ class Simulator(ABC):
             yield run, returned
 
     def fingerprint(self) -> dict[str, str]:
-        """Short texts by name, which change when the model does and are otherwise the same.
+        """Return short texts by name, which change when the model does and at no other time.
 
         A study resumes only if they match, and names those that do not. This is called before
         ``prepare``. By default: the class's name, and the attributes that hold plain data.

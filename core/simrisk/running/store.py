@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_json
 
-from simrisk.designs.runs import Outcome, Remark, RunSpec, Use
+from simrisk.designs.runs import Outcome, Remark, RunSpec
 from simrisk.errors import InputError, SimriskError
+from simrisk.running.messages import use_rows, uses_from
 
 FORMAT = 1
 _APPLICATION = 0x5352534B  # "SRSK"
@@ -40,7 +41,7 @@ COMMIT;
 
 
 class RunStore:
-    """Results are only ever added, each batch whole or not at all, even if the process is killed.
+    """A file of outcomes. They are only added, each batch whole or not at all, even on a kill.
 
     One thread at a time may use it.
     """
@@ -80,7 +81,7 @@ class RunStore:
             self._db.executemany("INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
 
     def find(self, specs: Sequence[RunSpec]) -> Iterator[Outcome]:
-        """The latest stored outcome of each of these very runs that has one, failed or not."""
+        """Yield the latest outcome, failed or not, of each of these very runs that has one."""
         query = (
             "SELECT digest, outputs, uses, remarks, error, seconds FROM runs WHERE id = ? "
             "ORDER BY rowid DESC"
@@ -93,7 +94,7 @@ class RunStore:
                     yield _outcome(spec.id, *row[1:])
 
     def rows(self, run: str | None = None) -> Iterator[tuple[RunSpec, Outcome, float]]:
-        """All rows, or those of one id, each with the time at which it finished."""
+        """Yield all rows, or those of one id, each with the time at which it finished."""
         query = (
             "SELECT id, seed, state, finished, outputs, uses, remarks, error, seconds FROM runs "
             "WHERE ?1 IS NULL OR id = ?1 ORDER BY rowid"
@@ -151,13 +152,10 @@ def _spec_columns(spec: RunSpec) -> tuple[str, bytes, int, str]:
 
 
 def _outcome_columns(outcome: Outcome) -> tuple[str, str, str, str | None, float]:
-    uses = {
-        name: (use.exposure, None if use.score is None else use.score.tolist(), use.read_parameters)
-        for name, use in (outcome.uses or {}).items()
-    }
+    uses = use_rows(outcome.uses)
     remarks = [(remark.text, remark.warning) for remark in outcome.remarks]
     error = outcome.error and outcome.error.encode(errors="replace").decode()
-    seen = "null" if outcome.uses is None else _json(uses)
+    seen = "null" if uses is None else _json({use[0]: use[1:] for use in uses})
     return _json(outcome.outputs), seen, _json(remarks) if remarks else "[]", error, outcome.seconds
 
 
@@ -165,19 +163,16 @@ def _outcome(
     run: str, outputs: str, uses: str, remarks: str, error: str | None, seconds: float
 ) -> Outcome:
     seen = json.loads(uses)
-    seen = seen and {
-        name: Use(exposure, None if score is None else np.array(score, dtype=float), read)
-        for name, (exposure, score, read) in seen.items()
-    }
+    seen = uses_from(None if seen is None else tuple((name, *use) for name, use in seen.items()))
     said = tuple(Remark(*remark) for remark in json.loads(remarks))
     return Outcome(run, json.loads(outputs), seen, error, said, seconds)
 
 
 def as_stored(content: object) -> Any:
-    """What would be read back after storing this."""
+    """Return what would be read back after storing this."""
     return json.loads(_json(content))
 
 
 def _json(content: object) -> str:
-    """Floats read back exactly. What JSON cannot hold is kept as its text."""
+    """Write JSON whose floats read back exactly. What it cannot hold is kept as its text."""
     return to_json(content, fallback=str, bytes_mode="hex").decode()

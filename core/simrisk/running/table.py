@@ -18,7 +18,7 @@ def existing_store(folder: Path) -> RunStore:
 
 
 def read_runs(folder: str | os.PathLike[str]) -> pd.DataFrame:
-    """Every run stored in a results folder, in order of finishing, even while a study is running.
+    """Return a results folder's runs, in order of finishing, even while a study is running.
 
     The columns are ``id``, ``seed``, ``seconds``, ``finished`` (UTC), ``error``, and
     ``outputs.NAME`` and ``options.NAME`` for each of those. A run that failed and was made again

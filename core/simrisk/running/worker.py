@@ -9,56 +9,47 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Connection
-from typing import Any
 
 from simrisk.errors import InputError, SimulatorError
 from simrisk.running.failures import describe
 
 
-class _Dismissed(BaseException):
+class _ParentClosed(BaseException):
     """The parent has closed its end."""
 
 
-def settle(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
-    # SIG_IGN would be inherited by programs that a model starts.
+def serve(requests: Connection, replies: Connection, parent: int) -> None:
+    """Take a pickled model, as `WorkerProcess` describes it, and then answer requests.
+
+    The replies are lists of answers as they finish, or at the last an exception to raise. An
+    empty list says that a run is starting, once the model is ready or for another attempt.
+    """
+    # Ctrl-C is left to the parent. SIG_IGN would be inherited by programs that a model starts.
     signal.signal(signal.SIGINT, lambda *_: None)
     if os.name == "posix":
         threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
-
-
-def serve(requests: Connection, replies: Connection, parent: int) -> None:
-    """Take a function that loads the model and inputs, then batches of runs.
-
-    The replies are lists of outcomes as they finish, or at the last an exception to raise. An
-    empty list says that a run is starting, once the model is ready or for another attempt.
-    """
-    settle(parent)
-    if os.name == "posix":  # or a program that the model starts would hide this process's death
-        os.set_inheritable(requests.fileno(), False)
-        os.set_inheritable(replies.fileno(), False)
+        for pipe in (requests, replies):  # or a program that the model starts would hide our death
+            os.set_inheritable(pipe.fileno(), False)
 
     def receive() -> bytes:
         try:
             return requests.recv_bytes()
         except (EOFError, OSError):
-            raise _Dismissed from None
+            raise _ParentClosed from None
 
     def reply(content: object) -> None:
         try:
             replies.send_bytes(pickle.dumps(content, pickle.HIGHEST_PROTOCOL))
         except OSError:
-            raise _Dismissed from None
+            raise _ParentClosed from None
 
-    with suppress(_Dismissed):
+    with suppress(_ParentClosed):
         try:
             _execute(receive, reply)
         except KeyboardInterrupt:
             reply(KeyboardInterrupt())
-        except InputError as error:
-            reply(InputError(str(error)))
-        except SimulatorError as error:
-            reply(SimulatorError(str(error)))
+        except (InputError, SimulatorError) as error:  # without its run, or a model's subclass
+            reply((InputError if isinstance(error, InputError) else SimulatorError)(str(error)))
         except Exception as error:
             reply(SimulatorError(f"A worker process could not go on. {describe(error)}"))
 
@@ -66,27 +57,23 @@ def serve(requests: Connection, replies: Connection, parent: int) -> None:
 def _execute(receive: Callable[[], bytes], reply: Callable[[object], None]) -> None:
     # Libraries last as long as the process, so searching them for garbage only slows its start.
     gc.disable()
-    from simrisk.running.messages import to_rows, unpack_specs
     from simrisk.running.serial import open_serial
 
-    simulator, inputs = _load(receive())
-    gc.freeze()
-    gc.enable()
-    with open_serial(simulator, inputs) as serial:
-        reply([])
-        while True:
-            for outcomes in serial.reports(unpack_specs(receive())):
-                reply(to_rows(outcomes))
-
-
-def _load(loader: bytes) -> Any:
+    model = receive()
     try:
-        return pickle.loads(loader)()
+        simulator, answer = pickle.loads(model)
     except (Exception, SystemExit) as error:
         raise SimulatorError(
             "A worker process could not load the model. Make sure that the model's modules can be "
             f"imported by name, or use one worker. {describe(error)}"
         ) from error
+    gc.freeze()
+    gc.enable()
+    with open_serial(simulator, {}):
+        reply([])
+        while True:
+            for answers in answer(simulator, receive()):
+                reply(answers)
 
 
 def _end_with(parent: int) -> None:

@@ -15,7 +15,8 @@ from simrisk.designs.runs import Outcome, RunSpec
 from simrisk.designs.table import parameter_columns
 from simrisk.errors import InputError
 from simrisk.report.files import csv_text, write_whole
-from simrisk.running.run import Run, checked_outputs
+from simrisk.running.outputs import checked_outputs
+from simrisk.running.run import Run
 from simrisk.running.store import as_stored
 from simrisk.study import Study
 
@@ -94,7 +95,7 @@ def _id_faults(ids: list[str], study: Study) -> list[str]:
 
 
 def _agree(old: Any, new: dict[str, float]) -> bool:
-    """A spreadsheet keeps 15 digits."""
+    """Compare two sets of outputs loosely, since a spreadsheet keeps only 15 digits."""
     return old.keys() == new.keys() and all(math.isclose(old[k], new[k]) for k in new)
 
 
@@ -120,7 +121,7 @@ def _from_lines(path: Path, study: Study) -> _Rows:
 
 
 def _from_table(path: Path, study: Study) -> _Rows:
-    """The exported columns may stay. Any other is an output; a row with none is not done yet."""
+    """Read outputs from every column but the exported ones. A row with none is not done yet."""
     table = read_table(path, ["id"])
     ours = ("options.", *(f"{name}." for name in study.inputs))
     names = [

@@ -86,6 +86,6 @@ def replay(
 
 
 def _origin(error: BaseException) -> BaseException:
-    """SimPy raises a copy of a process's exception, and only the original has its frames."""
+    """Find the exception that has the model's frames: SimPy raises a copy of it."""
     cause = error.__cause__
     return _origin(cause) if cause is not None and type(cause) is type(error) else error

@@ -1,24 +1,22 @@
 """The loop that runs a study to its end."""
 
 import os
+import sys
 import warnings
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, nullcontext
-from importlib.util import find_spec
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
-
 from simrisk.analysis.checks import remarks
 from simrisk.designs.ccd import CCD
-from simrisk.errors import SimriskWarning, positive
+from simrisk.errors import SimriskWarning
 from simrisk.inputs.fitted import FittedInput
 from simrisk.report.result import Result
 from simrisk.report.text import plain
 from simrisk.running.executors import open_executor
 from simrisk.running.plugins import as_simulator
+from simrisk.running.progress import progress_bar
 from simrisk.running.run import Run
 from simrisk.running.simulator import Simulator
 from simrisk.study import Study
@@ -121,38 +119,23 @@ def drive(
     """
     if study.done:
         return study.result()
-    bar = progress_bar()
-    task = bar.add_task("runs", total=study.budget, completed=study.runs)
-    unchecked = {run.id for run in study.trial_runs()} if alert or not bar.disable else set()
-    limit = None if time_limit is None else positive("time_limit", time_limit)
-    with ExitStack() as stack:
-        executor = stack.enter_context(
-            open_executor(simulator, study.inputs, workers, time_limit=limit, scheduler=scheduler)
-        )
-        if not bar.disable:
-            stack.enter_context(bar)
+    with (
+        open_executor(
+            simulator, study.inputs, workers, time_limit=time_limit, scheduler=scheduler
+        ) as executor,
+        progress_bar(study.budget, study.runs) as show,
+    ):
+        unchecked = {run.id for run in study.trial_runs()} if alert or show else set()
         while not study.done:
             for outcomes in executor.batches(study.pending()):
                 study.record(*outcomes)
-                if not bar.disable:
-                    bar.update(task, completed=study.runs)
+                if show:
+                    show(study.runs)
                 if unchecked and all(map(study.answer, unchecked)):
                     unchecked.clear()
                     for text in _early_doubts(study):
-                        bar.console.print(
-                            plain(f"Check: {text}"), markup=False, highlight=False, soft_wrap=True
-                        )
+                        print(plain(f"Check: {text}"), file=sys.stderr)
     return study.result()
-
-
-def progress_bar() -> Progress:
-    """It is disabled unless someone is watching."""
-    console = Console(stderr=True)
-    watched = console.is_terminal or (console.is_jupyter and bool(find_spec("ipywidgets")))
-    columns = ("Simulating", BarColumn(), MofNCompleteColumn(), "runs", TimeRemainingColumn())
-    return Progress(
-        *columns, console=console, transient=True, redirect_stdout=False, disable=not watched
-    )
 
 
 def _early_doubts(study: Study) -> list[str]:

@@ -3,28 +3,22 @@
 import hashlib
 import platform
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 
 from simrisk import InputError, SimriskError, SimulatorError
-from simrisk.data.text import read_bytes
-from simrisk.report.files import write_whole
-from simrisk.running.folder import prepare_folder
-from simrisk.studyfile import StudyFile
-from simrisk.studyfile.fitting import data_path
-from simrisk.workflows.drive import progress_bar
+from simrisk.execution import prepare_folder, progress_bar, save_texts
+from simrisk.plugin import read_bytes
+from simrisk.studyfile import StudyFile, data_path
 from simrisk_adapters.grpc.experiments import ADAPTER
 from simrisk_adapters.grpc.experiments.connection import DEADLINE_SECONDS, Connection, connect
 from simrisk_adapters.grpc.experiments.definitions import TYPED_INPUT_KEYS, TYPED_KEYS
-from simrisk_adapters.grpc.experiments.local_runs import answer_runs
+from simrisk_adapters.grpc.experiments.local_runs import Progress, answer_runs
 from simrisk_adapters.grpc.experiments.results import VERDICT
 from simrisk_adapters.grpc.v1 import experiment_pb2 as pb
 from simrisk_adapters.grpc.values import to_fields
 
 _CHUNK_BYTES = 2**20
-
-Progress = Callable[[pb.StudyStatus], None]
 
 
 def run_on_server(file: StudyFile, address: str, folder: Path, workers: int) -> str:
@@ -39,11 +33,11 @@ def run_on_server(file: StudyFile, address: str, folder: Path, workers: int) -> 
         request = pb.CreateStudyRequest(study_id=study_id, definition=definition)
         status = server.call(server.stub.CreateStudy, request).status
         _replace_earlier(server, earlier, status)
-        with _progress(status) as progress:
+        with progress_bar(status.budget, status.runs) as progress:
             if simulator is None:
                 status = server.repeating(lambda: _watch(server, study_id, progress))
             else:
-                status = answer_runs(server, status, simulator, workers, progress)
+                status = answer_runs(server, study_id, simulator, workers, progress)
         succeeded = status.state == pb.STUDY_STATE_SUCCEEDED
         verdict = _save(server, study_id, folder) if succeeded else ""
         server.call(server.stub.DeleteStudy, pb.DeleteStudyRequest(study_id=study_id))
@@ -73,7 +67,7 @@ def _server_simulator(file: StudyFile) -> str:
 
 
 def _definition(file: StudyFile, simulator: str, server: Connection) -> pb.StudyDefinition:
-    """Keys without a field of their own go as they are, so that new ones need no change here."""
+    """Build the study's message, uploading its data. Keys with no field go in ``settings``."""
     for key, bits in (("seed", 64), ("budget", 32)):
         if getattr(file, key) >= 2**bits:
             raise InputError(f"{key} = {getattr(file, key)} is too large for a server. Lower it.")
@@ -117,7 +111,7 @@ def _upload(server: Connection, content: bytes, name: str) -> str:
 def _study_id(
     file: StudyFile, definition: pb.StudyDefinition, model: dict[str, str], folder: Path
 ) -> str:
-    """Where the results go, then what is studied: the same command gives the same id."""
+    """Derive an id from the results folder and the study, so that a command repeats its id."""
     place = repr((platform.node(), folder.resolve()))
     data = [given.file.data_id for given in definition.inputs]
     subject = repr((file.content, data, sorted(model.items())))
@@ -144,19 +138,12 @@ def _replace_earlier(server: Connection, earlier: list[str], status: pb.StudySta
             server.call(server.stub.DeleteStudy, pb.DeleteStudyRequest(study_id=study_id))
 
 
-@contextmanager
-def _progress(first: pb.StudyStatus) -> Iterator[Progress]:
-    bar = progress_bar()
-    with nullcontext() if bar.disable else bar:
-        task = bar.add_task("runs", total=first.budget, completed=first.runs)
-        yield lambda status: bar.update(task, completed=status.runs)
-
-
 def _watch(server: Connection, study_id: str, progress: Progress) -> pb.StudyStatus:
     request = pb.WatchStudyRequest(study_id=study_id)
     for news in server.stub.WatchStudy(request, timeout=DEADLINE_SECONDS):
         server.heard()
-        progress(news.status)
+        if progress:
+            progress(news.status.runs)
     return news.status
 
 
@@ -173,6 +160,5 @@ def _save(server: Connection, study_id: str, folder: Path) -> str:
             )
         files.setdefault(piece.name, bytearray()).extend(piece.chunk)
     verdict = files.pop(VERDICT).decode()
-    for name, content in files.items():
-        write_whole(folder / name, content.decode())
+    save_texts(folder, {name: content.decode() for name, content in files.items()})
     return verdict

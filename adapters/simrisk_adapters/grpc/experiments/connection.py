@@ -16,7 +16,7 @@ T = TypeVar("T")
 DEADLINE_SECONDS = 1800.0
 """Any call may have to wait for large tables to be read."""
 _PATIENCE_SECONDS = 300.0
-_PASSING = (
+_TRANSIENT = (
     grpc.StatusCode.UNAVAILABLE,
     grpc.StatusCode.DEADLINE_EXCEEDED,
     grpc.StatusCode.CANCELLED,
@@ -34,12 +34,12 @@ class Connection:
         return self.repeating(lambda: method(request, timeout=DEADLINE_SECONDS))
 
     def repeating(self, attempt: Callable[[], T]) -> T:
-        """A server that has never answered is taken to be a wrong address, and not waited for."""
+        """Repeat a call while the server is away, unless it has never answered at all."""
         while True:
             try:
                 answer = attempt()
             except grpc.RpcError as error:
-                if error.code() not in _PASSING or not self._wait():
+                if error.code() not in _TRANSIENT or not self._wait():
                     raise
             else:
                 self.heard()
@@ -60,7 +60,7 @@ class Connection:
 
 @contextmanager
 def connect(address: str) -> Iterator[Connection]:
-    """``https://`` or ``http://`` before the address turns TLS on or off."""
+    """Connect to a service. ``https://`` or ``http://`` before the address turns TLS on or off."""
     scheme, _, rest = address.partition("://")
     tls = {"https": True, "http": False}.get(scheme) if rest else None
     address = address if tls is None else rest

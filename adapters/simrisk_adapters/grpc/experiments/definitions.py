@@ -8,15 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from simrisk import InputError, Study, fit_arrivals, fit_distribution
-from simrisk.inputs.fitted import FittedInput
-from simrisk.studyfile import StudyFile
-from simrisk.studyfile.fitting import fit_input
-from simrisk.studyfile.keys import InputSection
-from simrisk.studyfile.loading import from_content
+from simrisk.execution import FittedInput
+from simrisk.studyfile import InputSection, StudyFile, fit_input, from_content
 from simrisk_adapters.grpc.experiments.limits import Limits
-from simrisk_adapters.grpc.experiments.offers import Offered, find_offer
-from simrisk_adapters.grpc.experiments.refusals import at_most
 from simrisk_adapters.grpc.experiments.uploads import Uploads
+from simrisk_adapters.grpc.offered import OfferedSimulator
+from simrisk_adapters.grpc.refusals import at_most, find_simulator
 from simrisk_adapters.grpc.v1.experiment_pb2 import InputDefinition, StudyDefinition
 from simrisk_adapters.grpc.v1.run_pb2 import Field
 from simrisk_adapters.grpc.values import from_fields
@@ -37,23 +34,27 @@ _LARGE_BYTES = 2**20
 
 
 @dataclass(frozen=True)
-class Built:
+class LoadedStudy:
+    """A study, with the checked keys that it was made from."""
+
     file: StudyFile
     study: Study
 
 
 class Builder:
-    """The same definition always gives the same study, so nothing fitted needs to be stored."""
+    """The maker of studies. A definition always gives the same one, so no fit is stored."""
 
-    def __init__(self, uploads: Uploads, offers: Mapping[str, Offered], limits: Limits) -> None:
+    def __init__(
+        self, uploads: Uploads, offers: Mapping[str, OfferedSimulator], limits: Limits
+    ) -> None:
         self._uploads = uploads
         self._offers = offers
         self._limits = limits
         self._reading = threading.Lock()  # a table takes many times its file's size in memory
 
-    def build(self, definition: StudyDefinition) -> Built:
+    def build(self, definition: StudyDefinition) -> LoadedStudy:
         file = self._checked(definition)
-        return Built(file, file.create_study(self._fit(file, definition.inputs)))
+        return LoadedStudy(file, file.create_study(self._fit(file, definition.inputs)))
 
     def fit(self, definition: StudyDefinition) -> dict[str, FittedInput]:
         return self._fit(self._checked(definition), definition.inputs)
@@ -79,8 +80,8 @@ class Builder:
             content["inputs"][given.name] = self._section(given)
         # This section only carries the options. No simulator is ever created from it.
         content["simulator"] = {"adapter": "", "options": from_fields(definition.options)}
-        if definition.server_simulator:
-            find_offer(self._offers, definition.server_simulator).complete(content)
+        if name := definition.server_simulator:
+            find_simulator("server_simulator", name, self._offers).complete(content)
         file = from_content(content, Path("definition"))
         at_most("settings, scenarios", len(file.scenarios or ()), limits.scenarios)
         return file

@@ -4,30 +4,33 @@ from collections.abc import Mapping
 
 import grpc
 
-from simrisk import SimulatorError
-from simrisk.running.pool import open_pool
-from simrisk_adapters.grpc.experiments.definitions import Built
-from simrisk_adapters.grpc.experiments.experiment import Experiment, Home
-from simrisk_adapters.grpc.experiments.ledger import Entry
-from simrisk_adapters.grpc.experiments.offers import Offered, find_offer
-from simrisk_adapters.grpc.experiments.refusals import Refusal
+from simrisk.execution import open_pool
+from simrisk.plugin import SimulatorError
+from simrisk_adapters.grpc.experiments.catalog import Entry
+from simrisk_adapters.grpc.experiments.definitions import LoadedStudy
+from simrisk_adapters.grpc.experiments.experiment import ServerState, ServerStudy
+from simrisk_adapters.grpc.offered import OfferedSimulator
+from simrisk_adapters.grpc.refusals import Refusal, find_simulator
 from simrisk_adapters.grpc.v1.experiment_pb2 import STUDY_STATE_QUEUED
 
 _SIGNAL_SECONDS = 0.5
 
 
-class Hosted(Experiment):
-    def __init__(self, entry: Entry, home: Home, built: Built | None = None) -> None:
-        super().__init__(entry, home, built)
+class HostedStudy(ServerStudy):
+    """A study that waits in a queue, and then runs on one of the server's simulators."""
+
+    def __init__(self, entry: Entry, state: ServerState, loaded: LoadedStudy | None = None) -> None:
+        super().__init__(entry, state, loaded)
         self._simulator = entry.simulator
         self._status.state = STUDY_STATE_QUEUED
 
-    def run(self, offers: Mapping[str, Offered], workers: int) -> None:
-        """Until it ends or is halted. A halted study that has not ended can be run again later."""
-        with self._work:
+    def run(self, offers: Mapping[str, OfferedSimulator], workers: int) -> None:
+        """Run the study until it ends or is halted. A halted one can be run again later."""
+        with self._study_lock:
             try:
                 if not self.halt.is_set():
-                    self._run(find_offer(offers, self._status.server_simulator), workers)
+                    name = self._status.server_simulator
+                    self._run(find_simulator("server_simulator", name, offers), workers)
             except Exception as error:
                 # A signal to the whole process group reaches the workers first.
                 if not self.halt.wait(_SIGNAL_SECONDS * isinstance(error, SimulatorError)):
@@ -35,7 +38,7 @@ class Hosted(Experiment):
             finally:
                 self._forget()
 
-    def _run(self, offer: Offered, workers: int) -> None:
+    def _run(self, offer: OfferedSimulator, workers: int) -> None:
         if offer.digest != self._simulator:
             raise Refusal(
                 grpc.StatusCode.FAILED_PRECONDITION,
@@ -46,6 +49,6 @@ class Hosted(Experiment):
         self._report(study)
         with open_pool(offer.simulator, study.inputs, workers) as pool:
             while not self.halt.is_set():
-                for outcome in pool.run(study.pending(), self.halt):
-                    study.record(outcome)
+                for outcomes in pool.batches(study.pending(), self.halt):
+                    study.record(*outcomes)
                     self._report(study)

@@ -3,15 +3,14 @@
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
-from simrisk.report.files import result_files
-from simrisk.report.page import Origin
+from google.protobuf.message import Message
+
+from simrisk import Result
+from simrisk.execution import result_texts
 from simrisk_adapters.grpc.v1 import result_pb2 as pb
 from simrisk_adapters.grpc.v1.run_pb2 import Numbers
-
-if TYPE_CHECKING:
-    from simrisk import Result
 
 VERDICT = "report.txt"
 RESULT = "result.json"
@@ -24,6 +23,7 @@ _MEDIA_TYPES = {
 
 _DRAWING = threading.Lock()  # matplotlib's settings are global, and studies end in many threads
 
+M = TypeVar("M", bound=Message)
 Content = Mapping[str, Any]
 
 
@@ -34,10 +34,10 @@ class ReportFile:
     content: bytes
 
 
-def report_files(result: "Result") -> list[ReportFile]:
-    """What GetReport sends. ``run --server`` prints the verdict and saves all the others."""
+def report_files(result: Result) -> list[ReportFile]:
+    """Make GetReport's files. ``run --server`` prints the verdict and saves all the others."""
     with _DRAWING:
-        texts = list(result_files(result, Origin()))
+        texts = result_texts(result).items()
     return [
         ReportFile(VERDICT, "text/plain; charset=utf-8", str(result).encode()),
         *(ReportFile(name, _MEDIA_TYPES[name.partition(".")[2]], t.encode()) for name, t in texts),
@@ -45,6 +45,7 @@ def report_files(result: "Result") -> list[ReportFile]:
 
 
 def result_message(content: Content) -> pb.Result:
+    """Convert the content of result.json."""
     return pb.Result(
         runs=content["runs"],
         warnings=content["warnings"],
@@ -60,45 +61,30 @@ def result_message(content: Content) -> pb.Result:
 
 
 def input_message(entry: Content) -> pb.FittedInput:
-    return pb.FittedInput(
-        fit=entry["fit"],
-        observations=entry["observations"],
-        parameters={
-            name: Numbers(values=value if isinstance(value, list) else [value])
-            for name, value in entry["parameters"].items()
-        },
-        warnings=entry["warnings"],
-        mean=entry.get("mean"),
-        cycles=entry.get("cycles"),
-    )
+    """Convert a fitted input's summary."""
+    parameters = {
+        name: Numbers(values=value if isinstance(value, list) else [value])
+        for name, value in entry["parameters"].items()
+    }
+    return _message(pb.FittedInput, entry, parameters=parameters)
 
 
 def _outputs(outputs: Mapping[str, Content]) -> dict[str, pb.OutputResult]:
-    return {
-        name: pb.OutputResult(
-            estimate=output["estimate"],
-            interval=_interval(*output["interval"]),
-            replication_interval=_interval(*output["replication_interval"]),
-            simulation_variance=output["simulation_variance"],
-            input_variance=output["input_variance"],
-            input_variance_se=output["input_variance_se"],
-            mse=output["mse"],
-            contributions=output["contributions"],
-            bias=_bias(output["bias"]) if output["bias"] else None,
-        )
-        for name, output in outputs.items()
+    return {name: _output(output) for name, output in outputs.items()}
+
+
+def _output(output: Content) -> pb.OutputResult:
+    intervals = {
+        key: pb.Interval(low=output[key][0], high=output[key][1])
+        for key in ("interval", "replication_interval")
     }
+    if bias := output["bias"]:
+        bias = _message(pb.Bias, bias, verdict=f"BIAS_VERDICT_{bias['verdict'].upper()}")
+    return _message(pb.OutputResult, output, bias=bias or None, **intervals)
 
 
-def _interval(low: float, high: float) -> pb.Interval:
-    return pb.Interval(low=low, high=high)
-
-
-def _bias(bias: Content) -> pb.Bias:
-    return pb.Bias(
-        estimate=bias["estimate"],
-        standard_error=bias["standard_error"],
-        threshold=bias["threshold"],
-        p_value=bias["p_value"],
-        verdict=pb.BiasVerdict.Value(f"BIAS_VERDICT_{bias['verdict'].upper()}"),
+def _message(kind: type[M], content: Content, **converted: Any) -> M:
+    """Fill a message's fields from the keys of the same names, or from ``converted``."""
+    return kind(
+        **{field.name: content.get(field.name) for field in kind.DESCRIPTOR.fields} | converted
     )

@@ -8,12 +8,9 @@ from pathlib import Path
 
 import grpc
 
-from simrisk import InputError
-from simrisk.studyfile import StudyFile
+from simrisk.plugin import InputError
 from simrisk_adapters.grpc.experiments.experiment import has_ended
 from simrisk_adapters.grpc.experiments.limits import Limits
-from simrisk_adapters.grpc.experiments.offers import Offered
-from simrisk_adapters.grpc.experiments.refusals import Refusal, answering, at_most, exhausted, log
 from simrisk_adapters.grpc.experiments.results import (
     RESULT,
     ReportFile,
@@ -21,6 +18,8 @@ from simrisk_adapters.grpc.experiments.results import (
     result_message,
 )
 from simrisk_adapters.grpc.experiments.studies import Studies
+from simrisk_adapters.grpc.offered import OfferedSimulator
+from simrisk_adapters.grpc.refusals import Refusal, answering, at_most, log, one_of
 from simrisk_adapters.grpc.v1 import experiment_pb2 as pb
 from simrisk_adapters.grpc.v1.experiment_pb2_grpc import (
     ExperimentServiceServicer,
@@ -39,10 +38,10 @@ Context = grpc.ServicerContext
 
 
 class ExperimentService(ExperimentServiceServicer):
-    """It creates ``folder`` when first called, so a server that only simulates leaves nothing."""
+    """The service. It creates ``folder`` when first called, so an unused one leaves nothing."""
 
     def __init__(
-        self, folder: Path, offers: Mapping[str, Offered], workers: int, limits: Limits
+        self, folder: Path, offers: Mapping[str, OfferedSimulator], workers: int, limits: Limits
     ) -> None:
         self._folder, self._offers, self._workers, self._limits = folder, offers, workers, limits
         self._lock = threading.Lock()
@@ -85,17 +84,13 @@ class ExperimentService(ExperimentServiceServicer):
 
     @contextmanager
     def _answering_slowly(self, context: Context) -> Iterator[None]:
-        """Leaves some of the server's threads for the quick calls."""
-        with answering(context):
-            if not self._places.acquire(blocking=False):
-                raise exhausted(
-                    f"The server has its limit of {self._limits.waiting_calls} uploads, fits and "
-                    "watches under way. Try again shortly."
-                )
-            try:
-                yield
-            finally:
-                self._places.release()
+        """Answer a slow call, if that leaves some of the server's threads for the quick ones."""
+        refusal = (
+            f"The server has its limit of {self._limits.waiting_calls} uploads, fits and watches "
+            "under way. Try again shortly."
+        )
+        with answering(context), one_of(self._places, refusal):
+            yield
 
     def UploadData(
         self, request_iterator: Iterator[pb.UploadDataRequest], context: Context
@@ -143,7 +138,7 @@ class ExperimentService(ExperimentServiceServicer):
                 raise InputError("lease_seconds must be above 0. Leave it out for the default.")
             at_most("lease_seconds", request.lease_seconds, self._limits.lease_seconds)
             limit = min(request.limit or 1, self._limits.runs_per_ask)
-            with self.studies.asked(request.study_id) as study:
+            with self.studies.ask_tell(request.study_id) as study:
                 runs = study.ask(limit, request.lease_seconds or _LEASE_SECONDS) if study else []
             return pb.AskRunsResponse(runs=runs, status=self.studies.status(request.study_id))
 
@@ -153,7 +148,7 @@ class ExperimentService(ExperimentServiceServicer):
             for number, result in enumerate(request.results):
                 at_most(f"results[{number}].outputs", len(result.outputs), self._limits.outputs)
                 at_most(f"results[{number}], bytes", result.ByteSize(), self._limits.settings_bytes)
-            with self.studies.asked(request.study_id) as study:
+            with self.studies.ask_tell(request.study_id) as study:
                 if study:
                     study.tell(request.results)
             return pb.TellRunsResponse(status=self.studies.status(request.study_id))
@@ -172,7 +167,7 @@ class ExperimentService(ExperimentServiceServicer):
             token = request.page_token or "0"
             if not (token.isascii() and token.isdigit() and len(token) < 18):
                 raise InputError("page_token must be empty, or a next_page_token as it was given.")
-            entries = self.studies.ledger.page(int(token), _PAGE + 1)
+            entries = self.studies.catalog.page(int(token), _PAGE + 1)
             return pb.ListStudiesResponse(
                 studies=map(self.studies.latest, entries[:_PAGE]),
                 next_page_token=str(entries[_PAGE - 1].number) if entries[_PAGE:] else "",
@@ -205,7 +200,7 @@ class ExperimentService(ExperimentServiceServicer):
 
     def _files(self, study_id: str) -> list[ReportFile]:
         entry = self.studies.entry(study_id)
-        if files := self.studies.ledger.files(entry.number):
+        if files := self.studies.catalog.files(entry.number):
             return files
         status = self.studies.latest(entry)
         state = pb.StudyState.Name(status.state).removeprefix("STUDY_STATE_").lower()
@@ -220,12 +215,11 @@ class ExperimentService(ExperimentServiceServicer):
 def experiment_service(
     server: grpc.Server,
     folder: Path,
-    studies: Mapping[str, StudyFile],
+    offers: Mapping[str, OfferedSimulator],
     workers: int,
     limits: Limits | None = None,
 ) -> Iterator[Callable[[], None]]:
     """Add the service to ``server``. Call what this yields when the server begins to stop."""
-    offers = {name: Offered(study) for name, study in studies.items()}
     service = ExperimentService(folder, offers, workers, limits or Limits())
     add_ExperimentServiceServicer_to_server(service, server)
     try:

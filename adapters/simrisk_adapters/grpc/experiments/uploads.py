@@ -13,9 +13,9 @@ from pathlib import Path
 
 import grpc
 
-from simrisk import InputError
+from simrisk.plugin import InputError
 from simrisk_adapters.grpc.experiments.limits import Limits
-from simrisk_adapters.grpc.experiments.refusals import Refusal, at_most, exhausted
+from simrisk_adapters.grpc.refusals import Refusal, at_most, exhausted
 
 _ID = re.compile(r"[0-9a-f]{64}")
 
@@ -82,7 +82,7 @@ class Uploads:
             at_most("chunk, bytes of the unpacked workbook", unpacked, self._limits.unpacked_bytes)
 
     def path(self, data_id: str, field: str) -> Path:
-        """Where an upload is. Asking puts off its expiry."""
+        """Return an upload's path, and put off its expiry."""
         if not _ID.fullmatch(data_id):
             raise InputError(f"{field} is not an upload's id. Use the one that UploadData gave.")
         path = self._folder / data_id

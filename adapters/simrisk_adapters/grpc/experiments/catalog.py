@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from simrisk import InputError
+from simrisk.plugin import InputError
 from simrisk_adapters.grpc.experiments.results import ReportFile
 from simrisk_adapters.grpc.v1.experiment_pb2 import StudyDefinition, StudyStatus
 
@@ -41,8 +41,8 @@ class Entry:
     simulator: str
 
 
-class Ledger:
-    """Each change is whole or absent, even if the process is killed. One process may hold it."""
+class Catalog:
+    """The database of studies, held by one process. A change is whole or absent, even on a kill."""
 
     def __init__(self, path: Path) -> None:
         self._lock = threading.Lock()
@@ -77,16 +77,13 @@ class Ledger:
         assert number is not None
         return Entry(number, status, simulator)
 
-    def update(self, number: int, status: StudyStatus) -> None:
-        with self._transaction() as db:
-            row = status.SerializeToString(), number
-            db.execute("UPDATE studies SET status = ? WHERE number = ?", row)
-
-    def end(self, number: int, status: StudyStatus, files: Sequence[ReportFile]) -> None:
+    def update(
+        self, number: int, status: StudyStatus, ended: bool, files: Sequence[ReportFile] = ()
+    ) -> None:
         rows = [(number, file.name, file.media_type, file.content) for file in files]
         with self._transaction() as db:
-            row = status.SerializeToString(), number
-            db.execute("UPDATE studies SET ended = 1, status = ? WHERE number = ?", row)
+            row = ended, status.SerializeToString(), number
+            db.execute("UPDATE studies SET ended = ?, status = ? WHERE number = ?", row)
             db.executemany("INSERT INTO files VALUES (?, ?, ?, ?)", rows)
 
     def delete(self, number: int) -> None:
@@ -113,7 +110,7 @@ class Ledger:
             return int(db.execute("SELECT count(*) FROM studies").fetchone()[0])
 
     def definition(self, number: int) -> StudyDefinition:
-        """Empty if the study has just been deleted."""
+        """Return a study's definition, which is empty if the study has just been deleted."""
         with self._transaction() as db:
             query = "SELECT definition FROM studies WHERE number = ?"
             (stored,) = db.execute(query, (number,)).fetchone() or (b"",)

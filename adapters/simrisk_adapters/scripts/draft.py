@@ -24,7 +24,7 @@ class _Draw:
     selector: str
 
 
-def starter(script: str, folder: Path) -> str:
+def draft_study(script: str, folder: Path) -> str:
     sources = Sources(script, folder)
     entries = candidates.entries(sources.main)
     found = list(_draws(sources))
@@ -113,7 +113,7 @@ def _sampler_name(place: Place) -> str | None:
 
 
 def _name(place: Place) -> str:
-    """The model's own word for a draw, as near as its text shows."""
+    """Return the model's own word for a draw, as near as its text shows."""
     parent = place.parent.node if place.parent else None
     words = [target.rpartition(".")[2] for target in targets_of(place)]
     words += [getattr(parent, "arg", None) or "", _sampler_name(place) or ""]
@@ -124,7 +124,7 @@ def _name(place: Place) -> str:
 
 
 def _unique(words: Iterable[str]) -> Iterator[str]:
-    """Bare TOML keys, each different."""
+    """Turn words into bare TOML keys, each different."""
     taken: Counter[str] = Counter()
     for word in words:
         name = stem = re.sub(r"[^a-z0-9]+", "_", word.lower())[:40].strip("_") or "value"
@@ -136,7 +136,7 @@ def _unique(words: Iterable[str]) -> Iterator[str]:
 
 
 def _selector(place: Place, sources: Sources) -> str:
-    """The shortest that finds this place alone."""
+    """Write the shortest selector that finds this place alone."""
     table: dict[str, str | int] = {"expression": place.text}
     same = [
         p for p in sources.places() if type(p.node) is type(place.node) and p.text == place.text
@@ -158,7 +158,7 @@ def _selector(place: Place, sources: Sources) -> str:
 
 
 def _constants(sources: Sources) -> Iterator[tuple[str, Place, str | None]]:
-    """Each with its value in TOML, if it has one."""
+    """Yield each constant's name and place, and its value in TOML if it has one."""
     known = constants.assigned(sources)
     counted = {
         ast.unparse(place.node.target).rpartition(".")[2]

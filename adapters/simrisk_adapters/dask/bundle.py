@@ -8,10 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-from simrisk import Simulator
-from simrisk.inputs.fitted import FittedInput
-from simrisk.running.fingerprints import is_users
-from simrisk.running.messages import pack
+from simrisk.execution import FittedInput, is_users, pack_model
+from simrisk.plugin import Simulator
 from simrisk_adapters.python.simulator import PythonSimulator
 from simrisk_adapters.scripts.sources import python_files
 
@@ -19,16 +17,18 @@ _Files = dict[Path, bytes]
 
 
 @dataclass(frozen=True)
-class Luggage:
-    parcel: bytes
+class ModelBundle:
+    """A pickled model, with the source files that it needs."""
+
+    pickled: bytes
     model_files: _Files
     """Those that the simulator names."""
     importable: dict[Path, _Files]
-    """The user's modules, which the parcel may refer to, by the folder that they are found from."""
+    """The user's modules, which the model may refer to, by the folder that they are found from."""
 
     @classmethod
     def of(cls, simulator: Simulator, inputs: Mapping[str, FittedInput]) -> Self:
-        named = simulator._files().values() if isinstance(simulator, PythonSimulator) else ()
+        named = simulator.model_files().values() if isinstance(simulator, PythonSimulator) else ()
         importable: dict[Path, _Files] = {}
         for folder, file in _users_modules():
             files = importable.setdefault(folder, {})
@@ -36,17 +36,17 @@ class Luggage:
                 # What it imports may be imported as late as the middle of a run.
                 for each in python_files(str(file), folder).values():
                     files[each] = each.read_bytes()
-        parcel = pack((simulator, dict(inputs)))
-        return cls(parcel, {file: file.read_bytes() for file in named}, importable)
+        own = {file: file.read_bytes() for file in named}
+        return cls(pack_model(simulator, inputs), own, importable)
 
     def unpack(self, scratch: Path) -> bytes:
-        """A loader for `WorkerProcess`. Files missing or different here go into ``scratch``."""
+        """Return the model for worker processes. Files missing or different go in ``scratch``."""
         folders = [
             str(_moved(scratch, folder) if _copied(files, scratch) else folder)
             for folder, files in self.importable.items()
         ]
         copy = scratch if _copied(self.model_files, scratch) else None
-        return pickle.dumps(partial(_load, self.parcel, folders, copy))
+        return pickle.dumps(_Relocated((self.pickled, folders, copy)))
 
 
 def _users_modules() -> Iterator[tuple[Path, Path]]:
@@ -79,9 +79,19 @@ def _moved(scratch: Path, path: Path) -> Path:
     return scratch / path.relative_to(path.anchor)
 
 
-def _load(parcel: bytes, folders: list[str], copy: Path | None) -> Any:
+@dataclass(frozen=True)
+class _Relocated:
+    """A wrapper that unpickles as the model itself, once its modules can be found."""
+
+    arguments: tuple[bytes, list[str], Path | None]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _load, self.arguments
+
+
+def _load(pickled: bytes, folders: list[str], copy: Path | None) -> Any:
     sys.path[:0] = folders
-    simulator, inputs = pickle.loads(parcel)
+    simulator, answer = pickle.loads(pickled)
     if copy:
-        simulator._move(partial(_moved, copy))
-    return simulator, inputs
+        simulator.relocate(partial(_moved, copy))
+    return simulator, answer

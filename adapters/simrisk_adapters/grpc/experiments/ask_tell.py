@@ -2,6 +2,7 @@
 
 import sqlite3
 import threading
+import time
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -10,31 +11,31 @@ from itertools import islice
 import grpc
 
 from simrisk import InputError, Run, Study
-from simrisk.designs.runs import Outcome, RunSpec
-from simrisk.running.run import outcome_of
-from simrisk_adapters.grpc.experiments.definitions import Built
-from simrisk_adapters.grpc.experiments.experiment import Experiment, Home
-from simrisk_adapters.grpc.experiments.leases import Leases
-from simrisk_adapters.grpc.experiments.ledger import Entry
-from simrisk_adapters.grpc.experiments.refusals import Refusal, log
-from simrisk_adapters.grpc.supply import Supply
+from simrisk.execution import Outcome, RunSpec, outcome_of
+from simrisk_adapters.grpc.experiments.catalog import Entry
+from simrisk_adapters.grpc.experiments.definitions import LoadedStudy
+from simrisk_adapters.grpc.experiments.experiment import ServerState, ServerStudy
+from simrisk_adapters.grpc.refusals import Refusal, log
 from simrisk_adapters.grpc.v1 import run_pb2
+from simrisk_adapters.grpc.variates import VariateSender
 
 _RESPONSE_BYTES = 4 * 2**20 - 2**16  # what any client accepts, less room for the status
 _PATIENCE_SECONDS = 0.25
 
 
-class Asked(Experiment):
-    def __init__(self, entry: Entry, home: Home, built: Built | None = None) -> None:
-        super().__init__(entry, home, built)
-        self._leases = Leases()
-        self._supply = Supply()
+class AskTellStudy(ServerStudy):
+    """A study that leases its runs to clients. Leases are not stored, so a restart frees them."""
+
+    def __init__(self, entry: Entry, state: ServerState, loaded: LoadedStudy | None = None) -> None:
+        super().__init__(entry, state, loaded)
+        self._leased_until: dict[str, float] = {}
+        self._sender = VariateSender()
         self._open: OrderedDict[str, RunSpec] = OrderedDict()
-        self._told = threading.Condition(self._work)
+        self._told = threading.Condition(self._study_lock)
 
     def ask(self, limit: int, lease_seconds: float) -> list[run_pb2.Run]:
-        """With nothing to hand out it waits a moment, so that a plain loop does not spin."""
-        with self._work:
+        """Lease runs. With none to hand out, wait a moment, so that a plain loop does not spin."""
+        with self._study_lock:
             if runs := self._hand_out(limit, lease_seconds):
                 return runs
             if not self.halt.is_set():
@@ -46,19 +47,21 @@ class Asked(Experiment):
         size = 0
         with self._ending_on_failure():
             if study := self._current():
-                for spec in islice(self._leases.free(self._open.values()), limit):
-                    message = self._supply.message(Run(spec, study.inputs))
+                now, until = time.monotonic(), self._leased_until
+                free = (spec for spec in self._open.values() if until.get(spec.id, now) <= now)
+                for spec in islice(free, limit):
+                    message = self._sender.message(Run(spec, study.inputs))
                     size += message.ByteSize() + 8
                     if runs and size > _RESPONSE_BYTES:
                         break
-                    self._leases.grant(spec.id, lease_seconds)
+                    until[spec.id] = time.monotonic() + lease_seconds
                     runs.append(message)
         return runs
 
     def tell(self, results: Sequence[run_pb2.RunResult]) -> None:
         """Keep every usable result, then refuse the first that is not."""
         mistakes: list[str] = []
-        with self._work, self._ending_on_failure():
+        with self._study_lock, self._ending_on_failure():
             if study := self._current():
                 outcomes = list(self._outcomes(study, results, mistakes))
                 study.record(*outcomes)
@@ -76,7 +79,7 @@ class Asked(Experiment):
         for number, result in enumerate(results):
             if result.id in seen:
                 continue
-            self._leases.end(result.id)
+            self._leased_until.pop(result.id, None)
             try:
                 outcome = self._outcome(study, result)
             except InputError as error:
@@ -91,7 +94,7 @@ class Asked(Experiment):
             study.record(Outcome(result.id))  # ignores a run told before, and refuses any other
             return None
         run = Run(self._open[result.id], study.inputs)
-        if (returned := self._supply.settle(run, result)) is None:
+        if (returned := self._sender.settle(run, result)) is None:
             return None
         outcome = outcome_of(run, returned)
         if outcome.error and not result.error:
@@ -99,7 +102,7 @@ class Asked(Experiment):
         return outcome
 
     def _current(self) -> Study | None:
-        """The study, with ``_open`` holding its unanswered runs; or None if it has ended."""
+        """Return the study, with its unanswered runs in ``_open``; or None if it has ended."""
         if self.halt.is_set():
             return None
         study = self._study()

@@ -2,13 +2,17 @@
 
 import logging
 import re
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import TypeVar
 
 import grpc
 
 from simrisk import InputError, SimriskError
+from simrisk.plugin import suggest
 
+T = TypeVar("T")
 log = logging.getLogger("simrisk.server")
 
 _LONGEST = 2_000  # a status travels in a header, where a character may take several bytes
@@ -19,6 +23,8 @@ _FOLDERS = re.compile(
 
 
 class Refusal(Exception):
+    """An error that ends a call with this status code and message."""
+
     def __init__(self, code: grpc.StatusCode, message: str) -> None:
         super().__init__(message)
         self.code = code
@@ -28,16 +34,35 @@ def exhausted(message: str) -> Refusal:
     return Refusal(grpc.StatusCode.RESOURCE_EXHAUSTED, message)
 
 
+@contextmanager
+def one_of(places: threading.Semaphore, refusal: str) -> Iterator[None]:
+    """Hold one of a limited number of places for the block, or refuse if none is free."""
+    if not places.acquire(blocking=False):
+        raise exhausted(refusal)
+    try:
+        yield
+    finally:
+        places.release()
+
+
 def at_most(field: str, given: float, limit: float) -> None:
-    """For a limit that no amount of waiting will lift."""
+    """Refuse a value above a limit that no amount of waiting will lift."""
     if given > limit:
         raise InputError(
             f"{field}: {given:,.10g} is above this server's limit of {limit:,.10g}. Ask for less."
         )
 
 
+def find_simulator(field: str, name: str, simulators: Mapping[str, T]) -> T:
+    """Return the simulator that a request's ``field`` names, or refuse the call."""
+    if name not in simulators:
+        told = f'{field}: there is no "{name:.80}" here. {suggest(name[:80], simulators)}'
+        raise Refusal(grpc.StatusCode.NOT_FOUND, told)
+    return simulators[name]
+
+
 def without_folders(text: str) -> str:
-    """Each absolute path cut down to its last part."""
+    """Cut each absolute path in a text down to its last part."""
     return _FOLDERS.sub("", text)
 
 

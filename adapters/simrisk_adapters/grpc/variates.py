@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from simrisk import InputError, Run
+from simrisk.plugin import InputError, Run
 from simrisk_adapters.grpc.v1 import run_pb2
 from simrisk_adapters.grpc.wire import MOST_VARIATES, Amount, amounts, replay, run_message
 
@@ -13,8 +13,8 @@ _GROWTH = 4
 _NONE = Amount()
 
 
-class Supply:
-    """Makes messages for the runs of one study, and takes their results. Not thread-safe.
+class VariateSender:
+    """The maker of one study's run messages, and reader of their results. It is for one thread.
 
     It sends ``first``, or no variates at all, until a model runs short. After that it sends a
     little more than the busiest run has reported taking. The amounts never affect a result.
@@ -35,9 +35,9 @@ class Supply:
         return message
 
     def settle(self, run: Run, result: run_pb2.RunResult) -> object | None:
-        """As `replay`; or None if the model ran short, and the run needs a new `message`."""
+        """Do as `replay`; or return None if the model ran short, and needs a new `message`."""
         if result.shortages:
-            self._raise(run, amounts(result.shortages, run, "shortages"))
+            self._send_more(run, amounts(result.shortages, run, "shortages"))
             return None
         returned = replay(run, result)
         self._sent.pop(run.id, None)
@@ -46,7 +46,7 @@ class Supply:
             self._learn(result.usage)
         return returned
 
-    def _raise(self, run: Run, short: Mapping[str, Amount]) -> None:
+    def _send_more(self, run: Run, short: Mapping[str, Amount]) -> None:
         sent = self._sent.get(run.id, {})
         # A model that draws from one input is likely to draw from the others.
         more = {name: Amount(max(sent.get(name, 0), _FEWEST)) for name in run.inputs}
