@@ -1,0 +1,63 @@
+"""The commands that try a part of a study: its fits, its wiring, or one run."""
+
+import json
+import sys
+from typing import Annotated
+
+import typer
+
+from simrisk.cli.arguments import OutFolder, StudyPath, results_folder
+from simrisk.report.text import plain
+
+
+def fit(
+    study: StudyPath,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of text.")] = False,
+    out: OutFolder = None,
+) -> None:
+    """Fit and check the inputs, and plot them in inputs.html, without running the simulator."""
+    from simrisk.cli.saving import origin_of
+    from simrisk.report.files import write_whole
+    from simrisk.report.page import inputs_page
+    from simrisk.report.verdict import fit_report, input_warnings
+    from simrisk.studyfile import load
+
+    inputs = load(study).fit_inputs()
+    if as_json:
+        summaries = {name: fitted.summary() for name, fitted in inputs.items()}
+        print(json.dumps(summaries, indent=2, allow_nan=False))
+    else:
+        print(fit_report(inputs))
+    if out or not as_json:
+        page = results_folder(study, out) / "inputs.html"
+        write_whole(page, inputs_page(inputs, input_warnings(inputs), origin_of(study, "fit")))
+        print(plain(f"\nThe plots are in {page}"), file=sys.stderr if as_json else sys.stdout)
+
+
+def check_study(study: StudyPath) -> None:
+    """Make a few runs: is the simulator wired up, and how long will the study take?"""
+    from simrisk.studyfile import load
+    from simrisk.workflows.check import check
+
+    file = load(study)
+    simulator = file.create_simulator()
+    report = check(file.create_study(file.fit_inputs()), simulator)
+    print(report)
+    raise typer.Exit(0 if report.passed else 1)
+
+
+def replay(
+    study: StudyPath,
+    run: Annotated[str, typer.Argument(help="A stored run's id.", show_default=False)],
+    out: OutFolder = None,
+    debug: Annotated[bool, typer.Option("--debug", help="Open pdb where it raises.")] = False,
+) -> None:
+    """Make one stored run again, in this process. Nothing is saved."""
+    from simrisk.studyfile import load
+    from simrisk.workflows.check import replay
+
+    file = load(study)
+    outputs = replay(
+        file.create_simulator(), file.fit_inputs(), results_folder(study, out), run, debug
+    )
+    print(json.dumps(outputs))
