@@ -14,7 +14,7 @@ import simrisk
 from simrisk_adapters.grpc.channels import open_channel
 from simrisk_adapters.grpc.experiments.limits import Limits
 from simrisk_adapters.grpc.experiments.service import experiment_service
-from simrisk_adapters.grpc.received import ReceivedRun
+from simrisk_adapters.grpc.received import execute
 from simrisk_adapters.grpc.v1 import experiment_pb2 as pb
 from simrisk_adapters.grpc.v1.experiment_pb2_grpc import ExperimentServiceStub
 from simrisk_adapters.grpc.v1.run_pb2 import Numbers
@@ -170,7 +170,10 @@ def model(run):
 
 
 def results(runs, model=model):
-    return [(run := ReceivedRun(message)).result(model(run)) for message in runs]
+    class Model(simrisk.Simulator):
+        run = staticmethod(model)
+
+    return list(execute(Model(), runs))
 
 
 def finish(stub, study_id, model=model):

@@ -16,12 +16,12 @@ _NONE = Amount()
 class VariateSender:
     """The maker of one study's run messages, and reader of their results. It is for one thread.
 
-    It sends ``first``, or no variates at all, until a model runs short. After that it sends a
-    little more than the busiest run has reported taking. The amounts never affect a result.
+    It sends no variates until a model runs short. After that it sends a little more than the
+    busiest run has reported taking. The amounts never affect a result.
     """
 
-    def __init__(self, first: Mapping[str, Amount] | None = None) -> None:
-        self._usual = dict(first or {})
+    def __init__(self) -> None:
+        self._usual: dict[str, Amount] = {}
         self._busiest: dict[str, Amount] = {}
         self._sent: dict[str, dict[str, int]] = {}
         self._retries: dict[str, dict[str, Amount]] = {}
