@@ -14,7 +14,7 @@ from benchmarks import cases, queues, rate_bed
 from benchmarks.coverage import covered
 from benchmarks.pages import publish, table
 from benchmarks.repeats import Repeater, seed_from
-from simrisk.inputs.rate import StepRate
+from simrisk.inputs.models.arrivals.rates import StepRate
 
 MODELS = ("spline", "adaptive-spline", "linear", "quadratic")
 COLUMNS = " | ".join(

@@ -19,8 +19,8 @@ from benchmarks.cases import CUSTOMERS, Case, Values, exponential, gamma, lognor
 from benchmarks.pages import publish, table
 from benchmarks.queues import single_server_waits
 from benchmarks.repeats import Repeater, seed_from
-from simrisk.inputs.distributions import family_names
-from simrisk.inputs.value_checks import ks_distance
+from simrisk.inputs.diagnostics.values import ks_distance
+from simrisk.inputs.registry import input_models
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 OBSERVED, BUDGET = 100, 300
@@ -117,7 +117,7 @@ def draws():
     samples = {"bernoulli": values > 4, "poisson": values.round(), "categorical": values.round()}
     fits = {
         f"`{family}`": simrisk.fit_distribution(samples.get(family, values), family)
-        for family in family_names()
+        for family in list(input_models("distribution"))
         if family not in ("auto", "johnson")
     }
     fits["`bezier`, 25 points"] = simrisk.fit_distribution(values, "bezier", points=25)

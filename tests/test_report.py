@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 
 import simrisk
 from benchmarks import infinite_server as mtm
-from simrisk.inputs.arrivals import model_names
 
 HOSTILE = '=1+1 <script>document.title="x"</script> $\\oops{$ \x1b 待'
 INPUTS = {"arrivals": mtm.QUICK.inputs()["arrivals"], HOSTILE: mtm.QUICK.inputs()["service"]}
@@ -92,7 +91,7 @@ def test_figures_show_the_results_numbers(result):
         simrisk.fit_distribution([0, 0, 1, 0], "bernoulli"),
         simrisk.fit_distribution([2.5] * 5, "empirical"),
         simrisk.fit_arrival_counts([[4, 0, 9], [5, 0, float("nan")]], [0, 1, 2, 4], "leemis"),
-        simrisk.fit_arrivals([[1, 2, 3], [2, 8]], model_names()[1], length=9),
+        simrisk.fit_arrivals([[1, 2, 3], [2, 8]], "spline", length=9),
     ],
 )
 def test_odd_fits_can_be_drawn(fitted):

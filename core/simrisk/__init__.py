@@ -7,12 +7,13 @@ from simrisk.errors import InputError, SimriskError, SimriskWarning, SimulatorEr
 
 if TYPE_CHECKING:
     from simrisk.designs.ccd import CCD
+    from simrisk.discovery import hookimpl
     from simrisk.inputs.arrivals import fit_arrival_counts, fit_arrivals
     from simrisk.inputs.distributions import fit_distribution
-    from simrisk.inputs.flexible.opinion import fit_opinion
+    from simrisk.inputs.opinion import fit_opinion
     from simrisk.report.fit_plots import plot_fit
     from simrisk.report.result import Result
-    from simrisk.running.hooks import Adapter, hookimpl
+    from simrisk.running.plugins import Adapter
     from simrisk.running.run import Run
     from simrisk.running.simulator import Simulator
     from simrisk.running.table import read_runs
@@ -45,7 +46,7 @@ __all__ = [
 # Imported on first use, so that the command line starts without SciPy and pandas.
 _HOMES = {
     "CCD": "designs.ccd",
-    "Adapter": "running.hooks",
+    "Adapter": "running.plugins",
     "Result": "report.result",
     "Run": "running.run",
     "Simulator": "running.simulator",
@@ -53,9 +54,9 @@ _HOMES = {
     "fit_arrival_counts": "inputs.arrivals",
     "fit_arrivals": "inputs.arrivals",
     "fit_distribution": "inputs.distributions",
-    "fit_opinion": "inputs.flexible.opinion",
+    "fit_opinion": "inputs.opinion",
     "fit_table": "studyfile.from_python",
-    "hookimpl": "running.hooks",
+    "hookimpl": "discovery",
     "plot_fit": "report.fit_plots",
     "quantify": "workflows.drive",
     "read_runs": "running.table",

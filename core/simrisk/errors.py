@@ -4,10 +4,7 @@ import math
 from collections.abc import Iterable
 from difflib import get_close_matches
 from numbers import Real
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from simrisk.running.run import Run
+from typing import Any
 
 
 class SimriskError(Exception):
@@ -21,8 +18,8 @@ class InputError(SimriskError, ValueError):
 class SimulatorError(SimriskError):
     """The simulator failed, or returned something unusable. Exit status 1."""
 
-    run: "Run | None" = None
-    """The run that failed, if one did. Call the model on it to see the failure again."""
+    run: Any = None
+    """The `Run` that failed, if one did. Call the model on it to see the failure again."""
 
 
 class SimriskWarning(UserWarning):
@@ -30,7 +27,7 @@ class SimriskWarning(UserWarning):
 
 
 def suggest(given: object, known: Iterable[str]) -> str:
-    """The end of a message about an unknown name: the nearest known one, then all of them."""
+    """Word the end of a message about an unknown name: the nearest known one, then all."""
     names = list(known)
     if not names:
         return "There are none to choose from."
@@ -42,7 +39,7 @@ def suggest(given: object, known: Iterable[str]) -> str:
 
 
 def positive(key: str, value: object) -> float:
-    """An argument that must be a finite number above 0."""
+    """Check that an argument is a finite number above 0."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{key} = {value!r} must be a number above 0.")
     return float(value)

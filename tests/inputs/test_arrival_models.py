@@ -10,10 +10,10 @@ from scipy import integrate, optimize, stats
 
 from benchmarks import rate_bed
 from simrisk import InputError, fit_arrival_counts, fit_arrivals, quantify
-from simrisk.inputs.observed import Observed
-from simrisk.inputs.smooth.bsplines import Basis
-from simrisk.inputs.smooth.likelihood import Likelihood
-from simrisk.inputs.smooth.rivals import mise_breaks
+from simrisk.inputs.estimators.arrivals.likelihood import Likelihood
+from simrisk.inputs.estimators.arrivals.polynomial import mise_breaks
+from simrisk.inputs.models.arrivals.bsplines import Basis
+from simrisk.inputs.observations import Arrivals
 from simrisk.studyfile import load
 
 SMOOTH = ["spline", "adaptive-spline", "linear", "quadratic", "leemis", "multiresolution"]
@@ -50,7 +50,7 @@ def test_every_model_keeps_the_total_and_knows_its_error(model, from_counts):
     if model != "leemis":
         area = integrate.trapezoid(fit.rate(rate_bed.GRID), rate_bed.GRID)
         assert area == pytest.approx(total, rel=1e-3)
-    owned = sum(part.projection.T @ part.projection for part in fit.parts())
+    owned = sum(part.projection.T @ part.projection for part in fit.error.parts())
     assert owned == pytest.approx(np.eye(fit.dimension))
     assert pickle.loads(pickle.dumps(fit)).parameters == fit.parameters
 
@@ -186,7 +186,9 @@ def test_leemis_with_cycles_observed_in_part():
     counts = fit_arrival_counts([[40, 10], [60, np.nan]], [0, 5, 10], "leemis")
     assert counts.cumulative([5, 10]) == pytest.approx([50, 60])
     assert variance_of(counts, 0, 10) == pytest.approx(50 / 2 + 10)
-    assert counts.resampled(np.random.default_rng(0)).total == pytest.approx(60, abs=4 * 35**0.5)
+    assert counts.error.resampled(np.random.default_rng(0)).total == pytest.approx(
+        60, abs=4 * 35**0.5
+    )
 
 
 def test_linear_recovers_a_linear_rate_and_quadratic_keeps_each_count():
@@ -209,7 +211,7 @@ def test_the_mise_rule():
         n * (2 * len(pooled) - (np.histogram(pooled, n, (0, 24))[0] ** 2).sum())
         for n in range(1, 121)
     ]
-    assert len(mise_breaks(Observed.of_times(data, np.linspace(0, 24, 481)))) - 2 == np.argmin(
+    assert len(mise_breaks(Arrivals.of_times(data, np.linspace(0, 24, 481)))) - 2 == np.argmin(
         scores
     )
 
@@ -229,7 +231,7 @@ def test_overdispersed_days_widen_a_smooth_fit():
     between = counts.sum(axis=1).var(ddof=1) / 30
     assert "overdispersed" in fit.warnings[0]
     assert variance_of(fit, 0, 24) == pytest.approx(between, rel=0.05)
-    refits = [fit.resampled(rng).total for _ in range(100)]
+    refits = [fit.error.resampled(rng).total for _ in range(100)]
     assert np.var(refits) == pytest.approx(between, rel=4 * (2 / 100) ** 0.5)
 
 
@@ -254,7 +256,7 @@ def test_any_few_arrivals_give_a_valid_fit(model, cycles, cyclic):
     assert fit.cumulative(40) == pytest.approx(sum(map(len, cycles)) / len(cycles))
     shifted = fit.shifted(np.full(fit.dimension, -3.0))
     assert shifted.rates.min() >= 0 < shifted.total < np.inf
-    assert fit.reach(np.ones(fit.dimension)) > 0.05
+    assert fit.error.reach(np.ones(fit.dimension)) > 0.05
 
 
 @pytest.mark.parametrize(
@@ -304,7 +306,7 @@ def test_a_rate_that_starts_from_zero(model):
 def test_smoothing_bias_is_stated():
     fits = [fit_arrivals(days(seed=s), "spline", length=24, cyclic=True) for s in range(5)]
     for fit in fits:  # the fit is too flat, and low at the peak
-        biased = fit.shifted(fit.estimator_bias())
+        biased = fit.shifted(fit.error.estimator_bias())
         assert biased.rate(np.array(15.0)) < fit.rate(15)
         assert biased.rates.std() < fit.model.rates.std()
         assert biased.total == pytest.approx(fit.model.total, rel=1e-3)

@@ -82,9 +82,9 @@ def test_scores_hold_for_a_run_that_stops_at_a_random_time():
     for _ in range(runs):
         stream = fit.model.stream(rng)
         stream.sample(330)
-        scores.append(fit.score(stream))
+        scores.append(fit.error.score(stream))
         exposures.append(stream.exposure)
-    sd = np.sqrt(fit.information(np.array(exposures)).diagonal())
+    sd = np.sqrt(fit.error.information(np.array(exposures)).diagonal())
     assert np.abs(np.mean(scores, axis=0) / sd).max() < 4 / runs**0.5
     assert np.std(scores, axis=0) == pytest.approx(sd, rel=4 / (2 * runs) ** 0.5)
 
@@ -113,9 +113,9 @@ def test_overdispersion_is_carried_into_the_covariance(intervals):
     totals = counts.sum(axis=1)
     assert fit.dispersion == pytest.approx(totals.var(ddof=1) / totals.mean())
     assert "overdispersed" in fit.warnings[0]
-    assert fit.degrees_of_freedom == 19
+    assert fit.error.degrees_of_freedom == 19
     assert variance_of_total(fit) == pytest.approx(totals.var(ddof=1) / 20, rel=0.05)
-    resampled = [fit.resampled(rng).total for _ in range(2000)]
+    resampled = [fit.error.resampled(rng).total for _ in range(2000)]
     assert np.var(resampled) == pytest.approx(totals.var() / 20, rel=4 * (2 / 2000) ** 0.5)
 
 

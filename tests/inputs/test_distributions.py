@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from simrisk import InputError, fit_distribution
-from simrisk.inputs.value_checks import ks_distance
+from simrisk.inputs.diagnostics.values import ks_distance
 
 TRUTHS = {
     "exponential": stats.expon(scale=3),
@@ -55,14 +55,14 @@ def test_refits_have_the_stated_covariance_bias_and_skewness(family):
     origin = fit.model.coordinates
     root = np.column_stack([(fit.shifted(0.01 * e).coordinates - origin) * 100 for e in np.eye(2)])
     errors = np.linalg.solve(
-        root, np.array([fit.resampled(rng).coordinates - origin for _ in range(repeats)]).T
+        root, np.array([fit.error.resampled(rng).coordinates - origin for _ in range(repeats)]).T
     )
-    assert errors.mean(axis=1) == pytest.approx(fit.estimator_bias(), abs=4 / repeats**0.5)
+    assert errors.mean(axis=1) == pytest.approx(fit.error.estimator_bias(), abs=4 / repeats**0.5)
     # 0.05 allows for the next term of the expansion, about 4 / 80.
     assert np.cov(errors) == pytest.approx(np.eye(2), abs=0.05 + 4 * (2 / repeats) ** 0.5)
     for direction in np.array([[0.6, 0.8], [0.8, -0.6]]):
         assert stats.skew(direction @ errors) == pytest.approx(
-            fit.skewness(direction)[0], abs=4 * (6 / repeats) ** 0.5
+            fit.error.skewness(direction)[0], abs=4 * (6 / repeats) ** 0.5
         )
 
 
@@ -71,7 +71,7 @@ def test_bias_of_a_gamma_shape_matches_the_closed_form():
     k = fit.parameters["shape"]
     psi1, psi2 = special.polygamma([1, 2], k)
     exact = (k * (psi1 - k * psi2) - 2) / (2 * 40 * (k * psi1 - 1) ** 2)
-    of_log = np.log(fit.shifted(fit.estimator_bias()).parameters["shape"] / k)
+    of_log = np.log(fit.shifted(fit.error.estimator_bias()).parameters["shape"] / k)
     variance_of_log = 1 / (40 * k * (k * psi1 - 1))
     assert k * (of_log + variance_of_log / 2) == pytest.approx(exact, rel=1e-4)
 
@@ -84,9 +84,9 @@ def test_scores_have_mean_zero_and_the_stated_information(family):
     for _ in range(runs):
         stream = fit.model.stream(rng)
         stream.sample(60)
-        scores.append(fit.score(stream))
+        scores.append(fit.error.score(stream))
     identity = np.eye(fit.dimension)
-    assert fit.information(np.array([60.0])) == pytest.approx(identity)
+    assert fit.error.information(np.array([60.0])) == pytest.approx(identity)
     assert np.abs(np.mean(scores, axis=0)).max() < 4 / runs**0.5
     assert np.atleast_2d(np.cov(scores, rowvar=False)) == pytest.approx(
         identity, abs=5 * (2 / runs) ** 0.5
@@ -122,9 +122,9 @@ def test_changing_drawn_values_does_not_change_the_score():
     fit = fitted("gamma", 30)
     stream = fit.model.stream(np.random.default_rng(0))
     values = stream.sample(10)
-    before = fit.score(stream)
+    before = fit.error.score(stream)
     values *= 60
-    assert fit.score(stream).tolist() == before.tolist()
+    assert fit.error.score(stream).tolist() == before.tolist()
 
 
 def test_empirical_draws_the_data():
@@ -153,7 +153,9 @@ def test_auto_takes_any_durations_and_keeps_their_mean(values):
     fit = fit_distribution(values)
     assert fit.mean() == pytest.approx(np.mean(values), rel=0.051)
     assert fit.ppf(1e-6) >= 0
-    assert np.isfinite([*fit.estimator_bias(), *fit.skewness(np.ones(fit.dimension))]).all()
+    assert np.isfinite(
+        [*fit.error.estimator_bias(), *fit.error.skewness(np.ones(fit.dimension))]
+    ).all()
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
@@ -162,7 +164,7 @@ def test_the_unit_does_not_matter(scale):
         fit = fitted(family, 50)
         scaled = fit_distribution(fit.values * scale, family)
         assert scaled.mean() == pytest.approx(fit.mean() * scale)
-        assert scaled.estimator_bias() == pytest.approx(fit.estimator_bias(), abs=1e-6)
+        assert scaled.error.estimator_bias() == pytest.approx(fit.error.estimator_bias(), abs=1e-6)
 
 
 def test_warnings():

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from scipy import integrate, interpolate, signal, special, stats
 
 from simrisk import InputError, fit_distribution
-from simrisk.inputs.flexible import johnson
-from simrisk.inputs.flexible.beta import Beta
-from simrisk.inputs.flexible.bezier import Bezier
-from simrisk.inputs.flexible.criteria import METHODS
-from simrisk.inputs.value_checks import anderson_darling, ks_distance
+from simrisk.inputs.diagnostics.values import anderson_darling, ks_distance
+from simrisk.inputs.estimators.distributions.criteria import METHODS
+from simrisk.inputs.models.distributions import johnson
+from simrisk.inputs.models.distributions.beta import Beta
+from simrisk.inputs.models.distributions.bezier import Bezier
 
 TRUTHS = {
     "beta": stats.beta(2, 4, 1, 5),

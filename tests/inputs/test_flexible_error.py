@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from simrisk import fit_distribution, quantify
-from simrisk.inputs.distributions import family_names
-from simrisk.inputs.flexible import fit as flexible
+from simrisk.inputs.registry import input_models
+from simrisk.inputs.uncertainty import tilting
 
 N = 100
 VALUES = 1 + 8 * np.random.default_rng(0).beta(2, 4, N)
@@ -24,7 +24,7 @@ def fitted(family):
     return fit_distribution(whole.get(family, VALUES), family)
 
 
-@pytest.mark.parametrize("family", family_names())
+@pytest.mark.parametrize("family", list(input_models("distribution")))
 def test_every_family_drives_a_study(family):
     fit = fitted(family)
     result = quantify(lambda run: run.inputs["x"].sample(500).mean(), {"x": fit}, budget=120)
@@ -63,13 +63,13 @@ def test_scores_have_the_stated_mean_and_information(family):
 
     def scores(model):
         streams = [model.stream(rng) for _ in range(runs)]
-        return np.array([(stream.sample(N), fit.score(stream))[1] for stream in streams])
+        return np.array([(stream.sample(N), fit.error.score(stream))[1] for stream in streams])
 
     assert np.atleast_2d(np.cov(scores(fit.model).T)) == pytest.approx(
-        fit.information(exposure), abs=5 * (2 / runs) ** 0.5
+        fit.error.information(exposure), abs=5 * (2 / runs) ** 0.5
     )
     assert scores(fit.shifted(shift)).mean(axis=0) == pytest.approx(
-        fit.mean_score(shift, exposure)[0], abs=4.5 / runs**0.5
+        fit.error.mean_score(shift, exposure)[0], abs=4.5 / runs**0.5
     )
 
 
@@ -104,10 +104,10 @@ def test_refits_are_lazy_repeatable_and_not_repeated_by_workers(monkeypatch):
     fit, twin = (fit_distribution(VALUES, "gamma", method="ols") for _ in range(2))
     assert fit.dimension == 2
     assert "_error" not in vars(fit)
-    sent, limits = pickle.dumps(fit), twin.limits
-    monkeypatch.setattr(flexible, "estimate", None)
+    sent, limits = pickle.dumps(fit), twin.error.relative_root
+    monkeypatch.setattr(tilting, "estimate", None)
     received = pickle.loads(sent)
-    assert received.limits.tolist() == limits.tolist()
+    assert received.error.relative_root.tolist() == limits.tolist()
     assert received.shifted(np.ones(2)).parameters == twin.shifted(np.ones(2)).parameters
 
 

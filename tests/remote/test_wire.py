@@ -5,8 +5,7 @@ import pytest
 
 import simrisk
 from simrisk.designs.runs import RunSpec
-from simrisk.inputs.arrivals import model_names
-from simrisk.inputs.distributions import family_names
+from simrisk.inputs.registry import input_models
 from simrisk.running.run import outcome_of
 from simrisk_adapters.grpc.received import execute
 from simrisk_adapters.grpc.variates import VariateSender
@@ -35,16 +34,17 @@ def across(model, sender, run):
 
 def fitted(kind):
     rng = np.random.default_rng(0)
-    if kind in model_names():
+    if kind in input_models("arrivals"):
         days = [np.sort(10 * rng.beta(1.5, 1.2, rng.poisson(40))) for _ in range(6)]
         return simrisk.fit_arrivals(days, kind, length=10)
     values, whole = rng.beta(2, 3, 60), kind in ("bernoulli", "poisson", "categorical")
     return simrisk.fit_distribution(values.round() if whole else values, kind)
 
 
-@pytest.mark.parametrize("kind", [*family_names(), *model_names()])
+@pytest.mark.parametrize("kind", [*input_models("distribution"), *input_models("arrivals")])
 def test_outputs_and_scores_match_to_the_last_bit(kind):
-    inputs, model, sender = {"x": fitted(kind)}, Model(kind in model_names()), VariateSender()
+    inputs, sender = {"x": fitted(kind)}, VariateSender()
+    model = Model(kind in input_models("arrivals"))
     shifts = {"x": np.full(inputs["x"].dimension, 0.5)}
     for spec in RunSpec("a", 1), RunSpec("b", 2, shifts), RunSpec("c", 3, resample=4):
         run = simrisk.Run(spec, inputs)

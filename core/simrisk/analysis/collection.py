@@ -58,7 +58,7 @@ class Forecast:
     replication: float
 
     def width(self, multiples: Mapping[str, float], runs: float = 1.0) -> float:
-        """With each input's data, and the runs, multiplied as given."""
+        """Forecast the width with each input's data, and the runs, multiplied as given."""
         ratio = self._shrinkage(multiples)
         bend = math.log(self.above / self.below) if self.above and self.below else 0.0
         noise = self.replication / math.sqrt(runs)
@@ -72,10 +72,11 @@ class Forecast:
         if not any(now.values()):
             return 1 / math.sqrt(min(multiples.get(name, 1.0) for name in self.inputs))
         then = {name: variance / multiples.get(name, 1.0) for name, variance in now.items()}
-        freedom = {name: fitted.degrees_of_freedom for name, fitted in self.inputs.items()}
+        freedom = {name: fitted.error.degrees_of_freedom for name, fitted in self.inputs.items()}
         grown = {name: (df + 1) * multiples.get(name, 1.0) - 1 for name, df in freedom.items()}
         before, after = (
-            critical_value(pooled_freedom(variances, df)) * math.sqrt(sum(variances.values()))
+            critical_value(pooled_freedom((v, df[name]) for name, v in variances.items()))
+            * math.sqrt(sum(variances.values()))
             for variances, df in ((now, freedom), (then, grown))
         )
         return after / before
@@ -100,7 +101,7 @@ class Forecast:
         more_runs = 1.0
         if self.width({}) > target:
             more_runs = max((4 * self.replication / target) ** 2, 1.0)
-        sizes = {name: self.inputs[name].sample_size for name in costs}
+        sizes = {name: self.inputs[name].error.sample_size for name in costs}
         # The optimum has each input's total in proportion to this.
         merit = {n: math.sqrt(self.contributions[n] * sizes[n] / costs[n]) for n in costs}
 

@@ -30,7 +30,7 @@ def failure_doubts(runs: Sequence[RunSpec], failed: Sequence[bool], space: Space
         return []
     worst = int(z[1:].argmax()) if space.dimension and z[1:].max() > 3 else -1
     blamed = (
-        f'"{name}"' for name, block in space.blocks.items() if block.start <= worst < block.stop
+        f'"{name}"' for name, block in space.slices.items() if block.start <= worst < block.stop
     )
     return [
         f"The failures depend on the shift of {next(blamed, 'the inputs')}, so leaving them out "

@@ -15,30 +15,30 @@ _STEP = 1e-3
 
 
 def moment_changes(design: ResampleDesign, space: Space) -> Floats:
-    """Each resample's means and variances, as the smallest shift that would give them."""
+    """Express each resample's means and variances as the smallest shift that would give them."""
     firsts = design.runs[:: design.replications]
     table = np.zeros((len(firsts), space.dimension))
     for name, fitted in space.inputs.items():
-        origin = fitted.moments(fitted.model)
-        steps = _STEP * np.eye(fitted.dimension)
-        slopes = np.array([fitted.moments(fitted.shifted(step)) - origin for step in steps]) / _STEP
-        changes = np.array([fitted.moments(run.state(name, fitted)) - origin for run in firsts])
+        moments, steps = fitted.error.moments, _STEP * np.eye(fitted.dimension)
+        origin = moments(fitted.model)
+        slopes = np.array([moments(fitted.shifted(step)) - origin for step in steps]) / _STEP
+        changes = np.array([moments(run.state(name, fitted)) - origin for run in firsts])
         units = np.linalg.norm(slopes, axis=0).clip(1e-300)
-        table[:, space.blocks[name]] = (changes / units) @ np.linalg.pinv(slopes / units, 1e-6)
-    return table
+        table[:, space.slices[name]] = (changes / units) @ np.linalg.pinv(slopes / units, 1e-6)
+    return space.standardized(table)
 
 
 def mean_variance_effects(
     output: str, outcomes: Outcomes, design: ResampleDesign, changes: Floats
 ) -> Tangent:
-    """Song and Nelson (2015), with one term per Poisson interval (Morgan et al. 2016)."""
+    """Regress on the resamples' moments (Song and Nelson 2015; Morgan et al. 2016, section 3.2)."""
     return regress(_groups(output, outcomes, design).mean(axis=1), changes)
 
 
 def bootstrap_variance(
     output: str, outcomes: Outcomes, design: ResampleDesign, degrees_of_freedom: float
 ) -> InputVariance:
-    """The variance between resamples, less that within (Ankenman and Nelson 2012)."""
+    """Return the variance between resamples, less that within (Ankenman and Nelson 2012)."""
     groups = _groups(output, outcomes, design)
     groups = groups - groups[0, 0]
     means, count = groups.mean(axis=1), len(groups)

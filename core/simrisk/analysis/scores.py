@@ -27,7 +27,8 @@ class Scores:
         self._scales: dict[str, Floats] = {}
         self._tables: dict[tuple[str, ...], Floats] = {}
         used = outcomes.used(space.inputs)
-        self.active = space.mask(used)
+        blocks = [block.inputs for block in space.blocks if set(block.inputs) & set(used)]
+        self.active = space.mask({name for names in blocks for name in names})
         """1 for each coordinate that can affect an output."""
         if all(outcome.uses is not None for outcome in outcomes.values()):
             for name in used:
@@ -43,26 +44,27 @@ class Scores:
         uses = [self._use(run.id, name) for run in nominal]
         if sum(use.score is not None for use in uses) >= min(_FEWEST_SCORED_RUNS, len(nominal)):
             exposures = np.array([use.exposure for use in uses], dtype=float)
-            information = self._space.inputs[name].information(exposures)
+            information = self._space.errors[name].information(exposures)
             self._scales[name] = np.linalg.pinv(information, 1e-10, hermitian=True).astype(float)
 
     def of(self, runs: Sequence[RunSpec]) -> Floats:
-        """A row for each run, with mean zero whether the run is shifted or not."""
+        """Return a row for each run, with mean zero whether the run is shifted or not."""
         key = tuple(run.id for run in runs)
         if key not in self._tables:
-            table = self._tables[key] = np.zeros((len(runs), self._space.dimension))
+            table = np.zeros((len(runs), self._space.dimension))
             for name, scale in self._scales.items() if runs else ():
                 alike = groupby(runs, lambda run: id(run.shifts) if run.shifts else 0)
                 centred = np.vstack([self._centred(name, list(group)) for _, group in alike])
-                table[:, self._space.blocks[name]] = centred @ scale
+                table[:, self._space.slices[name]] = centred @ scale
+            self._tables[key] = self._space.standardized(table)
         return self._tables[key]
 
     def _centred(self, name: str, runs: Sequence[RunSpec]) -> Floats:
-        """The scores of runs that share a shift, less their mean."""
-        fitted, shifts = self._space.inputs[name], runs[0].shifts
+        """Return the scores of runs that share a shift, less their mean."""
+        error, shifts = self._space.errors[name], runs[0].shifts
         uses = [self._use(run.id, name) for run in runs]
-        nothing = np.zeros(fitted.dimension)
+        nothing = np.zeros(error.dimension)
         scores = np.array([nothing if use.score is None else use.score for use in uses])
         if shifts:
-            scores -= fitted.mean_score(shifts[name], np.array([float(u.exposure) for u in uses]))
+            scores -= error.mean_score(shifts[name], np.array([float(u.exposure) for u in uses]))
         return scores

@@ -43,7 +43,7 @@ class SurfaceFit:
 def fit_surface(
     output: str, outcomes: Outcomes, design: CompositeDesign, noise: tuple[float, int]
 ) -> tuple[Curvature, Floats, float | None]:
-    """The curvature, the Hessian in standard coordinates, and the lack-of-fit test's p-value.
+    """Return the curvature, the Hessian in standard coordinates, and the lack-of-fit p-value.
 
     ``noise``, a variance and its degrees of freedom, stands in when there is one run at each point.
     The design's columns are orthogonal, so each coefficient is a contrast of the point means.
@@ -87,8 +87,9 @@ def fit_surface(
 
 
 def named_hessian(hessian: Floats, space: Space) -> tuple[list[str], list[list[float]]]:
-    """From standard coordinates to the inputs' own."""
-    own = {name: fitted.coordinates() for name, fitted in space.inputs.items()}
+    """Convert a Hessian from standard coordinates to the inputs' named parameters."""
+    own = {name: error.coordinates() for name, error in space.errors.items()}
     labels = [f"{name}.{label}" for name, (labels, _) in own.items() for label in labels]
     inverse = linalg.block_diag(*(np.linalg.inv(root) for _, root in own.values()))
+    inverse = space.standardized(inverse.T).T
     return labels, (inverse.T @ hessian @ inverse).tolist()

@@ -1,7 +1,7 @@
 """Input variance, and how it divides among inputs and over the cycle."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -36,7 +36,7 @@ class InputVariance:
         return self.total < 2 * self.standard_error
 
     def rescaled(self, total: float, standard_error: float) -> "InputVariance":
-        """The same shares of a better-known total."""
+        """Return the same shares of a better-known total."""
         factor = total / self.total
         return InputVariance(
             total,
@@ -52,19 +52,19 @@ class InputVariance:
 
 
 def input_variance(tangent: Tangent, space: Space) -> InputVariance:
-    """The squared length of the gradient, less what noise adds to it.
+    """Estimate the delta method's variance: the gradient's squared length, less its noise's trace.
 
     A small share can come out negative. It is then set to zero and the others are scaled, so that
     the shares add up to the total.
     """
     g, noise = tangent.gradient, tangent.covariance
-    raw = [_length(g[block], noise[block, block]) for block in space.blocks.values()]
+    raw = [_length(g[block], noise[block, block]) for block in space.slices.values()]
     total = max(sum(raw), 0.0)
-    by_input = dict(zip(space.blocks, _shares(raw, total), strict=True))
+    by_input = dict(zip(space.slices, _shares(raw, total), strict=True))
 
     by_interval = {}
-    for name, block in space.blocks.items():
-        if parts := space.inputs[name].parts():
+    for name, block in space.slices.items():
+        if parts := space.errors[name].parts():
             raw = [
                 _length(
                     p.projection @ g[block], p.projection @ noise[block, block] @ p.projection.T
@@ -74,17 +74,19 @@ def input_variance(tangent: Tangent, space: Space) -> InputVariance:
             shares = zip(parts, _shares(raw, by_input[name]), strict=True)
             by_interval[name] = [Stretch(part.start, part.end, share) for part, share in shares]
 
-    errors = {name: _error(g[block], noise[block, block]) for name, block in space.blocks.items()}
-    freedom = {name: fitted.degrees_of_freedom for name, fitted in space.inputs.items()}
-    return InputVariance(
-        total, _error(g, noise), by_input, by_interval, pooled_freedom(by_input, freedom), errors
+    errors = {name: _error(g[block], noise[block, block]) for name, block in space.slices.items()}
+    freedom = pooled_freedom(
+        (sum(by_input[name] for name in block.inputs), block.degrees_of_freedom)
+        for block in space.blocks
     )
+    return InputVariance(total, _error(g, noise), by_input, by_interval, freedom, errors)
 
 
-def pooled_freedom(by_input: Mapping[str, float], freedom: Mapping[str, float]) -> float:
-    """Satterthwaite's degrees of freedom for a sum of estimated variances."""
-    total = sum(by_input.values())
-    inverse = sum((share / total) ** 2 / freedom[name] for name, share in by_input.items() if share)
+def pooled_freedom(terms: Iterable[tuple[float, float]]) -> float:
+    """Pool independent variances' degrees of freedom, given in pairs (Satterthwaite 1946)."""
+    pairs = [(variance, freedom) for variance, freedom in terms if variance]
+    total = sum(variance for variance, _ in pairs)
+    inverse = sum((variance / total) ** 2 / freedom for variance, freedom in pairs)
     return 1 / inverse if inverse else math.inf
 
 
@@ -93,7 +95,7 @@ def _length(gradient: Floats, noise: Floats) -> float:
 
 
 def _error(gradient: Floats, noise: Floats) -> float:
-    """The standard error of `_length`."""
+    """Return the standard error of `_length`, a quadratic form in a normal gradient."""
     pure_noise = 2 * float((noise**2).sum())
     return math.sqrt(max(4 * float(gradient @ noise @ gradient) - pure_noise, pure_noise))
 

@@ -14,7 +14,7 @@ from simrisk.data.layout import warn_of_subtotals
 from simrisk.data.logs import cycle_index, numeric_times
 from simrisk.data.numbers import numbers, settle_counts
 from simrisk.data.observed_cycles import cut, whole_cycles
-from simrisk.data.table import Floats, Integers, Table, counted, listing
+from simrisk.data.table import Days, Floats, Integers, Table, counted, listing
 from simrisk.data.zones import NAME_THE_ZONE, on_the_wall
 from simrisk.errors import InputError
 
@@ -27,10 +27,11 @@ class Counts:
 
     counts: Floats
     edges: Floats
+    days: Days | None
 
 
 def read_long(table: Table, column: str, times: Sequence[str], calendar: Calendar) -> Counts:
-    """One row per interval, with the time at which it starts."""
+    """Read one row per interval, with the time at which it starts."""
     # A day whose counts are blank must not pass for a day with no demand.
     for name in times if calendar.empty_days_are_zero else (*times, column):
         table.leave_out_blanks(name)
@@ -41,36 +42,34 @@ def read_long(table: Table, column: str, times: Sequence[str], calendar: Calenda
     moments = np.rint(on_the_wall(table, stamps.written, stamps.offsets))
     width, unit = _width(moments % DAY, DAY), calendar.seconds_per_unit
     placed = cut(table, calendar, moments, counts=True, offsets=stamps.offsets)
-    index, starts = placed.index, placed.offsets / unit
+    index, starts, days = placed.index, placed.offsets / unit, placed.starts.astype("M8[D]")
     if not calendar.empty_days_are_zero:
-        index = np.unique(index, return_inverse=True)[1]
-    cycles = len(placed.starts) if calendar.empty_days_are_zero else int(index.max()) + 1
-    return _pivot(table, column, times[-1], index, cycles, starts, width / unit, calendar)
+        seen, index = np.unique(index, return_inverse=True)
+        days = days[seen]
+    return _pivot(table, column, times[-1], index, days, starts, width / unit, calendar)
 
 
 def read_numeric_long(
     table: Table, column: str, time: str, cycle_column: str | None, length: float, scale: float
 ) -> Counts:
-    """One row per interval, with its start as a number."""
+    """Read one row per interval, with its start as a number."""
     for name in (time, column):
         table.leave_out_blanks(name)
-    index = cycle_index(table, cycle_column)
+    index, days = cycle_index(table, cycle_column)
     starts = numeric_times(table, time, length, scale)
     table.refuse(time, starts == length, "is the end of an interval. Give each one's start.")
-    return _pivot(
-        table, column, time, index, int(index.max()) + 1, starts, _width(starts, length), length
-    )
+    return _pivot(table, column, time, index, days, starts, _width(starts, length), length)
 
 
 def read_wide(
     table: Table, columns: Sequence[str], date: str | None, cycle: Calendar | float
 ) -> Counts:
-    """One row per cycle. The columns are equal intervals, in order."""
-    empty = 0
+    """Read one row per cycle. The columns are equal intervals, in order."""
+    dates, empty = None, np.empty(0, np.int64)
     if isinstance(cycle, Calendar):
         columns = _columns_within(table, columns, cycle)
         if date is not None:
-            empty = _select_dates(table, date, cycle)
+            dates, empty = _select_dates(table, date, cycle)
     for column in columns:
         table.leave_out_blanks(column)
     warn_of_subtotals(table)
@@ -82,8 +81,9 @@ def read_wide(
             'the row, or put "Total" in its first cell.'
         )
     length = cycle.length if isinstance(cycle, Calendar) else cycle
-    counts = np.vstack([counts, np.zeros((empty, len(columns)))])
-    return Counts(counts, np.linspace(0, length, len(columns) + 1))
+    counts = np.vstack([counts, np.zeros((len(empty), len(columns)))])
+    days = None if dates is None else np.append(dates[table.row_numbers], empty).astype("M8[D]")
+    return Counts(counts, np.linspace(0, length, len(columns) + 1), days)
 
 
 def _whole_numbers(table: Table, column: str) -> Floats:
@@ -104,12 +104,12 @@ def _pivot(
     column: str,
     time: str,
     index: Integers,
-    cycles: int,
+    days: Days,
     starts: Floats,
     width: float,
     cycle: Calendar | float,
 ) -> Counts:
-    length = cycle.length if isinstance(cycle, Calendar) else cycle
+    cycles, length = len(days), cycle.length if isinstance(cycle, Calendar) else cycle
     name = cycle.clock if isinstance(cycle, Calendar) else "{:g}".format
     noun = cycle.noun if isinstance(cycle, Calendar) else "cycle"
     doubt = isinstance(cycle, Calendar) and table.zone is None
@@ -162,11 +162,13 @@ def _pivot(
             f"no {noun} has a count for the intervals starting "
             f"{listing(map(name, edges[:-1][never]))}. They are taken to have no arrivals."
         )
-    return Counts(np.nan_to_num(counts[~gappy]), edges)
+    return Counts(np.nan_to_num(counts[~gappy]), edges, days[~gappy])
 
 
-def _select_dates(table: Table, column: str, calendar: Calendar) -> int:
-    """Keep the rows of the cycles wanted, and return how many more had no demand."""
+def _select_dates(
+    table: Table, column: str, calendar: Calendar
+) -> "tuple[pd.Series[int], Integers]":
+    """Keep the rows of the cycles wanted. Return their dates, and those that had no demand."""
     table.leave_out_blanks(column)
     days = read_stamps(table, [column]).days.astype(np.int64)
     if calendar.weekly:
@@ -183,7 +185,7 @@ def _select_dates(table: Table, column: str, calendar: Calendar) -> int:
             f"repeats the date of row {earlier}, {day_name(days[index])}. Use where to choose one "
             f"row for each {calendar.noun}.",
         )
-    return len(observed) - len(days)
+    return pd.Series(days, table.row_numbers), np.setdiff1d(observed, days)
 
 
 def _columns_within(table: Table, columns: Sequence[str], calendar: Calendar) -> Sequence[str]:

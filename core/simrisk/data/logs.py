@@ -10,14 +10,14 @@ from simrisk.data.dates import Stamps, day_name, read_stamps, warn_of_bare_dates
 from simrisk.data.numbers import numbers
 from simrisk.data.observed_cycles import cut
 from simrisk.data.repeats import keep_earliest
-from simrisk.data.table import Floats, Integers, Table, listing
+from simrisk.data.table import Days, Floats, Integers, Table, listing
 from simrisk.data.zones import never_shown, on_the_wall
 
 
 def read_log(
     table: Table, columns: Sequence[str], calendar: Calendar, ids: Sequence[str] = ()
-) -> list[Floats]:
-    """Sorted simulator times for each observed cycle.
+) -> tuple[list[Floats], Days]:
+    """Read sorted simulator times for each observed cycle, and the dates on which those began.
 
     A day is observed if a selected row falls on it, even outside the hours.
     """
@@ -37,7 +37,7 @@ def read_log(
     cycles = _group(placed.offsets / calendar.seconds_per_unit, placed.index, len(placed.starts))
     if not calendar.empty_days_are_zero:
         _warn_of_cut_ends(table, calendar, cycles, placed.starts)
-    return cycles
+    return cycles, placed.starts.astype("M8[D]")
 
 
 def read_numeric_log(
@@ -47,10 +47,10 @@ def read_numeric_log(
     length: float,
     scale: float,
     ids: Sequence[str] = (),
-) -> list[Floats]:
-    """The same from numbers that restart in each cycle. ``scale`` makes them simulator times."""
+) -> tuple[list[Floats], Days]:
+    """Read numbers that restart in each cycle. ``scale`` makes them simulator times."""
     table.leave_out_blanks(column)
-    index = cycle_index(table, cycle_column)
+    index, days = cycle_index(table, cycle_column)
     times = numeric_times(table, column, length, scale)
     if ids:
         first = keep_earliest(table, [*ids, *filter(None, [cycle_column])], times)
@@ -60,13 +60,13 @@ def read_numeric_log(
             f"the last arrival is at {times.max():g}, though the cycle runs to {length:g}. Check "
             "that cycle is in the simulator's time unit, and set unit if the times are not."
         )
-    return _group(times, index, int(index.max()) + 1)
+    return _group(times, index, len(days)), days
 
 
-def cycle_index(table: Table, cycle_column: str | None) -> Integers:
-    """Number each kept row's cycle from 0, in order of appearance."""
+def cycle_index(table: Table, cycle_column: str | None) -> tuple[Integers, Days]:
+    """Number each kept row's cycle from 0, in order of appearance, and list their labels."""
     if cycle_column is None:
-        return np.zeros(len(table.row_numbers), dtype=np.int64)
+        return np.zeros(len(table.row_numbers), dtype=np.int64), np.array(["1"])
     table.leave_out_blanks(cycle_column)
     labels = table.cells(cycle_column)
     index, distinct = pd.factorize(labels)
@@ -77,7 +77,7 @@ def cycle_index(table: Table, cycle_column: str | None) -> Integers:
                 f'no selected rows have "{cycle_column}" {listing(absent)}. These cycles are taken '
                 "as not observed. If they had no demand, the fitted rate is too high."
             )
-    return index.astype(np.int64)
+    return index.astype(np.int64), np.array(distinct, dtype=str)
 
 
 def numeric_times(table: Table, column: str, length: float, scale: float) -> Floats:

@@ -74,12 +74,13 @@ class _Rows:
         return starts[~unwanted]
 
 
-def keep_chosen(table: Table, calendar: Calendar, moments: Floats) -> None:
-    """Leave out the rows outside the dates, days and hours."""
+def keep_chosen(table: Table, calendar: Calendar, moments: Floats) -> Integers:
+    """Leave out the rows outside the dates, days and hours, and return the others' days."""
     days, seconds = calendar.locate(moments)
     rows = _Rows(table, calendar, days)
     rows.keep_days()
     rows.keep_hours(seconds)
+    return rows.days
 
 
 def whole_cycles(table: Table, calendar: Calendar, days: Integers) -> tuple[Integers, Integers]:

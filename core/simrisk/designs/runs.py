@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
-from simrisk.inputs.fitted import FittedInput, Model
+from simrisk.inputs.fitted import FittedInput
+from simrisk.inputs.models.base import Model
 from simrisk.inputs.models.streams import generator
 from simrisk.numerics import Floats
 
@@ -29,7 +30,7 @@ class RunSpec:
         return not self.shifts and self.resample is None
 
     def state(self, name: str, fitted: FittedInput) -> Model:
-        """The model that this run draws the input from."""
+        """Return the model that this run draws the input from."""
         if self.resample is not None:
             return _resampled(fitted, name, self.resample)
         return fitted.shifted(self.shifts[name]) if name in self.shifts else fitted.model
@@ -37,7 +38,7 @@ class RunSpec:
 
 @lru_cache(maxsize=32)  # consecutive runs share a resample, and a refit can be slow
 def _resampled(fitted: FittedInput, name: str, seed: int) -> Model:
-    return fitted.resampled(generator(seed, f"resample {name}"))
+    return fitted.error.resampled(generator(seed, f"resample {name}"))
 
 
 @dataclass(frozen=True, slots=True, eq=False)

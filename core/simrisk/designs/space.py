@@ -1,44 +1,66 @@
-"""The standard coordinates of several inputs, side by side."""
+"""The standard coordinates of a study: those of its blocks of error, side by side."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 import numpy as np
+from scipy import linalg
 
 from simrisk.inputs.fitted import FittedInput
+from simrisk.inputs.uncertainty.blocks import Block
 from simrisk.numerics import Floats
 
 
 class Space:
     """One vector of coordinates for a set of inputs, whose estimates have covariance I.
 
-    Inputs are taken in order of name, so the order in which a user lists them changes nothing.
+    An input that is in none of the ``shared`` blocks is a block alone, and the space's coordinates
+    are then its own. Inputs are taken in order of name, so a user's order changes nothing.
     """
 
-    def __init__(self, inputs: Mapping[str, FittedInput]) -> None:
+    def __init__(self, inputs: Mapping[str, FittedInput], shared: Iterable[Block] = ()) -> None:
         self.inputs = {name: inputs[name] for name in sorted(inputs) if inputs[name].dimension}
-        self.blocks: dict[str, slice] = {}
+        self.errors = {name: fitted.error for name, fitted in self.inputs.items()}
+        self.slices: dict[str, slice] = {}
+        """The coordinates of each input."""
         self.dimension = 0
-        for name, fitted in self.inputs.items():
-            self.blocks[name] = slice(self.dimension, self.dimension + fitted.dimension)
-            self.dimension += fitted.dimension
+        for name, error in self.errors.items():
+            self.slices[name] = slice(self.dimension, self.dimension + error.dimension)
+            self.dimension += error.dimension
+        self.blocks = list(shared)
+        self._root = self._inverse = None
+        if self.blocks:
+            self._root = np.eye(self.dimension)
+            for block in self.blocks:
+                owned = np.r_[*(self.slices[name] for name in block.inputs)]
+                self._root[np.ix_(owned, owned)] = block.root
+            self._inverse = linalg.inv(self._root)
+        alone = self.errors.keys() - {name for block in self.blocks for name in block.inputs}
+        self.blocks += [Block((n,), self.errors[n].degrees_of_freedom) for n in sorted(alone)]
 
     def mask(self, names: Container[str]) -> Floats:
-        """1 for the coordinates of these inputs, 0 for the rest."""
-        sizes = [fitted.dimension for fitted in self.inputs.values()]
+        """Return 1 for the coordinates of these inputs, and 0 for the rest."""
+        sizes = [error.dimension for error in self.errors.values()]
         return np.repeat(np.array([name in names for name in self.inputs], dtype=float), sizes)
 
     def split(self, shift: Floats) -> dict[str, Floats]:
-        return {name: shift[block] for name, block in self.blocks.items()}
+        """Turn a shift into one for each input, in its own coordinates."""
+        own = shift if self._root is None else self._root @ shift
+        return {name: own[where] for name, where in self.slices.items()}
+
+    def standardized(self, own: Floats) -> Floats:
+        """Undo `split`, for the inputs' own coordinates laid side by side in each row."""
+        return own if self._inverse is None else own @ self._inverse
 
     def reach(self, shift: Floats) -> float:
-        """The largest multiple of ``shift`` that every input can follow both ways."""
-        reaches = (self.inputs[name].reach(part) for name, part in self.split(shift).items())
+        """Return the largest multiple of ``shift`` that every input can follow both ways."""
+        reaches = (self.errors[name].reach(part) for name, part in self.split(shift).items())
         return min(reaches, default=np.inf)
 
     def estimator_bias(self) -> Floats:
-        return np.concatenate([[], *(fitted.estimator_bias() for fitted in self.inputs.values())])
+        biases = (error.estimator_bias() for error in self.errors.values())
+        return self.standardized(np.concatenate([[], *biases]))
 
     def skewness(self, direction: Floats) -> tuple[float, float]:
-        """Along a unit vector: the skewness of the estimates, and that of the score."""
-        thirds = [self.inputs[name].skewness(part) for name, part in self.split(direction).items()]
+        """Return the skewness of the estimates, and that of the score, along a unit vector."""
+        thirds = [error.skewness(direction[self.slices[n]]) for n, error in self.errors.items()]
         return sum(third[0] for third in thirds), sum(third[1] for third in thirds)

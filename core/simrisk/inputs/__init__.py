@@ -1,1 +1,1 @@
-"""Input models fitted to observations, all behind one interface."""
+"""Input models fitted to observations, each with its estimation error."""

@@ -1,23 +1,23 @@
-"""Fitting an arrival process to times or counts: the checks, and the choice of model."""
+"""Fitting an arrival process to a user's times or counts."""
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simrisk.errors import InputError
-from simrisk.inputs.arrival_models import SETTINGS, Settings, fit_model
-from simrisk.inputs.observed import Observed
-from simrisk.inputs.process import FittedArrivals
-from simrisk.inputs.smooth.shape import FINE
+from simrisk.errors import InputError, suggest
+from simrisk.inputs.fitted import FittedArrivals
+from simrisk.inputs.observations import FINE, Arrivals
+from simrisk.inputs.registry import input_model
 from simrisk.numerics import Floats
 
 _FEWEST = 3
-
-
-def model_names() -> list[str]:
-    return list(SETTINGS)
+_GENERATIONS = ("inversion", "thinning")
 
 
 def fit_arrivals(
@@ -31,6 +31,7 @@ def fit_arrivals(
     periods: Sequence[float] | None = None,
     generation: str | None = None,
     observed: ArrayLike | None = None,
+    **settings: Any,
 ) -> FittedArrivals:
     """Fit a time-varying Poisson process to the arrival times of several cycles.
 
@@ -58,6 +59,8 @@ def fit_arrivals(
         For a spline, "thinning" in place of "inversion". Runs then pair less well.
     observed
         For "leemis", the start and end of the time for which each cycle was watched.
+    **settings
+        Those of a model that a plugin provides.
 
     Returns
     -------
@@ -70,24 +73,8 @@ def fit_arrivals(
     >>> fit_arrivals(days, length=10, breaks=[0, 5, 10]).parameters["rates"]
     [0.2, 0.8]
     """
-    if not 0 < length < math.inf:
-        raise InputError(f"length = {length} must be a positive number: the length of one cycle.")
-    if breaks is not None:
-        breaks = _checked_edges(breaks, "breaks")
-        if not math.isclose(breaks[-1], length):
-            raise InputError(
-                f"breaks must end at the cycle's length, {length:g}, not {breaks[-1]:g}."
-            )
-        breaks[-1] = length
-    settings = Settings(cyclic, breaks, knots, periods, generation)
-    settings.check(model)
-    times = [_checked_times(cycle, number, length) for number, cycle in enumerate(cycles, 1)]
-    if not times:
-        raise InputError("There are no cycles. Pass one array of arrival times per observed day.")
-    windows = None if observed is None else _checked_windows(observed, times, length)
-    return _fit(
-        model, Observed.of_times(times, np.linspace(0, length, FINE + 1), windows), settings
-    )
+    settings |= {"breaks": breaks, "knots": knots, "periods": periods, "generation": generation}
+    return fit_observed(observed_times(cycles, length, observed), model, cyclic=cyclic, **settings)
 
 
 def fit_arrival_counts(
@@ -100,6 +87,7 @@ def fit_arrival_counts(
     knots: int | None = None,
     periods: Sequence[float] | None = None,
     generation: str | None = None,
+    **settings: Any,
 ) -> FittedArrivals:
     """Fit a time-varying Poisson process to a table of counts.
 
@@ -110,26 +98,58 @@ def fit_arrival_counts(
         interval that was not watched.
     edges
         The intervals' ends, from 0 to the length of a cycle: one more than there are columns.
-    model, cyclic, knots, periods, generation
+    model, cyclic, knots, periods, generation, **settings
         As for `fit_arrivals`.
     merge
         Whether a piecewise, linear or quadratic rate may join neighbouring intervals.
     """
+    settings |= {"knots": knots, "periods": periods, "generation": generation}
+    observed = observed_counts(counts, edges, model)
+    return fit_observed(observed, model, cyclic=cyclic, merge=merge, **settings)
+
+
+def observed_times(
+    cycles: Iterable[ArrayLike], length: float, watched: ArrayLike | None = None
+) -> Arrivals:
+    """Check the arguments of `fit_arrivals` that hold its data."""
+    if not 0 < length < math.inf:
+        raise InputError(f"length = {length} must be a positive number: the length of one cycle.")
+    times = [_checked_times(cycle, number, length) for number, cycle in enumerate(cycles, 1)]
+    if not times:
+        raise InputError("There are no cycles. Pass one array of arrival times per observed day.")
+    windows = None if watched is None else _checked_windows(watched, times, length)
+    return Arrivals.of_times(times, np.linspace(0, length, FINE + 1), windows)
+
+
+def observed_counts(counts: ArrayLike, edges: ArrayLike, model: str) -> Arrivals:
+    """Check the arguments of `fit_arrival_counts` that hold its data."""
     ends = _checked_edges(edges, "edges")
-    fixed = not merge and "breaks" in SETTINGS.get(model, ())
-    settings = Settings(cyclic, ends if fixed else None, knots, periods, generation)
-    settings.check(model)
-    table = _checked_counts(counts, len(ends) - 1, gaps=model == "leemis")
-    return _fit(model, Observed(table, ends), settings)
+    return Arrivals(_checked_counts(counts, len(ends) - 1, gaps=model == "leemis"), ends)
 
 
-def _fit(model: str, observed: Observed, settings: Settings) -> FittedArrivals:
+def fit_observed(
+    observed: Arrivals, name: str, /, *, cyclic: bool, merge: bool = True, **given: Any
+) -> FittedArrivals:
+    """Fit the named model. A setting of None counts as not given."""
+    model = input_model("arrivals", name)
+    model.check(settings := {key: value for key, value in given.items() if value is not None})
+    _check_settings(settings, observed.length)
+    if not merge and "breaks" in model.keys:
+        settings["breaks"] = observed.edges
     if observed.total < _FEWEST:
         raise InputError(
             f"Too few observations: {observed.total} arrivals. A fit needs at least {_FEWEST}, "
             "and a sound interval about 40. Collect more, or select more rows."
         )
-    fitted = fit_model(model, observed, settings)
+    if name != "leemis" and len(observed.whole) < observed.cycles:
+        raise InputError(
+            f'Some cycles were observed only in part, which "{name}" cannot allow for. Use '
+            '"leemis", or leave those cycles out.'
+        )
+    fitted: FittedArrivals = model.fit(observed, cyclic=cyclic, **settings)
+    # Version 0.1 took every time unit for seconds, minutes or hours.
+    earlier = replace(observed, seconds_per_unit=1.0)
+    fitted.released = partial(fit_observed, earlier, name, cyclic=cyclic, merge=merge, **settings)
     last = observed.edges[np.flatnonzero(np.nansum(observed.counts, axis=0)).max(initial=0) + 1]
     if last < observed.length / 12:
         fitted.warnings += (
@@ -137,6 +157,21 @@ def _fit(model: str, observed: Observed, settings: Settings) -> FittedArrivals:
             "Check that the times and the length are in the same unit.",
         )
     return fitted
+
+
+def _check_settings(settings: dict[str, Any], length: float) -> None:
+    if "breaks" in settings:
+        breaks = settings["breaks"] = _checked_edges(settings["breaks"], "breaks")
+        if not math.isclose(breaks[-1], length):
+            raise InputError(
+                f"breaks must end at the cycle's length, {length:g}, not {breaks[-1]:g}."
+            )
+        breaks[-1] = length
+    knots = settings.get("knots", 5)
+    if not (isinstance(knots, Integral) and 5 <= int(knots) <= 1001):
+        raise InputError(f"knots = {knots!r} must be a whole number from 5 to 1001.")
+    if (way := settings.get("generation", "inversion")) not in _GENERATIONS:
+        raise InputError(f'Unknown generation "{way}". {suggest(way, _GENERATIONS)}')
 
 
 def _numbers(given: ArrayLike, what: str) -> Floats:

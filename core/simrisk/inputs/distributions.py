@@ -1,40 +1,22 @@
-"""Fitting a distribution to values: the checks, and the choice of family."""
+"""Fitting a distribution to a user's values."""
 
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simrisk.errors import InputError, suggest
-from simrisk.inputs.discrete import CategoricalFit, PoissonFit
-from simrisk.inputs.distribution import BadValue, Continuous, FittedDistribution, refuse
-from simrisk.inputs.empirical import BernoulliFit, EmpiricalFit
-from simrisk.inputs.families import FAMILIES
-from simrisk.inputs.flexible.catalogue import FIXABLE
-from simrisk.inputs.flexible.criteria import METHODS
-from simrisk.inputs.flexible.fitting import candidate, chosen_fit, fit_flexible
-from simrisk.inputs.parametric import ParametricFit
-from simrisk.inputs.ranking import Candidate, ranked, table
-from simrisk.inputs.value_checks import misfits, rounding_doubts, sample_doubts
+from simrisk.inputs.diagnostics.values import misfits, rounding_doubts, sample_doubts
+from simrisk.inputs.estimators.distributions.criteria import METHODS
+from simrisk.inputs.fits.discrete import DISCRETE
+from simrisk.inputs.fitted import FittedDistribution
+from simrisk.inputs.models.distributions.base import BadValue, Continuous, refuse
+from simrisk.inputs.observations import Values
+from simrisk.inputs.registry import input_model
 from simrisk.numerics import Floats
 
-__all__ = ["BadValue", "family_names", "fit_distribution"]
-
 _FEWEST = 3
-_DISCRETE: dict[str, Callable[[Floats], FittedDistribution]] = {
-    "bernoulli": BernoulliFit,
-    "empirical": EmpiricalFit,
-    "poisson": PoissonFit,
-    "categorical": CategoricalFit,
-}
-_SECOND_CHOICES = ("beta", "johnson-sl", "johnson-su", "johnson-sb")
-_FEWEST_FOR_FOUR_PARAMETERS = 50  # distinct values
-
-
-def family_names() -> list[str]:
-    return ["auto", *FIXABLE, *_DISCRETE]
 
 
 def fit_distribution(
@@ -76,23 +58,22 @@ def fit_distribution(
     >>> fit_distribution([2.0, 3.0, 7.0], "exponential").parameters
     {'mean': 4.0}
     """
-    _check_settings(family, method, fixed, points)
-    labels: list[str] = []
-    if family == "categorical":
-        values, labels = _coded(values)
+    model = input_model("distribution", family)
+    if method not in METHODS:
+        raise InputError(f'Unknown fitting method "{method}". {suggest(method, METHODS)}')
+    if not isinstance(fixed, Mapping | None):
+        raise InputError(f'fixed = {fixed!r:.60} must name its values, as in {{"minimum": 0}}.')
+    given = {
+        "method": None if method == "mle" else method,
+        "fixed": fixed or None,
+        "points": points,
+    }
+    model.check(settings := {key: value for key, value in given.items() if value is not None})
+    values, labels = _coded(values) if family == "categorical" else (values, [])
     sample = _checked(values)
-    if family == "auto":
-        fit = _choose(sample)
-    elif labels:
-        fit = CategoricalFit(sample, labels)
-    elif family in _DISCRETE:
-        fit = _DISCRETE[family](sample)
-    elif family in FAMILIES and method == "mle" and not fixed:
-        fit = ParametricFit(sample, FAMILIES[family])
-    else:
-        fit = fit_flexible(sample, family, method, fixed or {}, points)
-    fit.warnings = (*sample_doubts(sample), *fit.warnings)
-    if family not in _DISCRETE and fit.fit != "bernoulli":
+    fit: FittedDistribution = model.fit(Values(sample, labels=labels), **settings)
+    fit.warnings = (*sample_doubts(sample, codes=family == "categorical"), *fit.warnings)
+    if family not in DISCRETE and fit.fit != "bernoulli":
         fit.warnings += tuple(rounding_doubts(sample))
     if isinstance(fit.model, Continuous):
         count = max(len(fit.parameters) - len(fixed or ()), 0)
@@ -104,24 +85,8 @@ def fit_distribution(
     return fit
 
 
-def _check_settings(family: str, method: str, fixed: object, points: object) -> None:
-    if family not in family_names():
-        raise InputError(f'Unknown distribution "{family}". {suggest(family, family_names())}')
-    if method not in METHODS:
-        raise InputError(f'Unknown fitting method "{method}". {suggest(method, METHODS)}')
-    if not isinstance(fixed, Mapping | None):
-        raise InputError(f'fixed = {fixed!r:.60} must name its values, as in {{"minimum": 0}}.')
-    if family not in FIXABLE and (method != "mle" or fixed):
-        setting = "fixed" if fixed else f'method "{method}"'
-        raise InputError(
-            f'{setting} does not apply to "{family}". Remove it, or name a continuous family.'
-        )
-    if points is not None and family != "bezier":
-        raise InputError(f'points does not apply to "{family}". Remove it, or use "bezier".')
-
-
 def _coded(values: ArrayLike) -> tuple[ArrayLike, list[str]]:
-    """Names become 0, 1, 2 and so on, in sorted order. Numbers are their own codes."""
+    """Code names as 0, 1, 2 and so on, in sorted order. Numbers are their own codes."""
     items = np.asarray(values, dtype=object)
     if items.ndim != 1 or not any(isinstance(item, str) for item in items):
         return values, []
@@ -160,29 +125,3 @@ def _checked(values: ArrayLike) -> Floats:
             "interval about 40. Collect more, or select more rows."
         )
     return sample
-
-
-def _choose(values: Floats) -> FittedDistribution:
-    if np.isin(values, (0, 1)).all():
-        return BernoulliFit(values)
-    if np.ptp(values) == 0:
-        return EmpiricalFit(values)
-    simple, candidates = {}, []
-    for name, family in FAMILIES.items():
-        with suppress(InputError):  # this family cannot take these values
-            each = simple[name] = ParametricFit(values, family)
-            candidates.append(Candidate(name, each.model, each.dimension, values, values))
-    enough = len(np.unique(values)) >= _FEWEST_FOR_FOUR_PARAMETERS
-    if enough and not any(each.adequate for each in candidates):
-        for name in _SECOND_CHOICES:
-            with suppress(InputError):
-                candidates.append(candidate(values, name, {}))
-    order = ranked(candidates, "bic")
-    best = next((each for each in order if each.adequate), None)
-    fit: FittedDistribution
-    if best is None:
-        fit = EmpiricalFit(values)
-    else:
-        fit = simple[best.name] if best.name in simple else chosen_fit(best, {})
-    fit.ranking = table(order, "bic", fit.fit)
-    return fit

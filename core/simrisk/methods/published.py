@@ -21,7 +21,7 @@ from simrisk.methods.plan import Estimate, Evidence, Plan, Stages
 
 
 def taylor(plan: Plan, outcomes: Outcomes) -> Stages[Evidence]:
-    """Cheng and Holland (1997), with the gradient from the nominal runs' scores."""
+    """Use the delta method of Cheng and Holland (1997), with the gradient from the scores."""
     space = plan.space
     nominal = nominal_runs(plan.seed, plan.budget - 2 * _most_pairs(plan) - len(plan.check.runs))
     yield {"nominal": nominal}
@@ -68,13 +68,13 @@ def mean_variance(plan: Plan, outcomes: Outcomes) -> Stages[Evidence]:
 
 
 def bootstrap(plan: Plan, outcomes: Outcomes) -> Stages[Evidence]:
-    """One-way analysis of variance over resamples. It cannot tell the inputs apart."""
+    """Analyse the variance over resamples, one way. This cannot tell the inputs apart."""
     nominal, mirrored, design = yield from _resample(
         plan, outcomes, lambda runs: max(round(math.sqrt(runs) / 4), 2)
     )
     # Not knowing which input matters, allow for the one whose variance is least well known.
-    used = [plan.inputs[name] for name in outcomes.used(plan.space.inputs)]
-    freedom = min((fitted.degrees_of_freedom for fitted in used), default=math.inf)
+    used = [plan.inputs[name].error for name in outcomes.used(plan.space.inputs)]
+    freedom = min((error.degrees_of_freedom for error in used), default=math.inf)
 
     def measure(output: str) -> tuple[Tangent, InputVariance]:
         variance = bootstrap_variance(output, outcomes, design, freedom)
@@ -84,14 +84,14 @@ def bootstrap(plan: Plan, outcomes: Outcomes) -> Stages[Evidence]:
 
 
 def _most_pairs(plan: Plan) -> int:
-    """`mirrored_pairs` may add a few, so that they span the space."""
+    """Bound the number of pairs, to which `mirrored_pairs` may add so as to span the space."""
     return plan.pairs + plan.fewest_pairs // 2
 
 
 def _resample(
     plan: Plan, outcomes: Outcomes, replications: Callable[[int], int]
 ) -> Stages[tuple[Sequence[RunSpec], MirroredDesign | None, ResampleDesign]]:
-    """A fifth of the budget for the estimate, any pairs for the bias, and the rest on resamples."""
+    """Spend a fifth of the budget on the estimate, some on any pairs, and the rest on resamples."""
     nominal = nominal_runs(plan.seed, max(plan.budget // 5, plan.pairs, plan.fewest_pairs))
     yield {"nominal": nominal}
 

@@ -11,8 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simrisk.inputs.changepoints import round_grid
-from simrisk.inputs.process import FittedArrivals
+from simrisk.inputs.fitted import FittedArrivals
 from simrisk.report.sentences import cycle_name
 from simrisk.report.text import plain
 
@@ -70,6 +69,6 @@ def clock_axis(axes: Axes, fitted: FittedArrivals) -> None:
         days = np.arange(7) * length / 7
         axes.set_xticks(days, [clock(t).split()[0] for t in days], ha="left")
         return
-    grid = round_grid(length, 4, 24, 6)
+    grid = fitted.observed.clock_grid(4, 24, 6)
     ticks = grid[:: -(-(len(grid) - 1) // 6)]
     axes.set_xticks(ticks, [clock(t) for t in ticks])

@@ -5,20 +5,17 @@ import io
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from simrisk.errors import SimriskError
 from simrisk.report.page import Origin, result_page
-
-if TYPE_CHECKING:
-    from simrisk.report.result import Result
+from simrisk.report.record import ResultRecord
 
 
-def result_text(result: "Result") -> str:
+def result_text(result: ResultRecord) -> str:
     return json.dumps(result.to_dict(), indent=2) + "\n"
 
 
-def result_files(result: "Result", origin: Origin) -> Iterable[tuple[str, str]]:
+def result_files(result: ResultRecord, origin: Origin) -> Iterable[tuple[str, str]]:
     """Each file's name and text, the most needed first."""
     yield "result.json", result_text(result)
     # The byte-order mark is how Excel knows that a CSV file is UTF-8.
@@ -30,7 +27,7 @@ def result_files(result: "Result", origin: Origin) -> Iterable[tuple[str, str]]:
     yield "report.html", result_page(result, origin)
 
 
-def _contributions(result: "Result") -> list[dict[str, object]]:
+def _contributions(result: ResultRecord) -> list[dict[str, object]]:
     """A row for each stretch of an arrival input, and one for each other input."""
     rows: list[dict[str, object]] = []
     for name, output in result.outputs.items():
@@ -41,7 +38,7 @@ def _contributions(result: "Result") -> list[dict[str, object]]:
     return rows
 
 
-def save(result: "Result", folder: Path, origin: Origin) -> None:
+def save(result: ResultRecord, folder: Path, origin: Origin) -> None:
     for name, text in result_files(result, origin):
         write_whole(folder / name, text)
 

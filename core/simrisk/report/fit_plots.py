@@ -2,23 +2,22 @@
 
 import numpy as np
 
-from simrisk.inputs.changepoints import round_grid
-from simrisk.inputs.distribution import FittedDistribution
-from simrisk.inputs.fitted import FittedInput
-from simrisk.inputs.process import FittedArrivals
+from simrisk.inputs.fitted import FittedArrivals, FittedDistribution, FittedInput
+from simrisk.inputs.registry import input_model
 from simrisk.report.canvas import BLUE, GREY, PALE, Plot, clock_axis, drawing
 
 _MOST_POINTS = 200
 
 
 def plot_fit(fitted: FittedInput, name: str = "input") -> dict[str, Plot]:
-    """Matplotlib figures of a fit over its data: "rate" for arrivals, else "density" and "qq"."""
-    if isinstance(fitted, FittedArrivals):
-        return {"rate": _rate(name, fitted)}
-    if not isinstance(fitted, FittedDistribution):
-        return {}
-    plots = {"density": _density(name, fitted)}
-    return plots | ({"qq": _quantiles(name, fitted)} if len(fitted.values) else {})
+    """Draw a fit over its data, as matplotlib figures: "rate", or else "density" and "qq"."""
+    if fitted.kind == "arrivals":
+        plots = {"rate": _rate(name, fitted)}
+    else:
+        plots = {"density": _density(name, fitted)}
+        plots |= {"qq": _quantiles(name, fitted)} if fitted.observations else {}
+    own = input_model(fitted.kind, fitted.fit).plot
+    return plots | (own(fitted, name) if own else {})
 
 
 def _unit(fitted: FittedInput) -> str | None:
@@ -29,7 +28,7 @@ def _rate(name: str, fitted: FittedArrivals) -> Plot:
     observed = fitted.observed
     edges, means = observed.edges, np.nanmean(observed.counts, axis=0)
     if observed.times is not None and observed.windows is None:
-        edges = round_grid(observed.length, 24, 170 if observed.total > 5000 else 48, 48)
+        edges = observed.clock_grid(24, 170 if observed.total > 5000 else 48, 48)
         means = np.histogram(observed.pooled, edges)[0] / observed.cycles
     t = np.linspace(0, observed.length, 601)[:-1]
     # Per hour reads better than per second or per minute.

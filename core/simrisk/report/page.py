@@ -4,16 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
-from typing import TYPE_CHECKING
 
 import jinja2
 
 from simrisk.inputs.fitted import FittedInput
 from simrisk.report import sentences
+from simrisk.report.record import ResultRecord
 from simrisk.report.text import cell, plain
-
-if TYPE_CHECKING:
-    from simrisk.report.result import Result
 
 # Beyond these numbers, outputs and inputs are described but not drawn.
 _MOST_OUTPUTS = 12
@@ -49,7 +46,7 @@ def _fits(inputs: Mapping[str, FittedInput], drawn: list[str]) -> dict[str, obje
     return {"inputs": inputs, "fit_plots": plots}
 
 
-def result_page(result: "Result", origin: Origin) -> str:
+def result_page(result: ResultRecord, origin: Origin) -> str:
     from simrisk.report.result_plots import plot_output
 
     plots = {name: plot_output(result, name) for name in list(result.outputs)[:_MOST_OUTPUTS]}
@@ -68,5 +65,5 @@ def inputs_page(inputs: Mapping[str, FittedInput], warnings: list[str], origin: 
     )
 
 
-def notebook_summary(result: "Result") -> str:
+def notebook_summary(result: ResultRecord) -> str:
     return plain(_template("summary.html").render(result=result))

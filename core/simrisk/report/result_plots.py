@@ -1,7 +1,6 @@
 """The plots of a study's findings."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,17 +10,15 @@ from simrisk.analysis.bias import Bias
 from simrisk.analysis.collection import MULTIPLES
 from simrisk.analysis.findings import OutputResult
 from simrisk.analysis.variance import Stretch
-from simrisk.inputs.process import FittedArrivals
+from simrisk.inputs.fitted import FittedArrivals
 from simrisk.report import canvas
 from simrisk.report.canvas import AMBER, BLUE, GREY, PALE, Plot, drawing, label, name_rows
+from simrisk.report.record import ResultRecord
 from simrisk.report.sentences import error_shares, span
 from simrisk.report.text import percent
 
-if TYPE_CHECKING:
-    from simrisk.report.result import Result
 
-
-def plot_output(result: "Result", name: str) -> dict[str, Plot]:
+def plot_output(result: ResultRecord, name: str) -> dict[str, Plot]:
     """Those that apply of "interval", "sources", "time/INPUT", "bias", "scenarios" and "data"."""
     output, plots = result.outputs[name], {}
     if output.interval[0] < output.interval[1]:
@@ -30,11 +27,7 @@ def plot_output(result: "Result", name: str) -> dict[str, Plot]:
         plots["sources"] = _sources(name, shares)
     for source, stretches in output.interval_contributions.items():
         fitted = result.inputs[source]
-        if (
-            isinstance(fitted, FittedArrivals)
-            and len(stretches) > 1
-            and output.contributions[source]
-        ):
+        if fitted.kind == "arrivals" and len(stretches) > 1 and output.contributions[source]:
             plots[f"time/{source}"] = _by_time(
                 f"{name}: error from {source}, by time", stretches, fitted
             )

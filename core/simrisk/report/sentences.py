@@ -7,8 +7,8 @@ from simrisk.analysis.bias import Bias
 from simrisk.analysis.collection import CollectionPlan
 from simrisk.analysis.comparison import Difference
 from simrisk.analysis.findings import OutputResult
-from simrisk.inputs.fitted import FittedInput, Source
-from simrisk.inputs.process import FittedArrivals
+from simrisk.inputs.fitted import FittedInput
+from simrisk.inputs.observations import Source
 from simrisk.report.text import number, percent
 
 _MOST_SOURCES = 5
@@ -27,21 +27,21 @@ def cycle_name(fitted: FittedInput) -> str:
 
 
 def describe_input(fitted: FittedInput) -> str:
-    entry = fitted.summary()
-    if "cycles" in entry:
+    count = f"{fitted.observations:,}"
+    if fitted.kind == "arrivals":
+        cycle = cycle_name(fitted)
         return (
-            f"{fitted.observations:,} arrivals in {entry['cycles']:,} "
-            f"{cycle_name(fitted)}{'' if entry['cycles'] == 1 else 's'}, {fitted.fit} fit, "
-            f"{entry['per_cycle']:,.1f} per {cycle_name(fitted)}"
+            f"{count} arrivals in {fitted.cycles:,} {cycle}{'' if fitted.cycles == 1 else 's'}, "
+            f"{fitted.fit} fit, {fitted.model.total:,.1f} per {cycle}"
         )
-    if "labels" in entry:
-        codes = ", ".join(f"{code} is {label}" for code, label in enumerate(entry["labels"]))
-        return f"{fitted.observations:,} values, {fitted.fit} fit, in which {codes}"
+    if fitted.labels:
+        codes = ", ".join(f"{code} is {label}" for code, label in enumerate(fitted.labels))
+        return f"{count} values, {fitted.fit} fit, in which {codes}"
     if not fitted.observations:
-        worth = f" worth {fitted.sample_size:,} values" if fitted.sample_size else ""
-        return f"an opinion{worth}, {fitted.fit} distribution, mean {entry['mean']:.4g}"
+        worth = f" worth {fitted.error.sample_size:,} values" if fitted.error.sample_size else ""
+        return f"an opinion{worth}, {fitted.fit} distribution, mean {fitted.mean():.4g}"
     unit = f" {fitted.source.unit}" if fitted.source and fitted.source.unit else ""
-    return f"{fitted.observations:,} values, {fitted.fit} fit, mean {entry['mean']:.4g}{unit}"
+    return f"{count} values, {fitted.fit} fit, mean {fitted.mean():.4g}{unit}"
 
 
 def _width(ends: tuple[float, float]) -> float:
@@ -90,7 +90,7 @@ def describe_difference(difference: Difference) -> str:
 
 
 def data_unit(fitted: FittedInput) -> str:
-    return f"{cycle_name(fitted)}s" if isinstance(fitted, FittedArrivals) else "values"
+    return f"{cycle_name(fitted)}s" if fitted.kind == "arrivals" else "values"
 
 
 def describe_plan(output: str, plan: CollectionPlan, inputs: Mapping[str, FittedInput]) -> str:
@@ -125,7 +125,7 @@ def _sources(output: OutputResult) -> str:
     return ", ".join(shares) or "nothing that could be measured"
 
 
-def _rivals(output: OutputResult, name: str) -> str:
+def _near_ties(output: OutputResult, name: str) -> str:
     """A caveat, if simulation noise leaves it open whether ``name`` contributes most."""
     shares, errors = output.contributions, output.contributions_se
     close = [
@@ -149,7 +149,7 @@ def plain_answer(output: OutputResult) -> list[str]:
         name, share = next(iter(error_shares(output).items()))
         said.append(
             f"The main reason is limited data on {name} ({percent(share)} of the uncertainty)."
-            + _rivals(output, name)
+            + _near_ties(output, name)
         )
     else:
         said.append("More simulation runs would narrow that.")
@@ -173,7 +173,7 @@ def _advice(output: OutputResult, inputs: Mapping[str, FittedInput]) -> str:
     if output.contributions:
         name = max(output.contributions, key=output.contributions.__getitem__)
         text += f" on {name}, the input that causes most error"
-        forecast, caveat = advice.width_with_more[name]["4"], _rivals(output, name)
+        forecast, caveat = advice.width_with_more[name]["4"], _near_ties(output, name)
         if len(stretches := output.interval_contributions.get(name, [])) > 1:
             top = max(stretches, key=lambda stretch: stretch.variance)
             share = percent(top.variance / output.contributions[name])

@@ -1,11 +1,10 @@
 """The answer, laid out for a terminal."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 from simrisk.analysis.findings import OutputResult
 from simrisk.inputs.fitted import FittedInput
-from simrisk.inputs.process import FittedArrivals
+from simrisk.report.record import ResultRecord
 from simrisk.report.sentences import (
     describe_difference,
     describe_input,
@@ -18,11 +17,8 @@ from simrisk.report.sentences import (
 )
 from simrisk.report.text import cell, paragraph, plain
 
-if TYPE_CHECKING:
-    from simrisk.report.result import Result
 
-
-def verdict(result: "Result") -> str:
+def verdict(result: ResultRecord) -> str:
     heading = f"Results from {result.runs:,} runs"
     if result.scenarios:
         heading += f", for the baseline, {next(iter(result.scenarios))}"
@@ -63,10 +59,10 @@ def _inputs(inputs: Mapping[str, FittedInput], *, parameters: bool = False) -> s
 
 
 def _parameters(fitted: FittedInput) -> list[str]:
-    if not isinstance(fitted, FittedArrivals):
+    if fitted.kind != "arrivals":
         shown = (f"{key} = {cell(value, 6)}" for key, value in fitted.parameters.items())
         return [paragraph("    ", ", ".join(shown))]
-    spans = [(part.start, part.end) for part in fitted.parts()]
+    spans = [(part.start, part.end) for part in fitted.error.parts()]
     rates = [(fitted.cumulative(b) - fitted.cumulative(a)) / (b - a) for a, b in spans]
     return [
         f"    {stretch_name(fitted, *ends)}: rate {rate:.4g}"
@@ -95,7 +91,7 @@ def _output(name: str, output: OutputResult, inputs: Mapping[str, FittedInput]) 
         yield paragraph(f"  {label:<16}", text)
 
 
-def _scenario(name: str, result: "Result") -> Iterator[str]:
+def _scenario(name: str, result: ResultRecord) -> Iterator[str]:
     yield f"Scenario {name}, against {next(iter(result.scenarios))}"
     case = result.scenarios[name]
     for output, found in case.outputs.items():

@@ -184,6 +184,10 @@ def outcome_of(run: Run, returned: object, seconds: float = 0.0) -> Outcome:
     for name, fitted in run._fitted.items():
         exposure = streams[name].exposure if name in streams else 0.0
         if exposure or name in read:
-            score = fitted.score(streams[name]) if exposure and run._spec.resample is None else None
+            score = (
+                fitted.error.score(streams[name])
+                if exposure and run._spec.resample is None
+                else None
+            )
             uses[name] = Use(exposure, score, name in read)
     return Outcome(run.id, outputs, uses, remarks=run.remarks, seconds=seconds)

@@ -1,6 +1,7 @@
 """From an input's section to its fit: the place where data and input models meet."""
 
 import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,17 +24,19 @@ from simrisk.data.text import fold
 from simrisk.data.values import SECONDS_PER, read_values, warn_of_other_unit
 from simrisk.data.zones import on_the_wall
 from simrisk.errors import InputError, suggest
-from simrisk.inputs.arrivals import fit_arrival_counts, fit_arrivals, model_names
-from simrisk.inputs.distributions import BadValue, family_names, fit_distribution
-from simrisk.inputs.fitted import FittedInput, Source
-from simrisk.inputs.flexible.opinion import fit_opinion
-from simrisk.inputs.process import FittedArrivals
+from simrisk.inputs.arrivals import fit_observed, observed_counts, observed_times
+from simrisk.inputs.distributions import fit_distribution
+from simrisk.inputs.fitted import FittedArrivals, FittedDistribution, FittedInput, Kind
+from simrisk.inputs.models.distributions.base import BadValue
+from simrisk.inputs.observations import Source
+from simrisk.inputs.opinion import fit_opinion
+from simrisk.inputs.registry import input_models
 from simrisk.studyfile.keys import InputSection, OpinionSection
 from simrisk.studyfile.parsers import shown
 
 
 def data_path(section: InputSection, folder: Path) -> Path:
-    """The file that a section of a study file in ``folder`` names."""
+    """Return the file that a section of a study file in ``folder`` names."""
     if not section.data.replace("\u00a0", " ").isprintable():
         raise InputError(f"data = {shown(section.data)} is not a path. Write / in place of \\.")
     return folder / section.data.replace("\\", "/")
@@ -51,19 +54,22 @@ def fit_input(
     if section.opinion is not None:
         return _fit_opinion(section.opinion, section.fit or "beta", scale)
     if section.values is not None:
-        fit = _known(section.fit or "auto", family_names(), "values")
+        fit = _known(section.fit or "auto", "distribution", "values")
     else:
-        fit = _known(section.fit or "piecewise", model_names(), "arrivals")
+        fit = _known(section.fit or "piecewise", "arrivals", "arrivals")
     table = _read(section, source)
+    fitted: FittedInput
     unit, clock = time_unit, None
     if section.values is not None:
-        if section.chooses_times:
-            _choose_times(table, section)
-        fitted, unit = _fit_values(table, section, fit, time_unit)
+        days = _choose_times(table, section) if section.chooses_times else None
+        values, unit = _fit_values(table, section, fit, time_unit)
+        rows = table.row_numbers
+        dates = None if days is None else days[rows].to_numpy().astype("M8[D]")
+        values.observed, fitted = replace(values.observed, rows=rows, days=dates), values
     else:
         cycle = _cycle(section, time_unit)
         clock = cycle.clock if isinstance(cycle, Calendar) else None
-        fitted = _fit_arrivals(table, section, cycle, scale, fit)
+        fitted = _fit_arrivals(table, section, cycle, time_unit, scale, fit)
         if (
             isinstance(cycle, Calendar)
             and not cycle.weekly
@@ -84,9 +90,9 @@ def _warn_of_late_opening(table: Table, fitted: FittedArrivals, day: Calendar) -
         )
 
 
-def _known(fit: str, known: list[str], kind: str) -> str:
-    if fit not in known:
-        raise InputError(f'fit = "{fit}" is not a fit for {kind}. {suggest(fit, known)}')
+def _known(fit: str, kind: Kind, data: str) -> str:
+    if fit not in (known := input_models(kind)):
+        raise InputError(f'fit = "{fit}" is not a fit for {data}. {suggest(fit, known)}')
     return fit
 
 
@@ -114,20 +120,22 @@ def _fit_opinion(opinion: OpinionSection, family: str, scale: float) -> FittedIn
     return fit_opinion(family, **given)
 
 
-def _choose_times(table: Table, section: InputSection) -> None:
+def _choose_times(table: Table, section: InputSection) -> "pd.Series[int]":
+    """Keep the rows of the chosen dates, days and hours, and return their days by row number."""
     columns = section.times or (section.values.start if isinstance(section.values, Span) else [])
     for column in columns:
         table.leave_out_blanks(column)
     stamps = read_stamps(table, columns)
     if "hours" in section.model_fields_set and np.isnan(stamps.clocks).all():
         raise table.cell_error(columns[0], 0, "has no time of day for hours. Add it to times.")
-    keep_chosen(table, _calendar(section, 1), on_the_wall(table, stamps.written, stamps.offsets))
+    moments = on_the_wall(table, stamps.written, stamps.offsets)
+    return pd.Series(keep_chosen(table, _calendar(section, 1), moments), table.row_numbers)
 
 
 def _observations(
     table: Table, section: InputSection, time_unit: str | None
 ) -> tuple[str, Floats, str | None]:
-    """The column to name in messages, the values, and their unit if they have one."""
+    """Return the column to name in messages, the values, and their unit if they have one."""
     unit: str | None
     if isinstance(section.values, Span):
         column, values, unit = section.values.end[-1], read_spans(table, section.values), "seconds"
@@ -146,8 +154,8 @@ def _observations(
 
 def _fit_values(
     table: Table, section: InputSection, family: str, time_unit: str | None
-) -> tuple[FittedInput, str | None]:
-    """The fit and its unit."""
+) -> tuple[FittedDistribution, str | None]:
+    """Return the fit and its unit."""
     fit = partial(
         fit_distribution,
         family=family,
@@ -177,7 +185,7 @@ def _fit_values(
 
 
 def _names(table: Table, section: InputSection) -> list[str]:
-    """A column of categories, unless they are all numbers. Case and spacing do not divide one."""
+    """Read a column of categories, unless all are numbers. Case and spacing do not divide one."""
     if not isinstance(column := section.values, str):
         return []
     table.leave_out_blanks(column)
@@ -223,7 +231,12 @@ def _calendar(section: InputSection, seconds_per_unit: float) -> Calendar:
 
 
 def _fit_arrivals(
-    table: Table, section: InputSection, cycle: Calendar | float, scale: float, model: str
+    table: Table,
+    section: InputSection,
+    cycle: Calendar | float,
+    time_unit: str | None,
+    scale: float,
+    model: str,
 ) -> FittedArrivals:
     times, label = section.times, section.cycle_column
     unbroken = isinstance(cycle, Calendar) and cycle.span == (7 * DAY if cycle.weekly else DAY)
@@ -232,25 +245,29 @@ def _fit_arrivals(
         "knots": section.knots,
         "periods": section.periods,
         "generation": section.generation,
+        "merge": section.merge,
+        **(section.model_extra or {}),
     }
     if isinstance(cycle, Calendar) and cycle.weekly and model == "multiresolution":
         settings["periods"] = section.periods or [cycle.length / len(cycle.day_offsets)]
     if section.counts is None:
         if isinstance(cycle, Calendar):
-            cycles, length = logs.read_log(table, times, cycle, section.id), cycle.length
+            (cycles, days), length = logs.read_log(table, times, cycle, section.id), cycle.length
         else:
             length = cycle
-            cycles = logs.read_numeric_log(table, times[0], label, length, scale, section.id)
-        return fit_arrivals(
-            cycles, model, length=length, breaks=_breaks(section, cycle, length), **settings
-        )
-    if isinstance(section.counts, list):
-        read = counts.read_wide(table, section.counts, times[0] if times else None, cycle)
-    elif isinstance(cycle, Calendar):
-        read = counts.read_long(table, section.counts, times, cycle)
+            cycles, days = logs.read_numeric_log(table, times[0], label, length, scale, section.id)
+        settings["breaks"] = _breaks(section, cycle, length)
+        observed = replace(observed_times(cycles, length), days=days)
     else:
-        read = counts.read_numeric_long(table, section.counts, times[0], label, cycle, scale)
-    return fit_arrival_counts(read.counts, read.edges, model, merge=section.merge, **settings)
+        if isinstance(section.counts, list):
+            read = counts.read_wide(table, section.counts, times[0] if times else None, cycle)
+        elif isinstance(cycle, Calendar):
+            read = counts.read_long(table, section.counts, times, cycle)
+        else:
+            read = counts.read_numeric_long(table, section.counts, times[0], label, cycle, scale)
+        observed = replace(observed_counts(read.counts, read.edges, model), days=read.days)
+    unit = SECONDS_PER[time_unit] if time_unit else None
+    return fit_observed(replace(observed, seconds_per_unit=unit), model, **settings)
 
 
 def _breaks(section: InputSection, cycle: Calendar | float, length: float) -> list[float] | None:

@@ -20,11 +20,17 @@ from simrisk.data.filters import Condition
 from simrisk.data.spans import Span
 from simrisk.data.table import DateOrder, Decimal
 from simrisk.errors import suggest
+from simrisk.inputs.registry import input_models
 from simrisk.studyfile import parsers
 from simrisk.studyfile.parsers import shown
 
 _KEYWORD = BeforeValidator(parsers.keyword)
 _CHOICES_OF_TIME = ("dates", "exclude_dates", "days", "hours")
+TOP_KEYS = (
+    *("format", "seed", "budget", "time_unit", "method", "bias", "bias_threshold", "precision"),
+    *("max_failures", "time_limit"),
+)
+BELONGS_AT_TOP = "{} belongs at the top of the file, above every [section]."
 
 Unit = Annotated[str, AfterValidator(parsers.unit)]
 
@@ -40,17 +46,8 @@ class Section(BaseModel):
         for key in given if isinstance(given, dict) else ():
             if key in keys:
                 continue
-            if key in (
-                "seed",
-                "budget",
-                "time_unit",
-                "bias",
-                "bias_threshold",
-                "precision",
-                "max_failures",
-                "format",
-            ):
-                raise ValueError(f"{key} belongs at the top of the file, above every [section].")
+            if key in TOP_KEYS:
+                raise ValueError(BELONGS_AT_TOP.format(key))
             raise ValueError(f'unknown key "{key}". {suggest(key, keys)}')
         return given
 
@@ -81,6 +78,8 @@ class OpinionSection(Section):
 class InputSection(Section):
     """One input: where its observations are and what to fit to them, or an opinion of it."""
 
+    model_config = ConfigDict(extra="allow")  # those of a plugin's model, checked below
+
     data: str = ""
     opinion: OpinionSection | None = None
     sheet: str | None = None
@@ -110,6 +109,15 @@ class InputSection(Section):
     knots: int | None = None
     periods: list[float] | None = None
     generation: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        own: tuple[str, ...] = ()
+        if isinstance(given, dict) and given.keys() - cls.model_fields.keys():
+            model = input_models("arrivals").get(str(parsers.keyword(given.get("fit"))))
+            own = model.keys if model else ()
+        return cls.reject_unknown(given, dict.fromkeys([*cls.model_fields, *own]))
 
     @property
     def is_arrivals(self) -> bool:

@@ -23,7 +23,7 @@ from simrisk.running.plugins import create_simulator
 from simrisk.running.simulator import Simulator
 from simrisk.study import Study
 from simrisk.studyfile.fitting import data_path, fit_input
-from simrisk.studyfile.keys import InputSection, Section, Unit
+from simrisk.studyfile.keys import BELONGS_AT_TOP, TOP_KEYS, InputSection, Section, Unit
 
 FORMAT = 1
 
@@ -164,11 +164,16 @@ class StudyFile(Section):
         return replace(result, plans=plans, warnings=warnings)
 
     def create_simulator(self) -> Simulator:
-        """The simulator that [simulator] describes."""
+        """Create the simulator that [simulator] describes."""
         if self.simulator is None or self.simulator.adapter is None:
             raise InputError(
                 f"{self.path.name} names no simulator. Add a [simulator] section with, for "
                 'example, adapter = "function" and target = "model.py:run".'
             )
         settings = self.simulator.model_extra or {}
-        return create_simulator(self.simulator.adapter, settings, self.path.parent)
+        try:
+            return create_simulator(self.simulator.adapter, settings, self.path.parent)
+        except InputError as error:  # an adapter may have a key of the same name
+            for key in (key for key in TOP_KEYS if key in settings and key in str(error)):
+                raise InputError(f"[simulator] {BELONGS_AT_TOP.format(key)}") from error
+            raise

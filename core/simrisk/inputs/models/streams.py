@@ -9,12 +9,11 @@ from typing import Any, Protocol, overload
 
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence
-from numpy.typing import NDArray
 
 from simrisk.errors import InputError
+from simrisk.numerics import Floats
 
-_Floats = NDArray[np.float64]
-_NOTHING: _Floats = np.empty(0)
+_NOTHING: Floats = np.empty(0)
 _FIRST_BLOCK = 32
 _SMALLEST_UNIFORM = 2.0**-54
 
@@ -46,8 +45,8 @@ class Stream(ABC):
     @overload
     def sample(self, n: None = None) -> float: ...
     @overload
-    def sample(self, n: int) -> _Floats: ...
-    def sample(self, n: int | None = None) -> float | _Floats:
+    def sample(self, n: int) -> Floats: ...
+    def sample(self, n: int | None = None) -> float | Floats:
         """The next value, or an array of the next ``n``. For arrivals, gaps between them."""
         start = self._taken
         if n is None:
@@ -67,14 +66,14 @@ class Stream(ABC):
         """The next value, for simulators that take a function as a sampler."""
         return self.sample()
 
-    def times(self, until: float | None = None) -> _Floats:
+    def times(self, until: float | None = None) -> Floats:
         """Arrival times from 0 to the end of one cycle, or to ``until``. Arrivals only."""
         raise InputError(
             "times() is for arrivals, and this input is a distribution. Call sample(), or fit "
             'the input with fit_arrivals (in a study file, with "times").'
         )
 
-    def preview(self, count: int, until: float = 0.0) -> _Floats:
+    def preview(self, count: int, until: float = 0.0) -> Floats:
         """For transports: the first ``count`` values, without taking them.
 
         For arrivals they are times, and go on at least to the first that is not before ``until``.
@@ -101,7 +100,7 @@ class Stream(ABC):
 class ValueStream(Stream):
     """Independent values."""
 
-    def __init__(self, ppf: Callable[[_Floats], _Floats], rng: np.random.Generator) -> None:
+    def __init__(self, ppf: Callable[[Floats], Floats], rng: np.random.Generator) -> None:
         super().__init__()
         self._ppf = ppf
         self._rng = rng
@@ -111,7 +110,7 @@ class ValueStream(Stream):
         return self._taken
 
     @property
-    def seen(self) -> _Floats:
+    def seen(self) -> Floats:
         return self._values[: self._taken]
 
     def _extend(self, count: int) -> None:
@@ -126,7 +125,7 @@ class Intensity(Protocol):
     total: float
     """Expected arrivals in one cycle."""
 
-    def inverse(self, expected: _Floats) -> _Floats:
+    def inverse(self, expected: Floats) -> Floats:
         """The times by which this many arrivals are expected."""
 
 
@@ -143,7 +142,7 @@ class ArrivalStream(Stream):
         self.until = 0.0
         """The furthest that `times` has been asked to go."""
 
-    def times(self, until: float | None = None) -> _Floats:
+    def times(self, until: float | None = None) -> Floats:
         """Arrival times from 0 to the end of one cycle, or to ``until``.
 
         Every call starts from time 0 of the same process. For five different days, ask once for
@@ -156,7 +155,7 @@ class ArrivalStream(Stream):
         self.until = max(self.until, until)
         return self._times[: self._times.searchsorted(until)].copy()
 
-    def preview(self, count: int, until: float = 0.0) -> _Floats:
+    def preview(self, count: int, until: float = 0.0) -> Floats:
         super().preview(count)
         self._reach(until)
         return self._times[: max(count, self._times.searchsorted(until) + 1)]
@@ -171,10 +170,10 @@ class ArrivalStream(Stream):
         return max(self.until, self._times.item(self._taken - 1) if self._taken else 0.0)
 
     @property
-    def seen(self) -> _Floats:
+    def seen(self) -> Floats:
         return self._times[: self._times.searchsorted(self.exposure, side="right")]
 
-    def _next_times(self, count: int) -> _Floats:
+    def _next_times(self, count: int) -> Floats:
         """At least ``count`` more, leaving in ``_expected`` the mean number up to their end."""
         steps = -np.log1p(-self._rng.random(count))
         steps[0] += self._expected  # carried inside the sum, so that rounding ignores block ends

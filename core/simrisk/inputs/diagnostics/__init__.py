@@ -1,0 +1,1 @@
+"""Checks of data and fits, which become warnings."""

@@ -1,0 +1,1 @@
+"""Estimators, which turn observations into a model's parameters."""

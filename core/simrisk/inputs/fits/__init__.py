@@ -1,0 +1,1 @@
+"""Fits: each joins an estimator to its error and its diagnostics."""

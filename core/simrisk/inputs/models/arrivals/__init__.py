@@ -1,0 +1,1 @@
+"""Arrival rates that repeat every cycle."""

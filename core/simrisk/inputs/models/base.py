@@ -1,0 +1,25 @@
+"""The interface of an input model."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from simrisk.inputs.models.streams import Stream
+
+
+class Model(ABC):
+    """One state of an input: as fitted, shifted or resampled. It is what a run draws from."""
+
+    @property
+    @abstractmethod
+    def parameters(self) -> dict[str, Any]:
+        """Numbers, or lists of numbers, by name. A new copy each time."""
+
+    @abstractmethod
+    def mean(self) -> float:
+        """Return the mean value or, for arrivals, the mean gap over a cycle."""
+
+    @abstractmethod
+    def stream(self, rng: np.random.Generator) -> Stream:
+        """Draw by inversion, so that nearby states give nearby draws from the same generator."""

@@ -1,1 +1,0 @@
-"""Arrival models beyond the piecewise-constant one. Each is a function that makes a `Shape`."""

@@ -1,0 +1,1 @@
+"""The error of estimates, in coordinates that the methods can shift."""

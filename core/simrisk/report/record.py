@@ -1,0 +1,86 @@
+"""The findings of a study as data, and their stored form."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+from simrisk.analysis.collection import CollectionPlan
+from simrisk.analysis.comparison import ScenarioResult
+from simrisk.analysis.findings import OutputResult
+from simrisk.designs.table import Design
+from simrisk.inputs.fitted import FittedInput
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, repr=False)
+class ResultRecord:
+    """What a study found, as the verdict, the report and the files read it."""
+
+    outputs: dict[str, OutputResult]
+    """With scenarios, those of the baseline."""
+    scenarios: dict[str, ScenarioResult]
+    inputs: Mapping[str, FittedInput] = field(compare=False)
+    designs: Mapping[str, Design] = field(compare=False)
+    warnings: list[str]
+    runs: int
+    method: str
+    seed: int
+    failed_runs: int = 0
+    plans: dict[str, CollectionPlan] = field(default_factory=dict)
+    """Those that a study file asked for, by output."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the content of result.json."""
+        content = {
+            "format": FORMAT,
+            "method": self.method,
+            "seed": self.seed,
+            "runs": self.runs,
+            "failed_runs": self.failed_runs,
+            "warnings": self.warnings,
+            "inputs": {name: fitted.summary() for name, fitted in self.inputs.items()},
+            "outputs": {name: asdict(output) for name, output in self.outputs.items()},
+            "scenarios": {name: _scenario(case) for name, case in self.scenarios.items()},
+            "plans": {name: asdict(plan) for name, plan in self.plans.items()},
+        }
+        plain: dict[str, Any] = json.loads(json.dumps(content, allow_nan=False))
+        return plain
+
+    def rows(self) -> dict[str, dict[str, Any]]:
+        """Return a flat row for each output, and then for any scenarios and differences."""
+        rows = {name: _flat(output) for name, output in self.outputs.items()}
+        for case, found in list(self.scenarios.items())[1:]:
+            rows |= {f"{name} ({case})": _flat(o) for name, o in found.outputs.items()}
+            rows |= {
+                f"{name} ({case}, difference)": _flat(o) for name, o in found.differences.items()
+            }
+        return rows
+
+
+def _scenario(case: ScenarioResult) -> dict[str, Any]:
+    # An option may be any Python object. What JSON cannot hold is kept as its text.
+    options = {str(key): _storable(value) for key, value in case.options.items()}
+    return asdict(replace(case, options=options))
+
+
+def _storable(value: object) -> object:
+    try:
+        return json.loads(json.dumps(value, allow_nan=False))
+    except (TypeError, ValueError):
+        return str(value)
+
+
+def _flat(output: OutputResult) -> dict[str, Any]:
+    row: dict[str, Any] = {}
+    for key, value in asdict(output).items():
+        if key == "contributions":
+            row |= {f"contribution_{name}": share for name, share in value.items()}
+        elif key == "bias":
+            row |= {f"bias_{name}": entry for name, entry in (value or {}).items() if name != "ccd"}
+        elif isinstance(value, tuple):
+            row |= {f"{key}_low": value[0], f"{key}_high": value[1]}
+        elif isinstance(value, float | str):
+            row[key] = value
+    return row
