@@ -55,14 +55,14 @@ def implementations(hook: str) -> list[tuple[EntryPoint, pluggy.HookImpl]]:
     return [(plugin, each) for plugin, hooks in _installed() for each in hooks[hook]]
 
 
-def offers(hook: str, kind: type[T], taken: Collection[str] = ()) -> dict[str, T]:
-    """Collect, by name, what the plugins offer through a hook. The first offer of a name stands."""
+def offers(hook: str, kind: type[T], public: str, taken: Collection[str] = ()) -> dict[str, T]:
+    """Collect by name what plugins offer: instances of ``kind``, which they know as ``public``."""
     found: dict[str, T] = {}
     for plugin, implementation in implementations(hook):
         try:
             offered = list(call(implementation))
             if not all(isinstance(item, kind) for item in offered):
-                raise TypeError(f"{hook} must return a list of simrisk.plugin.{kind.__name__}")
+                raise TypeError(f"{hook} must return a list of {public}")
         except (Exception, SystemExit) as error:
             report(plugin, f"could not be loaded: {told(error)}")
             continue

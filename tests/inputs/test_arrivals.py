@@ -1,10 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.queues import poisson_day
-from simrisk import InputError, fit_arrival_counts, fit_arrivals
+from simrisk import InputError, fit_arrival_counts, fit_arrivals, fit_table
 
 BREAKS = np.array([0.0, 120, 180, 300, 480])
 RATES = np.array([0.5, 0.0, 1.5, 0.25])
@@ -158,3 +159,39 @@ def test_bad_times(cycles, settings, message):
 def test_bad_counts(counts, message):
     with pytest.raises(InputError, match=message):
         fit_arrival_counts(counts, [0, 1, 2])
+
+
+@given(
+    st.sampled_from([1 / 168, 1 / 24, 60, 3600, 3.6e6]) | st.floats(1e-3, 1e3),
+    st.sampled_from([1, 7, 8, 10, 24, 168]),
+)
+def test_change_points_do_not_depend_on_the_time_unit(unit, hours):
+    rng = np.random.default_rng(4)
+    days = [hours * rng.beta(2, 3, 300) for _ in range(5)]
+    fit = fit_arrivals(days, length=hours)
+    other = fit_arrivals([unit * day for day in days], length=unit * hours)
+    assert other.model.breaks / unit == pytest.approx(fit.model.breaks)
+    assert other.model.rates * unit == pytest.approx(fit.model.rates)
+
+
+@pytest.mark.parametrize("fit", ["piecewise", "spline"])
+@pytest.mark.parametrize("keys", [{}, {"hours": ["07:00", "24:00"]}, {"cycle": "week"}])
+def test_a_dated_log_has_the_same_round_stretches_in_every_unit(fit, keys):
+    rng = np.random.default_rng(5)
+    seconds = 86400 * (rng.integers(14, size=4000) + rng.beta(5, 4, 4000))
+    log = pd.DataFrame({"at": pd.Timestamp("2024-01-01") + pd.to_timedelta(seconds.round(), "s")})
+    ends = []
+    for unit, size in {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}.items():
+        fitted = fit_table(log, time_unit=unit, times="at", fit=fit, **keys)
+        ends.append([round(part.end * size, 3) for part in fitted.error.parts()])
+    assert ends == ends[:1] * 4
+    assert not any(end % 300 for end in ends[0])
+
+
+@pytest.mark.parametrize(("whole", "said"), [(0, "none of the 8"), (3, "3 of the 8")])
+def test_partly_watched_cycles_are_counted_as_observed(whole, said):
+    rng = np.random.default_rng(6)
+    watched = [(0, 10)] * whole + [[(0, 7), (3, 10)][n % 2] for n in range(8 - whole)]
+    days = [rng.uniform(a, b, 5 * (b - a)) for a, b in watched]
+    (warning,) = fit_arrivals(days, "leemis", length=10, observed=watched).warnings
+    assert warning.startswith(f"With {said} cycles watched throughout")

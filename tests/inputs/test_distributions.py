@@ -200,3 +200,9 @@ def test_warnings():
 def test_bad_input(values, family, message):
     with pytest.raises(InputError, match=message):
         fit_distribution(values, family)
+
+
+def test_a_code_is_no_outlier():
+    codes = np.random.default_rng(0).permutation([1, 2, 3] * 20 + [999])
+    assert any("lies far" in text for text in fit_distribution(codes, "empirical").warnings)
+    assert not any("lies far" in text for text in fit_distribution(codes, "categorical").warnings)

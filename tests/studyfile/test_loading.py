@@ -4,7 +4,7 @@ import pytest
 
 from simrisk.errors import InputError
 from simrisk.running.simulator import Simulator
-from simrisk.studyfile import load
+from simrisk.studyfile import StudyFile, load
 
 VALUES = '[inputs.a]\ndata = "data.csv"\nvalues = "x"\n'
 LOG = 'time_unit = "hours"\n[inputs.a]\ndata = "data.csv"\ntimes = "t"\n'
@@ -99,3 +99,18 @@ def test_a_path_with_backslashes(tmp_path, path):
     (tmp_path / "new" / "table.csv").write_text("x\n1\n2\n3\n")
     file = study(tmp_path, VALUES.replace("data.csv", path) + 'fit = "Exponential"')
     assert file.fit_inputs()["a"].mean() == 2
+
+
+@pytest.mark.parametrize(
+    "key",
+    sorted(StudyFile.model_fields.keys() - {"ccd", "scenarios", "collect", "simulator", "inputs"}),
+)
+@pytest.mark.parametrize("section", ["[inputs.a]", "[simulator]", "[collect]"])
+def test_a_misplaced_key_is_sent_to_the_top(tmp_path, section, key):
+    (tmp_path / "model.py").write_text("def run(run):\n    return 1.0\n")
+    text = f'{VALUES}[simulator]\nadapter = "function"\ntarget = "model.py:run"\n'
+    text += "[collect]\nwidths = {}\ncosts = {}\n"
+    # An input has a method of its own.
+    own = (section, key) == ("[inputs.a]", "method")
+    with pytest.raises(InputError, match="should be text" if own else f"{key} belongs at the top"):
+        study(tmp_path, text.replace(section, f"{section}\n{key} = 5")).create_simulator()

@@ -14,8 +14,8 @@ from simrisk.inputs.fits.rates import SMOOTH, Estimator, choose_rate, fit_piecew
 from simrisk.inputs.fitted import Kind
 from simrisk.inputs.models.distributions.base import Parametric
 
-Plotter = Callable[[Any, str], dict[str, Any]]
-"""Takes a fitted input and its name, and returns matplotlib figures by name."""
+Plotter = Callable[[Any, Any], object]
+"""Takes a fitted input, and the matplotlib axes on which to draw it."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class InputModel:
     keys: tuple[str, ...] = ()
     """The settings that it takes, as arguments and as keys of a study file."""
     plot: Plotter | None = None
-    """Draws figures to add to the usual ones of its kind."""
+    """Draws a figure to add to the usual ones of its kind."""
 
     @classmethod
     def distribution(cls, family: type[Parametric] | Family, plot: Plotter | None = None) -> Self:
@@ -66,7 +66,8 @@ _BUILT_IN = (
 @cache
 def input_models(kind: Kind) -> dict[str, InputModel]:
     """Return every model of one kind, by name."""
-    offered = offers("simrisk_input_models", InputModel, taken={model.name for model in _BUILT_IN})
+    taken = {model.name for model in _BUILT_IN}
+    offered = offers("simrisk_input_models", InputModel, "simrisk.plugin.InputModel", taken)
     return {model.name: model for model in (*_BUILT_IN, *offered.values()) if model.kind == kind}
 
 

@@ -16,8 +16,10 @@ def plot_fit(fitted: FittedInput, name: str = "input") -> dict[str, Plot]:
     else:
         plots = {"density": _density(name, fitted)}
         plots |= {"qq": _quantiles(name, fitted)} if fitted.observations else {}
-    own = input_model(fitted.kind, fitted.fit).plot
-    return plots | (own(fitted, name) if own else {})
+    if own := input_model(fitted.kind, fitted.fit).plot:
+        with drawing(f"{name}: {fitted.fit} fit") as (plots[fitted.fit], axes):
+            own(fitted, axes)
+    return plots
 
 
 def _unit(fitted: FittedInput) -> str | None:

@@ -32,7 +32,7 @@ class Adapter:
 
 @cache
 def _adapters() -> dict[str, Adapter]:
-    return offers("simrisk_adapters", Adapter)
+    return offers("simrisk_adapters", Adapter, "simrisk.Adapter")
 
 
 def create_simulator(adapter: str, settings: Mapping[str, Any], folder: Path) -> Simulator:

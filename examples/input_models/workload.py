@@ -1,0 +1,3 @@
+def run(run):
+    calls = len(run.inputs["arrivals"].times())
+    return {"calls": calls, "minutes": run.inputs["service"].sample(calls).sum()}
