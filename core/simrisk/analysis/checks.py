@@ -38,7 +38,7 @@ def varies(design: CheckDesign, outcomes: Mapping[str, Outcome]) -> Check:
 
 
 def reaches(name: str, design: CheckDesign, outcomes: Mapping[str, Outcome]) -> Check:
-    """Whether the model draws from an input, or failing that responds to it."""
+    """Tell whether the model draws from an input, or failing that responds to it."""
     uses = [outcomes[run.id].uses for run in design.runs]
     if any(seen and name in seen and seen[name].exposure for seen in uses):
         drawn = True
@@ -70,6 +70,6 @@ def all_checks(
 
 
 def remarks(outcomes: Iterable[Outcome], *, warnings: bool) -> list[str]:
-    """What the simulator had to say, each thing once."""
+    """Return what the simulator had to say, each thing once."""
     said = (r.text for outcome in outcomes for r in outcome.remarks if r.warning == warnings)
     return list(dict.fromkeys(said))

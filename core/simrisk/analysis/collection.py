@@ -17,7 +17,7 @@ _MOST_DATA = 1e6  # times the present amount
 
 @dataclass(frozen=True)
 class Advice:
-    """Forecast widths of the interval. They assume that the fits stay where they are."""
+    """The forecast widths of an interval. They assume that the fits stay where they are."""
 
     width_with_more: dict[str, dict[str, float]]
     """By input, then by multiple of its present data."""

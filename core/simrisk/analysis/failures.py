@@ -12,7 +12,7 @@ _LEVEL = 0.01
 
 
 def failure_doubts(runs: Sequence[RunSpec], failed: Sequence[bool], space: Space) -> list[str]:
-    """A warning if failures go with being shifted at all, or with the direction of any shift."""
+    """Warn if failures go with being shifted at all, or with the direction of any shift."""
     lost = np.array(failed)
     nothing = np.zeros(space.dimension)
     shifts = np.array(

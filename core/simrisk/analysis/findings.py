@@ -64,7 +64,7 @@ def forecast(
 
 @dataclass
 class Findings:
-    """Collects a method's conclusions, output by output."""
+    """A method's conclusions, collected output by output."""
 
     inputs: Mapping[str, FittedInput]
     outcomes: Outcomes
@@ -142,7 +142,7 @@ class Findings:
         ]
 
     def add_checks(self, design: CheckDesign) -> None:
-        """The failed checks that the whole study does not overrule, or report already."""
+        """Warn of the failed checks that the whole study does not overrule, or report already."""
         if any(run.id not in self.outcomes for run in design.runs):
             return
         checks = [repeats(design, self.outcomes)]

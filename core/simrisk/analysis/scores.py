@@ -15,7 +15,7 @@ _UNTOUCHED = Use(0.0, None, read_parameters=False)
 
 
 class Scores:
-    """Scores over their expected information, so that an output's slopes on them are its gradient.
+    """The scores over their expected information. An output's slopes on them are its gradient.
 
     An input's columns are zero if its scores cannot be trusted to show its whole effect: when the
     model read its parameters, or seldom drew from it.

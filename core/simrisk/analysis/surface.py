@@ -13,7 +13,7 @@ from simrisk.numerics import Floats
 
 @dataclass(frozen=True)
 class Curvature:
-    """Half the trace of the Hessian in standard coordinates, and the gradient found with it."""
+    """The half-trace of the Hessian in standard coordinates, and the gradient found with it."""
 
     mean: float
     variance: float
@@ -24,7 +24,7 @@ class Curvature:
 
 @dataclass(frozen=True)
 class SurfaceFit:
-    """What the central composite design adds to a bias."""
+    """The details that the central composite design adds to a bias."""
 
     points: int
     replications: int

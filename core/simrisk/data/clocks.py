@@ -20,7 +20,7 @@ _CLOCK = re.compile(CLOCK, re.IGNORECASE)
 
 
 def seconds_of(group: PatternGroup) -> Floats:
-    """Seconds after midnight in cells that match `CLOCK`, or NaN where no clock shows that."""
+    """Return the seconds after midnight in cells that match `CLOCK`; NaN if impossible."""
     hour, minute, second = (group.number(part) for part in "hms")
     valid = (minute < 60) & (second <= 60)
     if half := group.match["half"]:
@@ -31,14 +31,14 @@ def seconds_of(group: PatternGroup) -> Floats:
 
 
 def offsets_of(group: PatternGroup) -> Floats | float:
-    """Seconds ahead of UTC, or NaN if the cells do not say."""
+    """Return the seconds ahead of UTC, or NaN if the cells do not say."""
     if sign := group.match["sign"]:
         return (3600 * group.number("zh") + 60 * group.number("zm")) * (-1 if sign == "-" else 1)
     return 0.0 if group.match["utc"] else np.nan
 
 
 def read_clocks(cells: Sequence[str], pattern: re.Pattern[str] = _CLOCK) -> tuple[Floats, Floats]:
-    """Each cell's seconds after midnight and its offset, with NaN for what it lacks."""
+    """Read each cell's seconds after midnight and its offset, with NaN for what it lacks."""
     seconds, offsets = np.full((2, len(cells)), np.nan)
     for group in group_by_pattern(cells, pattern):
         seconds[group.rows], offsets[group.rows] = seconds_of(group), offsets_of(group)
@@ -46,5 +46,5 @@ def read_clocks(cells: Sequence[str], pattern: re.Pattern[str] = _CLOCK) -> tupl
 
 
 def clock_seconds(text: str) -> float:
-    """Seconds after midnight for "9:30", "09:30:15" or "9:30 pm"; NaN for anything else."""
+    """Return the seconds after midnight for "9:30", "09:30:15" or "9:30 pm"; else NaN."""
     return float(read_clocks([text.replace("\0", "?")])[0][0])

@@ -94,7 +94,7 @@ def _whole_numbers(table: Table, column: str) -> Floats:
 
 
 def _width(starts: Floats, alone: float) -> float:
-    """The usual step from one start to the next."""
+    """Return the usual step from one start to the next."""
     steps = np.diff(np.unique(starts))
     return float(np.quantile(steps, 0.5, method="lower")) if len(steps) else alone
 
@@ -189,7 +189,7 @@ def _select_dates(
 
 
 def _columns_within(table: Table, columns: Sequence[str], calendar: Calendar) -> Sequence[str]:
-    """The columns that fill the cycle, checked against the times in their names."""
+    """Return the columns that fill the cycle, checked against the times in their names."""
     width = calendar.span / len(columns)
     reading = (
         f"the {len(columns)} columns of counts as equal intervals from {calendar.clock(0)} to "
@@ -214,7 +214,7 @@ def _columns_within(table: Table, columns: Sequence[str], calendar: Calendar) ->
 
 
 def _named_time(column: str) -> float:
-    """The first time in a name such as "07:30", "7-8", "h07" or "7am"."""
+    """Return the first time in a name such as "07:30", "7-8", "h07" or "7am"."""
     match = re.match(
         r"\D*?(\d{1,2}:\d\d|\d{1,2} ?[ap]m)|(?:h|hr|hour)[ _]?(\d{1,2})$|(\d{1,2}) ?- ?\d",
         column,
@@ -224,7 +224,7 @@ def _named_time(column: str) -> float:
 
 
 def _agree(named: Floats, start: float, width: float) -> bool:
-    """Whether the names give the intervals' starts, or their ends, on a 12- or 24-hour clock."""
+    """Tell whether the names give the intervals' starts or ends, on a 12- or 24-hour clock."""
     period = DAY if (named >= 13 * 3600).any() else DAY / 2
     starts = start + width * np.arange(len(named))
     return any(not ((starts + shift - named) % period).any() for shift in (0, width))

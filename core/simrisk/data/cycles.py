@@ -17,7 +17,7 @@ EmptyDays = Literal["skip", "zero"]
 
 
 def weekday(days: Integers) -> Integers:
-    """Monday is 0."""
+    """Return the day of the week, with 0 for Monday."""
     return (days + _EPOCH_WEEKDAY) % 7
 
 
@@ -54,7 +54,7 @@ class Calendar:
 
     @property
     def span(self) -> float:
-        """Seconds in the cycle."""
+        """The number of seconds in the cycle."""
         return self.window * len(self.day_offsets)
 
     @property
@@ -63,7 +63,7 @@ class Calendar:
         return self.span / self.seconds_per_unit
 
     def clock(self, time: float) -> str:
-        """A simulator time as "09:30", or in a week as "Mon 09:30"."""
+        """Name a simulator time as "09:30", or in a week as "Mon 09:30"."""
         seconds = round(time * self.seconds_per_unit, 3)
         rank = min(max(int(seconds // self.window), 0), len(self.day_offsets) - 1)
         day, minute = divmod(round((self.start + seconds - rank * self.window) / 60), 1440)
@@ -74,7 +74,7 @@ class Calendar:
         return f"{WEEKDAYS[day % 7]} {text}" if self.weekly else text
 
     def time_of(self, clock: str) -> float:
-        """The simulator time that ``clock`` names."""
+        """Return the simulator time that ``clock`` names."""
         match = re.fullmatch(rf"(?:({'|'.join(WEEKDAYS)})[a-z]*\s+)?(.*)", clock.strip(), re.I)
         seconds = clock_seconds(match[2]) if match else np.nan
         if not match or np.isnan(seconds) or bool(match[1]) != self.weekly:
@@ -90,15 +90,15 @@ class Calendar:
         return seconds / self.seconds_per_unit
 
     def locate(self, moments: Floats) -> tuple[Integers, Floats]:
-        """The day to whose hours each moment belongs, and the seconds since their start."""
+        """Return the day to whose hours each moment belongs, and the seconds since they began."""
         overnight = self.start + self.window > DAY
         days = np.floor((moments - (self.start if overnight else 0)) / DAY).astype(np.int64)
         return days, moments - (days * DAY + self.start)
 
     def cycle_start(self, days: Integers) -> Integers:
-        """The first day of each day's cycle."""
+        """Return the first day of each day's cycle."""
         return days - (weekday(days) - self.weekdays[0]) % 7 if self.weekly else days
 
     def days_of(self, starts: Integers) -> Integers:
-        """The days of the cycles that start on these, a row for each cycle."""
+        """Return the days of the cycles that start on these, a row for each cycle."""
         return np.add.outer(starts, self.day_offsets)

@@ -44,12 +44,12 @@ class Stamps:
 
 
 def day_number(day: date) -> int:
-    """Days since 1970."""
+    """Count the days since 1970."""
     return (day - _EPOCH).days
 
 
 def day_name(day: float) -> str:
-    """A day number as an ISO date."""
+    """Write a day number as an ISO date."""
     return str(_EPOCH + timedelta(days=int(day)))
 
 
@@ -68,7 +68,7 @@ def read_stamps(table: Table, columns: Sequence[str], *, whole_hours: bool = Fal
 
 
 def clock_column(table: Table, column: str, *, whole_hours: bool = False) -> tuple[Floats, Floats]:
-    """The seconds after midnight and the offsets in a column of times of day."""
+    """Read the seconds after midnight and the offsets in a column of times of day."""
     codes, distinct = pd.factorize(table.cells(column))
     # Spreadsheets store a time of day as a moment on their day zero, or as a share of a day.
     cells = [cell[11:] if cell.startswith("1899-12-3") else cell for cell in distinct.tolist()]
@@ -88,7 +88,7 @@ def clock_column(table: Table, column: str, *, whole_hours: bool = False) -> tup
 
 
 def warn_of_bare_dates(table: Table, stamps: Stamps) -> None:
-    """Spreadsheets show midnight as a bare date, so a few are to be expected among times."""
+    """Warn of many dates with no time. A few are usual, as spreadsheets show midnight so."""
     if (bare := np.isnan(stamps.clocks)).any() and not bare.all():
         table.warn(
             f"read {counted(int(bare.sum()), 'date')} with no time of day as midnight "
@@ -153,7 +153,7 @@ def _serial_seconds(table: Table, column: str) -> Floats | None:
 
 
 def _days(table: Table, column: str, texts: list[str], codes: Integers) -> Floats:
-    """The day of each kept row, in the one order that suits all of the column's ``texts``."""
+    """Read the day of each kept row, in the one order that suits all the column's ``texts``."""
     orders: Sequence[DateOrder] = (table.date_order,) if table.date_order else _ORDERS
     if all(re.match(r"\d{4}-|$", text) for text in texts):
         orders = ("ymd",)
@@ -184,7 +184,7 @@ def _days(table: Table, column: str, texts: list[str], codes: Integers) -> Float
 
 
 def _day(text: str, order: str) -> float:
-    """The day number, or NaN if the text is no date in this order."""
+    """Return the day number, or NaN if the text is no date in this order."""
     text = _WEEKDAY.sub("", text.casefold().removeprefix("'"))
     if text.isdecimal() and len(text) in (6, 8):
         sizes = [len(text) - 4 if part == "y" else 2 for part in order]

@@ -41,7 +41,7 @@ def _find_header(lines: list[str], columns: Sequence[str]) -> tuple[int, str]:
 
 
 def read_delimited(text: str, name: str, columns: Sequence[str], *, only: bool) -> Table:
-    """The header is the line, and the delimiter the mark, that show most of the columns."""
+    """Read text, taking as header and delimiter those that show most of the columns."""
     if not text or text.isspace():
         raise InputError(f"{name} is empty.")
     lines = [line[1] for line in islice(_LINE.finditer(text), HEADER_WITHIN)]
@@ -83,7 +83,7 @@ def _blocks(text: str, start: int) -> Iterator[str]:
 
 
 def _parse(body: str, delimiter: str, whole: list[bool], name: str, first_row: int) -> pd.DataFrame:
-    """Of a column not wanted ``whole``, keep enough bytes to tell a label or a decimal mark."""
+    """Parse the rows. A column not wanted ``whole`` keeps enough for a label or decimal mark."""
     width = len(whole)
     kinds = ["O" if w else "S16" if i else "S32" for i, w in enumerate(whole)] + ["S1"] * 2
     # The parser takes its width from the first line. Spare cells let overlong rows be seen.

@@ -31,7 +31,7 @@ class PatternGroup:
     _characters: NDArray[np.uint8]
 
     def number(self, group: str) -> Floats:
-        """The digits in a group as one whole number, for each cell. 0 if there are none."""
+        """Read the digits in a group as one whole number, for each cell. 0 if there are none."""
         places = [i for i in range(*self.match.span(group)) if self.match.string[i] == "0"]
         value: NDArray[Any] = np.zeros(len(self.rows), np.int32 if len(places) < 10 else np.float64)
         for place in places:
@@ -40,11 +40,11 @@ class PatternGroup:
         return value.astype(np.float64)
 
     def fraction(self, group: str) -> Floats:
-        """The same as the digits after a decimal mark."""
+        """Read the digits in a group as those after a decimal mark."""
         return self.number(group) / float(10 ** len(self.match[group] or ""))
 
     def text(self, group: str, index: int) -> str:
-        """A group as one of the cells has it."""
+        """Return a group as one of the cells has it."""
         start, end = self.match.span(group)
         return self._text[self._starts[index] + start : self._starts[index] + end]
 

@@ -21,7 +21,7 @@ _TWO_PARTS = {
 
 
 def as_seconds(table: Table, column: str) -> Floats | None:
-    """The kept rows in seconds, or None if most of the column is not written this way."""
+    """Read the kept rows in seconds, or None if most of the column is not written this way."""
     codes, distinct = pd.factorize(table.cells(column))
     cells = distinct.tolist()
     if 2 * sum(":" in cell for cell in cells) < len(cells):

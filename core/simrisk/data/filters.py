@@ -18,7 +18,7 @@ Value = str | bool | int | float
 
 @dataclass(frozen=True)
 class Condition:
-    """What a cell must satisfy for its row to be kept. Both bounds are strict."""
+    """The test that a cell must pass for its row to be kept. Both bounds are strict."""
 
     one_of: Sequence[Value] | None = None
     none_of: Sequence[Value] = ()

@@ -13,7 +13,7 @@ from simrisk.errors import InputError, suggest
 
 
 def as_text(cell: object) -> str:
-    """A cell written so that it can be read in only one way."""
+    """Write a cell so that it can be read in only one way."""
     if isinstance(cell, str):
         return cell.replace("\0", "").strip()
     if isinstance(cell, timedelta):
@@ -28,7 +28,7 @@ def as_text(cell: object) -> str:
 
 
 def positions(names: Sequence[str], columns: Sequence[str], name: str) -> list[int]:
-    """Where the columns and their namesakes are, and the first, in which totals are labelled."""
+    """Find the columns and their namesakes, and the first, in which totals are labelled."""
     keys = [column_key(each) for each in names]
     for column in columns:
         if column_key(column) not in keys:
@@ -38,7 +38,7 @@ def positions(names: Sequence[str], columns: Sequence[str], name: str) -> list[i
 
 
 def read_frame(frame: pd.DataFrame, name: str, columns: Sequence[str]) -> Table:
-    """The index serves as columns too. Rows are numbered from 0, as ``iloc`` takes them."""
+    """Read a DataFrame and its index. Rows are numbered from 0, as ``iloc`` takes them."""
     if not isinstance(frame.index, pd.RangeIndex):
         hidden = [level for level in frame.index.names if level in frame.columns]
         frame = frame.reset_index(drop=bool(hidden), allow_duplicates=True)

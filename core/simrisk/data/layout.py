@@ -20,19 +20,19 @@ _UNIT = re.compile(
 
 
 def likeness(row: Sequence[str], columns: Sequence[str]) -> tuple[int, int]:
-    """How much a row looks like the header: the wanted names in it, then its filled cells."""
+    """Score a row as the header: by the wanted names in it, then by its filled cells."""
     keys = {column_key(cell) for cell in row}
     return sum(column_key(column) in keys for column in columns), sum(map(bool, row))
 
 
 def filled(frame: pd.DataFrame, position: int) -> Mask:
-    """Which cells of a column are not empty."""
+    """Mark the cells of a column that are not empty."""
     cells = frame[position].to_numpy()
     return cells.astype(bool) if cells.dtype == object else np.asarray(cells != b"")
 
 
 def tabulate(frame: pd.DataFrame, names: list[str], name: str, delimiter: str | None) -> Table:
-    """The table without its empty rows."""
+    """Return the table without its empty rows."""
     used = filled(frame, 0)
     for position in range(1, len(names)):
         if not used.all():
@@ -68,7 +68,7 @@ def _leave_out_units(table: Table, columns: Sequence[str]) -> None:
 
 
 def _leave_out_headers(table: Table, column: str) -> None:
-    """Files joined end to end repeat their header."""
+    """Leave out repeats of the header, which files joined end to end have."""
     cells = table.cells(column).to_numpy()
     header = table.names[table.position(column)]
     if {header}.isdisjoint(cells):

@@ -118,7 +118,7 @@ def _group(times: Floats, index: Integers, cycles: int) -> list[Floats]:
 def _warn_of_cut_ends(
     table: Table, calendar: Calendar, cycles: list[Floats], starts: Integers
 ) -> None:
-    """An export that begins or ends in mid-cycle looks like a spell with no demand."""
+    """Warn of an export that begins or ends in mid-cycle, which looks like a lull."""
     if len(cycles) < 3:
         return
     others = np.concatenate(cycles[1:-1])

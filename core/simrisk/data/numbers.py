@@ -26,7 +26,7 @@ _PLAIN = {
 
 
 def numbers(table: Table, column: str) -> Floats:
-    """The numbers in the kept rows. Any other cell is an error."""
+    """Read the numbers in the kept rows. Any other cell is an error."""
     values = numbers_or_nan(table, column)
     if (bad := np.isnan(values)).any():
         cell = table.cells(column).iloc[int(bad.argmax())]
@@ -45,7 +45,7 @@ def numbers(table: Table, column: str) -> Floats:
 
 
 def numbers_or_nan(table: Table, column: str) -> Floats:
-    """The numbers in the kept rows, with NaN for any other cell."""
+    """Read the numbers in the kept rows, with NaN for any other cell."""
     mark = table.decimal or _decimal_mark(table, column)
     number, plain = _NUMBER[mark], _PLAIN[mark]
 
@@ -73,7 +73,7 @@ def settle_counts(table: Table, columns: Sequence[str]) -> None:
 
 
 def _evident_marks(cells: Iterable[str]) -> list[Decimal]:
-    """The decimal mark of each cell that can be read in only one way."""
+    """Return the decimal mark of each cell that can be read in only one way."""
     return [
         "." if point else ","
         for cell in cells

@@ -16,7 +16,7 @@ _CHANGE = "in which the clocks change"
 
 @dataclass(frozen=True)
 class Placed:
-    """Where the kept rows fall."""
+    """The cycle in which each kept row falls, and its place there."""
 
     starts: Integers
     """The first day of each observed cycle, whether or not it has rows."""
@@ -84,7 +84,7 @@ def keep_chosen(table: Table, calendar: Calendar, moments: Floats) -> Integers:
 
 
 def whole_cycles(table: Table, calendar: Calendar, days: Integers) -> tuple[Integers, Integers]:
-    """For rows that each hold a cycle: the first days of those kept, and of those observed."""
+    """Choose among rows that each hold a cycle. Return the first days kept, and those observed."""
     rows = _Rows(table, calendar, days)
     rows.keep_days()
     starts = _observed(rows)
@@ -132,13 +132,13 @@ def _outside(calendar: Calendar, days: Integers) -> Mask:
 
 
 def _excluded(calendar: Calendar, days: Integers) -> Mask:
-    """A day is excluded if more of the ranges have begun by then than have ended before it."""
+    """Mark the days by which more of the excluded ranges have begun than have ended."""
     firsts, lasts = np.sort(np.reshape(calendar.excluded, (-1, 2)), axis=0).T
     return np.asarray(np.searchsorted(firsts, days, "right") > np.searchsorted(lasts, days))
 
 
 def _observed(rows: _Rows) -> Integers:
-    """The first days of the cycles that count, given the rows on chosen days."""
+    """Return the first days of the cycles that count, given the rows on chosen days."""
     table, calendar = rows.table, rows.calendar
     seen = np.unique(calendar.cycle_start(pd.unique(rows.days)))
     first, last = seen[0], seen[-1]
@@ -173,7 +173,7 @@ def _observed(rows: _Rows) -> Integers:
 
 
 def _partial(calendar: Calendar, starts: Integers, dates: Integers) -> Mask:
-    """Which cycles take in dates before or after the log."""
+    """Mark the cycles that take in dates before or after the log."""
     days = calendar.days_of(starts)
     first, last = int(dates.min()), int(dates.max())
     overnight = calendar.start + calendar.window > DAY

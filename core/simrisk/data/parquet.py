@@ -10,12 +10,12 @@ from simrisk.errors import InputError
 
 
 def is_parquet(raw: bytes) -> bool:
-    """Whether the file starts with Parquet's mark and is not text that happens to."""
+    """Tell whether the file starts with Parquet's mark and is not text that happens to."""
     return raw.startswith(b"PAR1") and (raw.endswith(b"PAR1") or b"\0" in raw[:4096])
 
 
 def read_parquet(raw: bytes, name: str, columns: Sequence[str]) -> pd.DataFrame:
-    """Only the columns that are needed are unpacked."""
+    """Read a Parquet file, unpacking only the columns that are needed."""
     try:
         import pyarrow
         from pyarrow import parquet

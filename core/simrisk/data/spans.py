@@ -33,7 +33,7 @@ class Span:
 
 
 def read_spans(table: Table, span: Span) -> Floats:
-    """The seconds from start to end in each row that the table keeps afterwards."""
+    """Read the seconds from start to end in each row that the table keeps afterwards."""
     for column in span.columns:
         table.leave_out_blanks(column)
     if len(span.start) == len(span.end) == 1 and _holds_numbers(table, span.start[0]):

@@ -37,30 +37,30 @@ def per_distinct(cells: Cells, read: Callable[[Cells], Floats]) -> Floats:
 
 
 def shown(cell: str | bytes) -> str:
-    """A cell of any column as text."""
+    """Return a cell of any column as text."""
     return cell if isinstance(cell, str) else cell.decode(errors="ignore")
 
 
 def is_blank(cells: Cells) -> Mask:
-    """Which cells are empty or hold a usual mark for a missing value."""
+    """Mark the cells that are empty or hold a usual mark for a missing value."""
     if _BLANKS.isdisjoint(cells.to_numpy()):
         return np.zeros(len(cells), dtype=bool)
     return np.fromiter(map(_BLANKS.__contains__, cells.to_numpy()), dtype=bool)
 
 
 def listing(items: Iterable[object], most: int = 5) -> str:
-    """The first few items, for a message."""
+    """List the first few items, for a message."""
     texts = [str(item) for item in items]
     return ", ".join(texts[:most]) + (", ..." if len(texts) > most else "")
 
 
 def counted(number: int, noun: str) -> str:
-    """Such as "1 row" or "1,200 rows"."""
+    """Write a count with its noun, such as "1 row" or "1,200 rows"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def column_key(name: str) -> str:
-    """What two spellings of one column name have in common."""
+    """Return what two spellings of one column name have in common."""
     key = fold(name).replace(" ", "").replace("_", "")
     # A workbook shows 9:00 in a header that it stores as 09:00:00.
     clock = re.fullmatch(r"0?(\d+:\d\d)(:00)?", key)
@@ -92,15 +92,15 @@ class Table:
 
     @property
     def row_numbers(self) -> Integers:
-        """Those of the rows still kept."""
+        """The numbers of the rows still kept."""
         return self.frame.index.to_numpy(dtype=np.int64)[self.kept]
 
     def row(self, index: int) -> list[str]:
-        """The cells at a position among all rows."""
+        """Return the cells at a position among all rows."""
         return [shown(self.frame[column].iat[index]) for column in self.frame]
 
     def position(self, column: str) -> int:
-        """Where a column is. Letter case and spacing matter only between namesakes."""
+        """Find a column. Letter case and spacing matter only between namesakes."""
         found = [i for i, name in enumerate(self.names) if name == column] or [
             i for i, name in enumerate(self.names) if column_key(name) == column_key(column)
         ]
@@ -114,7 +114,7 @@ class Table:
         return found[0]
 
     def whole(self, column: str) -> Cells:
-        """A column with the rows left out too: they are evidence of how it is written."""
+        """Return a column with the rows left out too: they are evidence of how it is written."""
         position = self.position(column)
         if position not in self._trimmed:
             texts = np.fromiter(
@@ -126,7 +126,7 @@ class Table:
         return self._trimmed[position]
 
     def cells(self, column: str) -> Cells:
-        """A column, in the rows still kept."""
+        """Return a column, in the rows still kept."""
         return self.whole(column) if self.kept.all() else self.whole(column)[self.kept]
 
     def leave_out(self, unwanted: Mask, reason: str, advice: str = "") -> None:
@@ -158,7 +158,7 @@ class Table:
             self.warnings.append(message)
 
     def cell_error(self, column: str, index: int, problem: str) -> InputError:
-        """An error about a cell, given its position among the kept rows."""
+        """Make an error about a cell, given its position among the kept rows."""
         cell = self.cells(column).iloc[index]
         shown = cell if len(cell) <= 60 else cell[:60] + "..."
         return InputError(

@@ -28,13 +28,13 @@ _CODE_PAGES = (
 
 
 def fold(text: str) -> str:
-    """The text without differences of letter case, spacing or Unicode form."""
+    """Return the text without differences of letter case, spacing or Unicode form."""
     plain = unicodedata.normalize("NFKC", text).replace("\ufeff", "").replace("\u200b", "")
     return " ".join(plain.casefold().split())
 
 
 def read_bytes(path: Path) -> bytes:
-    """The content of a file that the user named."""
+    """Read the content of a file that the user named."""
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file.")
@@ -53,7 +53,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(raw: bytes, name: str, expected: Sequence[str] = ()) -> str:
-    """Text with plain line ends. ``expected`` words choose among legacy code pages."""
+    """Decode text, with plain line ends. ``expected`` words choose among legacy code pages."""
     try:
         text = raw.decode(_unicode_encoding(raw))
     except UnicodeDecodeError as error:

@@ -20,7 +20,7 @@ _UNIT_WORDS = {
 
 
 def read_values(table: Table, column: str) -> tuple[Floats, str | None]:
-    """The value in each row that the table keeps afterwards, and their unit if it is known."""
+    """Read the value in each row that the table keeps afterwards, and any known unit."""
     table.leave_out_blanks(column)
     cells = table.cells(column)
     if all(cell.casefold() in ("true", "false") for cell in cells):

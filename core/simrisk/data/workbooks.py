@@ -62,7 +62,7 @@ def read_workbook(raw: bytes, name: str, columns: Sequence[str], sheet: str | No
 
 
 def _check_size(raw: bytes, name: str) -> None:
-    """A small archive can unpack to a huge one, or put one cell at the far corner of a sheet."""
+    """Refuse a small archive that unpacks to a huge one, or has a cell in a far corner."""
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         check_unpacked(name, sum(member.file_size for member in archive.infolist()))
         for member in archive.infolist():

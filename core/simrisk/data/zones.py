@@ -20,7 +20,7 @@ def _gap(later: pd.DatetimeIndex, earlier: pd.DatetimeIndex) -> Floats:
 
 
 def on_the_wall(table: Table, written: Floats, offsets: Floats) -> Floats:
-    """What the place's clock showed. Times with no offset are taken to show that already."""
+    """Convert times to the place's clock. Those with no offset are taken to be on it."""
     marked = ~np.isnan(offsets)
     if table.zone is None:
         distinct = np.unique(offsets[marked])
@@ -43,20 +43,20 @@ def on_the_wall(table: Table, written: Floats, offsets: Floats) -> Floats:
 
 
 def in_utc(zone: ZoneInfo, written: Floats, offsets: Floats) -> Floats:
-    """The instants. NaN for a time with no offset in an hour that is repeated or skipped."""
+    """Convert times to UTC. One with no offset in a repeated or skipped hour becomes NaN."""
     wall = _stamps(written)
     placed = wall.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
     return written - np.where(np.isnan(offsets), _gap(wall, placed.tz_convert(None)), offsets)
 
 
 def never_shown(zone: ZoneInfo, wall: Floats) -> Mask:
-    """Which times fall in an hour that the clocks skipped."""
+    """Mark the times that fall in an hour that the clocks skipped."""
     either = np.ones(len(wall), dtype=bool)
     return np.asarray(_stamps(wall).tz_localize(zone, ambiguous=either, nonexistent="NaT").isna())
 
 
 def changes_within(zone: ZoneInfo, starts: Floats, length: float) -> Mask:
-    """Which stretches of wall-clock time take in part of a repeated or skipped hour."""
+    """Mark the stretches of wall-clock time that take in a repeated or skipped hour."""
 
     def offset(seconds: float, fold: int) -> timedelta | None:
         moment = datetime(1970, 1, 1, tzinfo=zone) + timedelta(seconds=seconds)

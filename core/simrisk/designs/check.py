@@ -15,7 +15,7 @@ _PROBE = 3.0  # standard errors: enough to show, and not much further than a pat
 
 @dataclass(frozen=True)
 class CheckDesign:
-    """Seeds A, B, A, of which the last two are a study's first nominal runs; then the probes."""
+    """The runs on seeds A, B, A, the last two being the first nominal runs; then the probes."""
 
     repeat: RunSpec
     other: RunSpec

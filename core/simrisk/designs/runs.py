@@ -15,7 +15,7 @@ _NONE: Mapping[str, Any] = {}  # shared, since a large study keeps all its runs 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class RunSpec:
-    """All that a run's result may depend on, given the fitted inputs."""
+    """A run as data: all that its result may depend on, given the fitted inputs."""
 
     id: str
     seed: int
@@ -43,7 +43,7 @@ def _resampled(fitted: FittedInput, name: str, seed: int) -> Model:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Use:
-    """What a run took from one input."""
+    """A record of what a run took from one input."""
 
     exposure: float
     """How much of the stream it saw; 0 if it drew nothing."""
@@ -55,7 +55,7 @@ class Use:
 
 @dataclass(frozen=True, slots=True)
 class Remark:
-    """Something that an adapter wants the user to know."""
+    """A note from an adapter to the user."""
 
     text: str
     warning: bool
@@ -63,7 +63,7 @@ class Remark:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Outcome:
-    """What came of a run: finite outputs by name, or the reason why there are none."""
+    """The result of a run: finite outputs by name, or the reason why there are none."""
 
     id: str
     outputs: Mapping[str, float] = field(default_factory=dict)

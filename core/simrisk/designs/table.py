@@ -23,7 +23,7 @@ class Design:
         return len(self.runs)
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row per run, indexed by its id: the seed, and every input's parameters."""
+        """Make a table with a row for each run, by id: its seed, and every input's parameters."""
         import pandas as pd
 
         rows = {
@@ -33,7 +33,7 @@ class Design:
 
 
 def parameter_columns(run: RunSpec, inputs: Mapping[str, FittedInput]) -> dict[str, Any]:
-    """A run's parameters, one number to a name, such as "arrivals.rates[0]"."""
+    """Return a run's parameters, one number to a name, such as "arrivals.rates[0]"."""
     row: dict[str, Any] = {}
     for name, fitted in inputs.items():
         for key, value in run.state(name, fitted).parameters.items():

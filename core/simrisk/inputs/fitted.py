@@ -22,7 +22,7 @@ Observed = TypeVar("Observed", Values, Arrivals)
 
 
 class _Fit(Generic[Observed]):
-    """What both kinds of fitted input share."""
+    """The members that both kinds of fitted input have."""
 
     model: Model
     warnings: tuple[str, ...] = ()

@@ -18,7 +18,7 @@ _CLOCK = (1, 2, 5, 10, 15, 30)
 
 @dataclass(frozen=True)
 class Source:
-    """Where an input's observations came from, when a study file named them."""
+    """The file that an input's observations came from, and what was left out of it."""
 
     file: str
     rows: int
@@ -34,7 +34,7 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """Observed values, in the order given."""
+    """A sample of values, in the order given."""
 
     values: Floats
     rows: NDArray[np.int64] | None = None
@@ -93,7 +93,7 @@ class Arrivals:
 
     @cached_property
     def pooled(self) -> Floats:
-        """All cycles' times together, in order."""
+        """The times of all cycles together, in order."""
         return np.sort(np.concatenate(self.times or [np.empty(0)]))
 
     def totals(self, bins: int) -> tuple[Floats, Floats]:

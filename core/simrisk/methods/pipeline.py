@@ -39,7 +39,7 @@ def _stages(
     outcomes: Outcomes,
     scenarios: Scenarios,
 ) -> Stages[Findings]:
-    """``share`` is the plan less the runs that ``composite`` has set aside."""
+    """Yield the stages. ``share`` is the plan less the runs that ``composite`` has set aside."""
     method = (
         _rounds(plan, outcomes, scenarios)
         if plan.precision

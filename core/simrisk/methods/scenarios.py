@@ -36,7 +36,7 @@ class Scenarios:
         self._differences: set[str] = set()
 
     def expand(self, run: RunSpec) -> list[RunSpec]:
-        """The run in each scenario. Scenarios are numbered, since a name could be any text."""
+        """Copy the run for each scenario. The copies are numbered, as a name could be any text."""
         if not self.named and not self.options[""]:
             return [run]
         return [
@@ -57,7 +57,7 @@ class Scenarios:
         return column in self._differences
 
     def merge(self, run: str, outcomes: Sequence[Outcome]) -> Outcome:
-        """One outcome from a run's outcomes in every scenario, in order."""
+        """Make one outcome from a run's outcomes in every scenario, in order."""
         if not self.named:
             return outcomes[0]
         outputs = {}
@@ -74,7 +74,7 @@ class Scenarios:
 
 
 def _joint_use(outcomes: Sequence[Outcome]) -> dict[str, Use] | None:
-    """The scenarios share each stream, so whichever drew most has the score of all they drew."""
+    """Merge the scenarios' uses. They share streams, so the longest has every draw's score."""
     joint: dict[str, Use] = {}
     for outcome in outcomes:
         if outcome.uses is None:

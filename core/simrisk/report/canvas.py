@@ -31,7 +31,7 @@ class Plot(Figure):
         return text.getvalue()
 
     def data_url(self) -> str:
-        """As an image, so that nothing in it can act on the page."""
+        """Encode the figure as an image, so that nothing in it can act on the page."""
         return "data:image/svg+xml;base64," + base64.b64encode(self._repr_svg_().encode()).decode()
 
 
@@ -52,7 +52,7 @@ def label(text: str, most: int = 22) -> str:
 
 
 def name_rows(axes: Axes, names: list[str]) -> None:
-    """Rows 0, 1, ... from the top."""
+    """Label the rows 0, 1 and so on, from the top."""
     axes.set_yticks(range(len(names)), [label(name) for name in names], parse_math=False)
     axes.set_ylim(len(names) - 0.4, -0.7)
     axes.tick_params(axis="y", length=0)

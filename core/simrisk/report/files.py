@@ -16,7 +16,7 @@ def result_text(result: ResultRecord) -> str:
 
 
 def result_files(result: ResultRecord, origin: Origin) -> Iterable[tuple[str, str]]:
-    """Each file's name and text, the most needed first."""
+    """Yield each file's name and text, the most needed first."""
     yield "result.json", result_text(result)
     # The byte-order mark is how Excel knows that a CSV file is UTF-8.
     yield (
@@ -28,7 +28,7 @@ def result_files(result: ResultRecord, origin: Origin) -> Iterable[tuple[str, st
 
 
 def _contributions(result: ResultRecord) -> list[dict[str, object]]:
-    """A row for each stretch of an arrival input, and one for each other input."""
+    """Return a row for each stretch of an arrival input, and one for each other input."""
     rows: list[dict[str, object]] = []
     for name, output in result.outputs.items():
         for source, variance in output.contributions.items():
@@ -68,7 +68,7 @@ def csv_text(rows: Sequence[Mapping[str, object]]) -> str:
 
 
 def _as_text(value: object) -> object:
-    """Text that a spreadsheet would take for a formula gets the mark that keeps it text."""
+    """Mark as text whatever a spreadsheet would take for a formula."""
     if not isinstance(value, str):
         return value
     value = value.replace("\r", " ")  # a bare return would start a row

@@ -19,7 +19,7 @@ _MOST_INPUTS = 20
 
 @dataclass(frozen=True)
 class Origin:
-    """How a result was made, if from a study file."""
+    """The title, command and study file behind a result."""
 
     title: str = "Simulation study"
     command: str | None = None

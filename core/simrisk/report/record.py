@@ -16,7 +16,7 @@ FORMAT = 1
 
 @dataclass(frozen=True, repr=False)
 class ResultRecord:
-    """What a study found, as the verdict, the report and the files read it."""
+    """The findings of a study, as the verdict, the report and the files read them."""
 
     outputs: dict[str, OutputResult]
     """With scenarios, those of the baseline."""

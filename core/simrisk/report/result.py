@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class Result(ResultRecord):
-    """What a study found. Print it for the verdict in words."""
+    """The findings of a study. Print it for the verdict in words."""
 
     def forecast(self, output: str, extra: Mapping[str, float]) -> float:
         """Forecast an interval's width with ``extra`` observations of some inputs.

@@ -19,7 +19,7 @@ from simrisk.report.text import percent
 
 
 def plot_output(result: ResultRecord, name: str) -> dict[str, Plot]:
-    """Those that apply of "interval", "sources", "time/INPUT", "bias", "scenarios" and "data"."""
+    """Draw what applies of "interval", "sources", "time/INPUT", "bias", "scenarios" and "data"."""
     output, plots = result.outputs[name], {}
     if output.interval[0] < output.interval[1]:
         plots["interval"] = _interval(name, output)
@@ -75,7 +75,7 @@ def _sources(name: str, shares: Mapping[str, float]) -> Plot:
 
 
 def _by_time(title: str, stretches: list[Stretch], fitted: FittedArrivals) -> Plot:
-    """Stretches differ in length, so a bar's area is its share."""
+    """Draw the error by stretch. They differ in length, so a bar's area is its share."""
     starts, widths, shares = np.array([(s.start, s.end - s.start, s.variance) for s in stretches]).T
     shares /= shares.sum()
     with drawing(title, 2.0) as (figure, axes):

@@ -62,7 +62,7 @@ def span(output: OutputResult, ends: tuple[float, float]) -> str:
 
 
 def understatement(output: OutputResult) -> str:
-    """How much too narrow the usual interval is, if that is worth saying."""
+    """Say how much too narrow the usual interval is, if that is worth saying."""
     usual, width = _width(output.replication_interval), _width(output.interval)
     if not 0 < 1.5 * usual <= width <= 1e4 * usual:
         return ""
@@ -70,7 +70,7 @@ def understatement(output: OutputResult) -> str:
 
 
 def statements(output: OutputResult, inputs: Mapping[str, FittedInput]) -> dict[str, str]:
-    """What there is to say of one output, by subject."""
+    """Return what there is to say of one output, by subject."""
     comparison = "; ".join(filter(None, ["replication noise alone", understatement(output)]))
     honest = span(output, output.interval)
     return {
@@ -110,7 +110,7 @@ def describe_plan(output: str, plan: CollectionPlan, inputs: Mapping[str, Fitted
 
 
 def error_shares(output: OutputResult) -> dict[str, float]:
-    """The largest sources of variance in order, and replication noise last."""
+    """Return the largest sources of variance in order, and replication noise last."""
     total = output.input_variance + output.simulation_variance
     variances = output.contributions or {"the inputs": output.input_variance}
     ranked = sorted(variances.items(), key=lambda item: -item[1])
@@ -126,7 +126,7 @@ def _sources(output: OutputResult) -> str:
 
 
 def _near_ties(output: OutputResult, name: str) -> str:
-    """A caveat, if simulation noise leaves it open whether ``name`` contributes most."""
+    """Name the inputs that, for all simulation noise shows, may contribute more than ``name``."""
     shares, errors = output.contributions, output.contributions_se
     close = [
         other
@@ -140,7 +140,7 @@ def _near_ties(output: OutputResult, name: str) -> str:
 
 
 def plain_answer(output: OutputResult) -> list[str]:
-    """For someone who will read no further."""
+    """Word the answer for someone who will read no further."""
     if not _width(output.interval):
         return ["It was the same in every run."]
     ends = span(output, output.interval).replace(" to ", " and ")

@@ -7,7 +7,7 @@ _WIDTH = 96
 
 
 def number(value: float, resolution: float) -> str:
-    """``value`` with enough digits to show two of ``resolution``."""
+    """Write ``value`` with enough digits to show two of ``resolution``."""
     if resolution <= 0 or not 1e-6 <= max(abs(value), resolution) < 1e12:
         return f"{value:.4g}"
     decimals = min(max(1 - math.floor(math.log10(resolution)), 0), 10)
@@ -24,7 +24,7 @@ def plain(text: str) -> str:
 
 
 def paragraph(lead: str, text: str) -> str:
-    """``text`` wrapped, and hanging from ``lead``."""
+    """Wrap ``text``, hanging it from ``lead``."""
     return textwrap.fill(
         text,
         _WIDTH,
@@ -43,7 +43,7 @@ def duration(seconds: float) -> str:
 
 
 def cell(value: object, digits: int) -> str:
-    """Any entry of a table."""
+    """Write any entry of a table."""
     if isinstance(value, list):
         return f"[{', '.join(cell(entry, digits) for entry in value)}]"
     if isinstance(value, bool):

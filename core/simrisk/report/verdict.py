@@ -33,7 +33,7 @@ def verdict(result: ResultRecord) -> str:
 
 
 def fit_report(inputs: Mapping[str, FittedInput]) -> str:
-    """The inputs alone, with their parameters."""
+    """Describe the inputs alone, with their parameters."""
     blocks = [_inputs(inputs, parameters=True), *_warnings(input_warnings(inputs))]
     return plain("\n\n".join(blocks))
 

@@ -4,6 +4,7 @@ import dis
 import hashlib
 import importlib.util
 import sys
+from abc import ABCMeta
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -21,10 +22,16 @@ from simrisk.running.failures import _OURS, _libraries
 _SCALARS = (type(None), str, bytes, bytearray, Number, range, date, time, timedelta)
 _CALLED = (FunctionType, staticmethod, classmethod, property, cached_property)
 _SHORT = 60
+# The names under which stores know a fitted input that a model holds, by its fit or its error.
+_STORED_NAMES = {
+    **{fit: f"{fit.title()}Fit" for fit in ("bernoulli", "categorical", "empirical", "piecewise")},
+    **{"CountError": "PoissonFit", "FisherError": "ParametricFit"},
+    **{"TiltingError": "FlexibleFit", "EstimationError": "HeldFit"},
+}
 
 
 def file_digest(path: Path) -> str:
-    """Of a file, or of all the files in a folder."""
+    """Return a digest of a file, or of all the files in a folder."""
     if path.is_dir():
         inside = (file for file in path.rglob("*") if "__pycache__" not in file.parts)
         files = {file.relative_to(path).as_posix(): file for file in inside if file.is_file()}
@@ -37,7 +44,7 @@ def file_digest(path: Path) -> str:
 
 
 def fingerprint_of(values: Mapping[str, object]) -> dict[str, str]:
-    """A short text for each value, and for each variable that the user's functions in them use.
+    """Return a short text for each value, and for each variable that its functions use.
 
     Plain data and the user's own code count in full. Any other object counts by its type alone.
     """
@@ -50,7 +57,7 @@ def fingerprint_of(values: Mapping[str, object]) -> dict[str, str]:
 
 
 def is_users(module: str, file: str | None) -> bool:
-    """Whether a module is the user's own work, and not an installed library."""
+    """Tell whether a module is the user's own work, and not an installed library."""
     package = _package(module)
     if package in _OURS or package in sys.stdlib_module_names:
         return False
@@ -58,7 +65,7 @@ def is_users(module: str, file: str | None) -> bool:
 
 
 def is_plain(value: object) -> bool:
-    """Whether it is data or a function, as opposed to a resource that `prepare` might open."""
+    """Tell whether it is data or a function, and not a resource that `prepare` might open."""
     holders = (list, tuple, dict, set, frozenset, PurePath, Enum, FunctionType, partial)
     return isinstance(value, _SCALARS + holders) or is_dataclass(value) or hasattr(value, "dtype")
 
@@ -106,6 +113,9 @@ class _Walk:
     def _pieces(self, value: Any) -> Iterator[str]:
         kind = type(value)
         package = _package(kind.__module__)
+        if package == "simrisk" and hasattr(value, "error"):
+            name = _STORED_NAMES.get(value.fit) or _STORED_NAMES.get(type(value.error).__name__)
+            kind = ABCMeta(name or "SmoothFit", (), {"__module__": package})
         yield kind.__qualname__
         if isinstance(value, set | frozenset):
             yield from sorted(map(self._text, value))
@@ -170,7 +180,7 @@ class _Walk:
     def _use(
         self, name: str, value: object, attributes: list[str], via: tuple[object, ...]
     ) -> None:
-        """Of the user's module, only what the function may read from it."""
+        """Refer to a value and, if it is the user's module, to what the function may read there."""
         self.refer(name, value)
         if isinstance(value, ModuleType) and value not in via and _is_users(value.__name__):
             for each in attributes:
@@ -179,7 +189,7 @@ class _Walk:
 
 
 def _state(value: Any, package: str) -> object:
-    """What matters in an object that is not plain data."""
+    """Return what matters in an object that is not plain data."""
     if isinstance(value, partial):
         return value.func, value.args, value.keywords
     if isinstance(value, MethodType):
@@ -222,7 +232,7 @@ def _is_users(module: object, file: str | None = None) -> bool:
 
 
 def _users_files(module: str) -> list[Path]:
-    """Those of a module's whole package, found without importing it."""
+    """List the files of a module's whole package, without importing it."""
     with suppress(ImportError, ValueError):
         spec = importlib.util.find_spec(_package(module))
         if spec and (folders := list(spec.submodule_search_locations or ())):

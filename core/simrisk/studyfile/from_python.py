@@ -64,7 +64,7 @@ def fit_table(
 
 
 def _plain(value: object) -> object:
-    """A value in the types that TOML has."""
+    """Convert a value to the types that TOML has."""
     if isinstance(value, Mapping):
         return {key: _plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple | range | np.ndarray | pd.Index | pd.Series):

@@ -135,7 +135,7 @@ class InputSection(Section):
 
     @property
     def columns(self) -> list[str]:
-        """Every column that the section names."""
+        """The names of all the columns that the section uses."""
         counts = [self.counts] if isinstance(self.counts, str) else self.counts or []
         values = self.values.columns if isinstance(self.values, Span) else [self.values]
         named = [*values, *counts, *self.times, self.cycle_column, *self.id, *self.where]

@@ -66,7 +66,7 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
 
 
 def explain(error: ErrorDetails) -> str:
-    """What follows the file's name in a message: the section, the key and the fault."""
+    """Word what follows the file's name in a message: the section, the key and the fault."""
     keys = [str(key) for key in error["loc"]]
     depth = (
         {"inputs": 2, "simulator": 1, "ccd": 1, "collect": 1, "scenarios": 1}.get(keys[0], 0)

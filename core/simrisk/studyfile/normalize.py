@@ -43,7 +43,7 @@ def _piece(match: re.Match[str]) -> str:
 
 
 def _path(match: re.Match[str]) -> str:
-    """In a path, a backslash that escapes nothing printable parts two folders."""
+    """Turn a path's backslashes into slashes, unless they escape something printable."""
     content = _content(match[0])
     if content and str(content["data"]).replace("\u00a0", " ").isprintable():
         return match[0]

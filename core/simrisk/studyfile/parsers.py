@@ -21,7 +21,7 @@ _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday"
 
 
 def shown(value: object) -> str:
-    """A value much as it is written in TOML."""
+    """Write a value much as it stands in TOML."""
     return json.dumps(value, ensure_ascii=False, default=str)
 
 
@@ -105,7 +105,7 @@ def column_list(given: Any) -> list[str]:
 
 
 def keyword(given: Any) -> Any:
-    """One of simrisk's own words, in any letter case."""
+    """Read one of simrisk's own words, in any letter case."""
     return fold(given) if isinstance(given, str) else given
 
 

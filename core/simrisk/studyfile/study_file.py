@@ -54,7 +54,7 @@ class CollectSection(Section):
 
 
 class StudyFile(Section):
-    """What `load` returns. No data are read and no model is imported until they are asked for."""
+    """A checked study file. No data are read and no model is imported until asked for."""
 
     format: Annotated[int, Field(ge=1)] = FORMAT
     seed: Annotated[int, Field(ge=0)] = 0

@@ -38,7 +38,7 @@ def stored(
 
 
 def _behaviour(fitted: FittedInput) -> list[Any]:
-    """What runs depend on: the parameters, and the draws as fitted and as shifted."""
+    """Return what runs depend on: the parameters, and the draws as fitted and as shifted."""
     models = fitted.model, fitted.shifted(np.linspace(0.1, 0.2, fitted.dimension))
     draws = [model.stream(generator(0, "identity")).sample(50).tolist() for model in models]
     return [fitted.fit, fitted.observations, fitted.parameters, draws]

@@ -14,7 +14,7 @@ class Model(ABC):
     @property
     @abstractmethod
     def parameters(self) -> dict[str, Any]:
-        """Numbers, or lists of numbers, by name. A new copy each time."""
+        """A new copy of the numbers, or lists of numbers, by name."""
 
     @abstractmethod
     def mean(self) -> float:

@@ -31,7 +31,7 @@ class _Hashed(ISeedSequence):
 
 
 def generator(seed: int, name: str) -> np.random.Generator:
-    """A generator that depends on the seed and the name, and on nothing else."""
+    """Return a generator that depends on the seed and the name, and on nothing else."""
     return np.random.Generator(np.random.PCG64(_Hashed(f"{seed} {name}")))  # type: ignore[arg-type]
 
 
@@ -47,7 +47,7 @@ class Stream(ABC):
     @overload
     def sample(self, n: int) -> Floats: ...
     def sample(self, n: int | None = None) -> float | Floats:
-        """The next value, or an array of the next ``n``. For arrivals, gaps between them."""
+        """Take the next value, or an array of the next ``n``. For arrivals, these are gaps."""
         start = self._taken
         if n is None:
             if start == len(self._values):
@@ -63,7 +63,7 @@ class Stream(ABC):
         return self._values[start:end].copy()
 
     def __call__(self) -> float:
-        """The next value, for simulators that take a function as a sampler."""
+        """Take the next value, for simulators that take a function as a sampler."""
         return self.sample()
 
     def times(self, until: float | None = None) -> Floats:
@@ -74,7 +74,7 @@ class Stream(ABC):
         )
 
     def preview(self, count: int, until: float = 0.0) -> Floats:
-        """For transports: the first ``count`` values, without taking them.
+        """Return the first ``count`` values without taking them, to send them elsewhere.
 
         For arrivals they are times, and go on at least to the first that is not before ``until``.
         """
@@ -84,13 +84,13 @@ class Stream(ABC):
 
     @property
     def taken(self) -> int:
-        """How many values or gaps `sample` has given."""
+        """The number of values or gaps that `sample` has given."""
         return self._taken
 
     @property
     @abstractmethod
     def exposure(self) -> float:
-        """How much of the stream the run has seen: a number of values, or a span of time."""
+        """The amount of the stream that the run has seen: a number of values, or a time."""
 
     @abstractmethod
     def _extend(self, count: int) -> None:
@@ -98,7 +98,7 @@ class Stream(ABC):
 
 
 class ValueStream(Stream):
-    """Independent values."""
+    """A stream of independent values."""
 
     def __init__(self, ppf: Callable[[Floats], Floats], rng: np.random.Generator) -> None:
         super().__init__()
@@ -126,7 +126,7 @@ class Intensity(Protocol):
     """Expected arrivals in one cycle."""
 
     def inverse(self, expected: Floats) -> Floats:
-        """The times by which this many arrivals are expected."""
+        """Return the times by which this many arrivals are expected."""
 
 
 class ArrivalStream(Stream):

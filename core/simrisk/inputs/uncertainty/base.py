@@ -30,7 +30,7 @@ class Part:
 
 
 class EstimationError:
-    """What is known of the error in one input's estimates. This base class counts none.
+    """The error in one input's estimates. This base class counts none.
 
     The error is described in *standard coordinates*: ``dimension`` numbers, zero at the fit, in
     which the estimates have unit covariance. Shifts, scores and gradients are all in these

@@ -19,7 +19,7 @@ _PATIENCE = 4  # further counts to try after the best so far
 
 
 class BezierSpace(SearchSpace):
-    """Bézier curves that end just outside the data, as the relative steps between their points."""
+    """The Bézier curves that end just outside the data, by the steps between their points."""
 
     name = "bezier"
 

@@ -19,7 +19,7 @@ _ANY_SIGN = ("minimum", "maximum", "mode", "location", "xi", "gamma", "meanlog")
 
 
 class EndPoints(Enum):
-    """Where the end points may go."""
+    """The region in which the end points may lie."""
 
     ENCLOSING = auto()
     """Around the data, and not below 0 unless some of the data are."""

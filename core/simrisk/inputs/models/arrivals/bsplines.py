@@ -12,7 +12,7 @@ from simrisk.numerics import Floats
 
 
 class Basis:
-    """B-splines on ``knots``, which run from 0 to the cycle's length, and their means on cells.
+    """The B-splines on ``knots``, which run from 0 to the cycle's length, and their cell means.
 
     A cubic basis needs even knots. The rate is zero on any cell that ``closed`` marks.
     """

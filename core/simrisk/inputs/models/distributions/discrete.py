@@ -11,7 +11,7 @@ from simrisk.numerics import Floats
 
 
 class Weighted(Distribution):
-    """Distinct values in rising order, each with its probability."""
+    """A distribution on distinct values in rising order, each with its probability."""
 
     def __init__(self, values: Floats, weights: Floats) -> None:
         self.values = values

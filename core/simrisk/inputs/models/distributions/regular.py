@@ -234,7 +234,7 @@ class Normal(Regular):
 
     @classmethod
     def check(cls, values: Floats) -> None:
-        """Any value is in the support."""
+        """Accept any value, since all are in the support."""
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, float]) -> Self:
