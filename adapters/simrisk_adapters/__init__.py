@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from simrisk_adapters.lazy import lazy_class
+from simrisk.plugin import on_first_use
 
 if TYPE_CHECKING:
     from simrisk_adapters.scripts.script import Script
 
 __all__ = ["Script"]
-__getattr__ = lazy_class(__name__, "scripts.script", "Script")
+__getattr__ = on_first_use(__name__, Script="scripts.script")

@@ -1,9 +1,9 @@
 """Intervals for simulation results that count the error in the fitted inputs."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from simrisk.errors import InputError, SimriskError, SimriskWarning, SimulatorError
+from simrisk.lazy import on_first_use
 
 if TYPE_CHECKING:
     from simrisk.designs.ccd import CCD
@@ -43,30 +43,24 @@ __all__ = [
     "read_runs",
 ]
 
-# Imported on first use, so that the command line starts without SciPy and pandas.
-_HOMES = {
-    "CCD": "designs.ccd",
-    "Adapter": "running.plugins",
-    "Result": "report.result",
-    "Run": "running.run",
-    "Simulator": "running.simulator",
-    "Study": "study",
-    "fit_arrival_counts": "inputs.arrivals",
-    "fit_arrivals": "inputs.arrivals",
-    "fit_distribution": "inputs.distributions",
-    "fit_opinion": "inputs.opinion",
-    "fit_table": "studyfile.from_python",
-    "hookimpl": "discovery",
-    "plot_fit": "report.fit_plots",
-    "quantify": "workflows.drive",
-    "read_runs": "running.table",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'simrisk' has no attribute {name!r}")
-    return getattr(import_module(f"simrisk.{_HOMES[name]}"), name)
+__getattr__ = on_first_use(
+    __name__,
+    CCD="designs.ccd",
+    Adapter="running.plugins",
+    Result="report.result",
+    Run="running.run",
+    Simulator="running.simulator",
+    Study="study",
+    fit_arrival_counts="inputs.arrivals",
+    fit_arrivals="inputs.arrivals",
+    fit_distribution="inputs.distributions",
+    fit_opinion="inputs.opinion",
+    fit_table="studyfile.from_python",
+    hookimpl="discovery",
+    plot_fit="report.fit_plots",
+    quantify="workflows.drive",
+    read_runs="running.table",
+)
 
 
 def __dir__() -> list[str]:

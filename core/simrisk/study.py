@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from simrisk.analysis.checks import Check, all_checks, remarks
@@ -23,7 +24,7 @@ from simrisk.report.verdict import input_warnings
 from simrisk.running.copies import CopyWatch
 from simrisk.running.fingerprints import fingerprint_of
 from simrisk.running.run import Run, outcome_of, ran_here
-from simrisk.running.store import RunStore
+from simrisk.running.store import FORMAT, RunStore, inputs_for
 
 
 class Study:
@@ -57,8 +58,8 @@ class Study:
         max_failures: int = 0,
     ) -> None:
         self._scenarios = Scenarios(options, scenarios)
-        self._plan = checked_plan(
-            inputs,
+        self._planned = partial(
+            checked_plan,
             budget=budget,
             seed=seed,
             method=method,
@@ -67,9 +68,14 @@ class Study:
             precision=precision,
             scenarios=len(self._scenarios.options),
         )
-        self.inputs = self._plan.inputs
-        self.budget = int(budget)
         self._max_failures = whole("max_failures", max_failures)
+        self._start(inputs)
+        self._given, self._format = self.inputs, FORMAT
+        self.budget = int(budget)
+
+    def _start(self, inputs: Mapping[str, FittedInput]) -> None:
+        self._plan = self._planned(inputs)
+        self.inputs = self._plan.inputs
         self._failures: list[str] = []
         self.designs: dict[str, Design] = {}
         """The runs planned so far, by design. Each stage adds to them."""
@@ -180,8 +186,15 @@ class Study:
                 error.run = Run(spec, self.inputs, CopyWatch())
                 raise error
 
+    def use_defaults_of(self, store_format: int) -> None:
+        """For executors: begin again, with the inputs fitted as for a store of this format."""
+        if store_format != self._format:
+            self._format = store_format
+            self._start(inputs_for(store_format, self._given))
+
     def attach(self, store: RunStore) -> None:
         """For executors: take what the store has of this study, and keep each new outcome there."""
+        self.use_defaults_of(store.format)
         self._store = store
         self._accept(map(self._vetted, store.find(self.pending())))
         self._advance()

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+
 from simrisk.plugin import InputError, InputModel, Parametric, RateEstimate, StepRate, hookimpl
 
 BINS = 480

@@ -164,3 +164,22 @@ def test_a_plugins_simulator_counts_by_its_class_and_plain_attributes():
             return 0
 
     assert Workload(10).fingerprint() == {"simulator": Workload.__qualname__, "jobs": "10"}
+
+
+def test_a_fit_that_a_model_holds_is_known_as_version_0_1_knew_it():
+    values = [1, 2, 2, 3, 5, 8, 8, 8]
+    names = "exponential", "empirical", "poisson", "categorical"
+    fits = {name: simrisk.fit_distribution(values, name) for name in names}
+    fits["uniform"] = simrisk.fit_distribution(
+        values, "uniform", fixed={"minimum": 0, "maximum": 8}
+    )
+    day = [i / 8 for i in range(80)] + list(range(10, 100, 5))
+    fits["piecewise"] = simrisk.fit_arrivals([day] * 12, length=100)
+    assert fingerprint_of(fits) == {
+        "exponential": "6c20f7eabd28a650",
+        "empirical": "645ae6ee2f12aaec",
+        "poisson": "283312a4130c5873",
+        "categorical": "5ab05cace8356713",
+        "uniform": "7e67aa95b5f0032e",
+        "piecewise": "6ab635c1c4204044",
+    }

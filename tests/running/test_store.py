@@ -58,6 +58,6 @@ def test_other_files_are_refused_and_left_alone(tmp_path):
     assert path.read_text() == "notes " * 100
     RunStore(tmp_path / "newer").close()
     with closing(sqlite3.connect(tmp_path / "newer")) as db:
-        db.execute("PRAGMA user_version = 2")
+        db.execute("PRAGMA user_version = 99")
     with pytest.raises(InputError, match="Upgrade simrisk"):
         RunStore(tmp_path / "newer")

@@ -11,7 +11,7 @@ from typing import Any, Self
 from simrisk.execution import FittedInput, is_users, pack_model
 from simrisk.plugin import Simulator
 from simrisk_adapters.python.simulator import PythonSimulator
-from simrisk_adapters.scripts.sources import python_files
+from simrisk_adapters.python.sources import python_files
 
 _Files = dict[Path, bytes]
 

@@ -2,15 +2,14 @@
 
 from typing import TYPE_CHECKING
 
-from simrisk.plugin import Adapter, hookimpl
-from simrisk_adapters.lazy import lazy_class
+from simrisk.plugin import Adapter, hookimpl, on_first_use
 from simrisk_adapters.settings import adapter_for
 
 if TYPE_CHECKING:
     from simrisk_adapters.executable.simulator import Executable
 
 __all__ = ["Executable"]
-__getattr__ = lazy_class(__name__, "simulator", "Executable")
+__getattr__ = on_first_use(__name__, Executable="simulator")
 
 
 @hookimpl

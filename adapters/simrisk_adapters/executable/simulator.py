@@ -30,7 +30,7 @@ from simrisk_adapters.payload import (
     payload,
     shortage_hint,
 )
-from simrisk_adapters.scripts.sources import python_files
+from simrisk_adapters.python.sources import python_files
 from simrisk_adapters.settings import checked
 
 _EXHAUSTED = re.compile(rb'\{\s*"exhausted"\s*:\s*"[^\n]*"\s*\}')

@@ -6,16 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
-from simrisk.plugin import Adapter, InputError, Simulator, hookimpl
+from simrisk.plugin import Adapter, InputError, Simulator, hookimpl, on_first_use
 from simrisk_adapters.grpc.experiments import ADAPTER
-from simrisk_adapters.lazy import lazy_class
 from simrisk_adapters.settings import adapter_for
 
 if TYPE_CHECKING:
     from simrisk_adapters.grpc.remote import Remote
 
 __all__ = ["Remote"]
-__getattr__ = lazy_class(__name__, "remote", "Remote")
+__getattr__ = on_first_use(__name__, Remote="remote")
 
 
 def _only_on_server(settings: Mapping[str, Any], folder: Path) -> Simulator:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simrisk.plugin import Simulator, file_digest, fingerprint_of
+from simrisk_adapters.python.sources import python_files
 from simrisk_adapters.python.target import Target
 
 if TYPE_CHECKING:
@@ -67,8 +68,6 @@ class FunctionSimulator(PythonSimulator):
         return partial(isolation.call, function)
 
     def model_files(self) -> dict[str, Path]:
-        from simrisk_adapters.scripts.sources import python_files
-
         model = self._model
         return python_files(str(model.source), model.folder) if isinstance(model, Target) else {}
 

@@ -14,12 +14,12 @@ import numpy as np
 
 from simrisk.plugin import Run
 from simrisk_adapters.python.guard import replace
+from simrisk_adapters.python.sources import Place
 from simrisk_adapters.scripts import draws
 from simrisk_adapters.scripts.clock import Clock
 from simrisk_adapters.scripts.means import OldValues, mix_up, uneven
 from simrisk_adapters.scripts.program import Program, Replaced, seeds_globally
 from simrisk_adapters.scripts.sites import Again, Sampler, Site
-from simrisk_adapters.scripts.sources import Place
 
 _GAPS_OUT_OF_STEP = 5  # mean gaps by which the clock may differ from the arrivals handed out
 

@@ -4,8 +4,8 @@ import ast
 import re
 from collections.abc import Iterator
 
+from simrisk_adapters.python.sources import Place, Source, Sources, assignments
 from simrisk_adapters.scripts.draws import called
-from simrisk_adapters.scripts.sources import Place, Source, Sources, assignments
 
 _SALABIM = {
     "Resource": ("wait", "{}.requesters().length_of_stay.mean()"),

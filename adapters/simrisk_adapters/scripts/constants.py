@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from simrisk.plugin import InputError, suggest
-from simrisk_adapters.scripts.sources import Place, Source, Sources, assignments
+from simrisk_adapters.python.sources import Place, Source, Sources, assignments
 
 
 def assigned(files: Iterable[Source]) -> dict[str, list[Place]]:

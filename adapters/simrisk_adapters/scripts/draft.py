@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from simrisk_adapters.python.sources import Place, Sources, targets_of
 from simrisk_adapters.scripts import candidates, constants, draws
-from simrisk_adapters.scripts.sources import Place, Sources, targets_of
 
 _ARRIVAL = re.compile(r"arriv|iat\b|gap|source|generat", re.IGNORECASE)
 _LONGEST = 100

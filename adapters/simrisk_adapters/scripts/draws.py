@@ -4,7 +4,7 @@ import ast
 import re
 from collections.abc import Iterator
 
-from simrisk_adapters.scripts.sources import FUNCTIONS, Place, Source, assignments
+from simrisk_adapters.python.sources import FUNCTIONS, Place, Source, assignments
 
 _UNIFORM = {"random", "rand", "random_sample", "uniform", "Uniform"}
 _METHODS = _UNIFORM | {

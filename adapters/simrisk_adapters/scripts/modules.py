@@ -11,10 +11,10 @@ from typing import Any
 
 from simrisk_adapters.python.guard import replace
 from simrisk_adapters.python.imports import watch
+from simrisk_adapters.python.sources import LIBRARIES
 from simrisk_adapters.python.target import module_name
 from simrisk_adapters.scripts.outputs import HOOK
 from simrisk_adapters.scripts.program import Program
-from simrisk_adapters.scripts.sources import LIBRARIES
 
 
 class Modules:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from simrisk.plugin import InputError, SimulatorError, suggest
-from simrisk_adapters.scripts.sources import Place, Source, parse
+from simrisk_adapters.python.sources import Place, Source, parse
 
 HOOK = "__simrisk__"
 """The one global that simrisk adds to each of the model's modules."""

@@ -11,11 +11,11 @@ from types import CodeType
 from typing import Any
 
 from simrisk.plugin import InputError
+from simrisk_adapters.python.sources import Place, Source, Sources
 from simrisk_adapters.scripts import constants
 from simrisk_adapters.scripts.draws import called
 from simrisk_adapters.scripts.outputs import HOOK, Outputs
 from simrisk_adapters.scripts.selectors import Selector
-from simrisk_adapters.scripts.sources import Place, Source, Sources
 
 _CALL_FILE = "<call>"
 

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from typing import Any, Self
 
 from simrisk.plugin import InputError, suggest
-from simrisk_adapters.scripts.sources import Place, Sources, parse, targets_of
+from simrisk_adapters.python.sources import Place, Sources, parse, targets_of
 from simrisk_adapters.settings import refuse_unknown
 
 _KEYS = ("expression", "assigned_to", "function", "file", "nth")

@@ -2,15 +2,14 @@
 
 from typing import TYPE_CHECKING
 
-from simrisk.plugin import Adapter, hookimpl
-from simrisk_adapters.lazy import lazy_class
+from simrisk.plugin import Adapter, hookimpl, on_first_use
 from simrisk_adapters.settings import adapter_for
 
 if TYPE_CHECKING:
     from simrisk_adapters.umbridge.simulator import UMBridge
 
 __all__ = ["UMBridge"]
-__getattr__ = lazy_class(__name__, "simulator", "UMBridge")
+__getattr__ = on_first_use(__name__, UMBridge="simulator")
 
 
 @hookimpl

@@ -113,7 +113,8 @@ class _Walk:
     def _pieces(self, value: Any) -> Iterator[str]:
         kind = type(value)
         package = _package(kind.__module__)
-        if package == "simrisk" and hasattr(value, "error"):
+        if package == "simrisk" and hasattr(value, "as_released"):
+            value = value.as_released()
             name = _STORED_NAMES.get(value.fit) or _STORED_NAMES.get(type(value.error).__name__)
             kind = ABCMeta(name or "SmoothFit", (), {"__module__": package})
         yield kind.__qualname__

@@ -38,13 +38,8 @@ def prepare_folder(folder: Path) -> Path:
 
 
 @contextmanager
-def open_folder(
-    folder: Path, identity: Mapping[str, Any], about: Mapping[str, Any], *, fresh: bool = False
-) -> Iterator[RunStore]:
-    """Open a folder's store, provided that its runs were made under the same ``identity``.
-
-    ``about`` is kept for the record. ``fresh`` first moves what is there into a subfolder.
-    """
+def open_folder(folder: Path, *, fresh: bool = False) -> Iterator[RunStore]:
+    """Lock a folder and open its store. ``fresh`` first moves what is there into a subfolder."""
     lock = FileLock(prepare_folder(folder) / "runs.lock")
     try:
         lock.acquire(timeout=0)
@@ -56,19 +51,15 @@ def open_folder(
         if fresh:
             _set_aside(folder)
         with closing(RunStore(folder / STORE)) as store:
-            now, before = as_stored(identity), store.facts().get("identity", {})
-            changed = [key for key in {**before, **now} if not _same(before.get(key), now.get(key))]
-            if changed and store.has_results():
-                raise InputError(
-                    f"{folder} holds runs made before a change in {', '.join(changed)}, and they "
-                    "cannot be mixed with new ones. Undo the change to resume, or choose another "
-                    "folder. On the command line, --fresh sets them aside and starts again."
-                )
-            if changed:
-                store.begin({"identity": now, **about})
             yield store
     finally:
         lock.release()
+
+
+def changes(store: RunStore, identity: Mapping[str, Any]) -> list[str]:
+    """List the parts of a study's identity that differ from those of the stored study."""
+    now, before = as_stored(identity), store.facts().get("identity", {})
+    return [key for key in {**before, **now} if not _same(before.get(key), now.get(key))]
 
 
 def _set_aside(folder: Path) -> None:

@@ -14,9 +14,11 @@ from pydantic_core import to_json
 
 from simrisk.designs.runs import Outcome, Remark, RunSpec
 from simrisk.errors import InputError, SimriskError
+from simrisk.inputs.fitted import FittedInput
 from simrisk.running.messages import use_rows, uses_from
 
-FORMAT = 1
+FORMAT = 2
+"""Formats 1 and 2 have one schema. A study in format 1 began under the defaults of version 0.1."""
 _APPLICATION = 0x5352534B  # "SRSK"
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
@@ -61,15 +63,15 @@ class RunStore:
         if not tables:
             self._db.execute("PRAGMA journal_mode = WAL")
             self._db.executescript(_SCHEMA)
-        application, version = (
+        application, self.format = (
             self._db.execute(f"PRAGMA {name}").fetchone()[0]
             for name in ("application_id", "user_version")
         )
         if application != _APPLICATION:
             raise InputError(f"{self.path} is not a simrisk run store. Move it away.")
-        if version > FORMAT:
+        if self.format > FORMAT:
             raise InputError(
-                f"{self.path} has format {version}, and this simrisk reads format {FORMAT}. "
+                f"{self.path} has format {self.format}, and this simrisk reads format {FORMAT}. "
                 "Upgrade simrisk."
             )
         self._db.execute("PRAGMA synchronous = NORMAL")
@@ -122,6 +124,8 @@ class RunStore:
             self._db.execute("DELETE FROM runs WHERE error IS NOT NULL")
             rows = [(name, _json(value)) for name, value in facts.items()]
             self._db.executemany("INSERT OR REPLACE INTO facts VALUES (?, ?)", rows)
+            self._db.execute(f"PRAGMA user_version = {FORMAT}")
+        self.format = FORMAT
 
     def close(self) -> None:
         self._db.close()
@@ -139,6 +143,11 @@ class RunStore:
             raise InputError(
                 f"{self.path} is damaged, or is not a run store: {error}. Move it away."
             ) from error
+
+
+def inputs_for(store_format: int, inputs: Mapping[str, FittedInput]) -> dict[str, FittedInput]:
+    """Refit the inputs under the defaults with which a store of this format began."""
+    return {name: fit.as_released() if store_format == 1 else fit for name, fit in inputs.items()}
 
 
 def _spec_columns(spec: RunSpec) -> tuple[str, bytes, int, str]:

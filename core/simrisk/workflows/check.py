@@ -17,6 +17,7 @@ from simrisk.running.failures import describe
 from simrisk.running.run import Run, outcome_of
 from simrisk.running.serial import open_serial
 from simrisk.running.simulator import Simulator
+from simrisk.running.store import inputs_for
 from simrisk.running.table import existing_store
 from simrisk.study import Study
 
@@ -72,6 +73,7 @@ def replay(
     """Make a stored run again with today's model, and return its outputs."""
     with closing(existing_store(folder)) as store:
         specs = [spec for spec, _, _ in store.rows(run)]
+        inputs = inputs_for(store.format, inputs)
     if not specs:
         raise InputError(f'{folder} has no run "{run}". simrisk.read_runs lists those that it has.')
     with open_serial(simulator, inputs):

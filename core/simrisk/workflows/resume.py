@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from simrisk.errors import InputError
 from simrisk.inputs.fitted import FittedInput
 from simrisk.inputs.models.streams import generator
-from simrisk.running.folder import open_folder
+from simrisk.running.folder import changes, open_folder
+from simrisk.running.store import FORMAT
 from simrisk.study import Study
 
 
@@ -23,18 +25,34 @@ def stored(
 
     ``model`` is the simulator's fingerprint.
     """
-    identity = {f"the setting {key}": value for key, value in study.settings().items()}
-    identity |= {f"the model ({part})": digest for part, digest in model.items()}
-    for name, fitted in study.inputs.items():
-        identity[f'the data or fit of "{name}"'] = _behaviour(fitted)
-    about = {
-        "inputs": {name: fitted.summary() for name, fitted in study.inputs.items()},
-        "versions": {"python": platform.python_version()}
-        | {package: version(package) for package in ("simrisk", "numpy", "scipy")},
-    }
-    with open_folder(folder, identity, about, fresh=fresh) as store:
+    with open_folder(folder, fresh=fresh) as store:
+        study.use_defaults_of(store.format)
+        if changed := changes(store, _identity(study, model)):
+            if store.has_results():
+                raise InputError(
+                    f"{folder} holds runs made before a change in {', '.join(changed)}, and they "
+                    "cannot be mixed with new ones. Undo the change to resume, or choose another "
+                    "folder. On the command line, --fresh sets them aside and starts again."
+                )
+            study.use_defaults_of(FORMAT)
+            versions = {package: version(package) for package in ("simrisk", "numpy", "scipy")}
+            store.begin(
+                {
+                    "identity": _identity(study, model),
+                    "inputs": {name: fitted.summary() for name, fitted in study.inputs.items()},
+                    "versions": {"python": platform.python_version()} | versions,
+                }
+            )
         study.attach(store)
         yield
+
+
+def _identity(study: Study, model: Mapping[str, str]) -> dict[str, object]:
+    return (
+        {f"the setting {key}": value for key, value in study.settings().items()}
+        | {f"the model ({part})": digest for part, digest in model.items()}
+        | {f'the data or fit of "{name}"': _behaviour(fit) for name, fit in study.inputs.items()}
+    )
 
 
 def _behaviour(fitted: FittedInput) -> list[Any]:

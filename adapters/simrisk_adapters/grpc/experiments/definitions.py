@@ -99,7 +99,8 @@ class Builder:
                 _only(section, _FOR_VALUES, place)
                 section |= {"data": "", "values": "values"}
             case "arrivals":
-                _only(section, _FOR_ARRIVALS, place)
+                own = section.keys() - InputSection.model_fields.keys()  # checked as a plugin's
+                _only(section, (*_FOR_ARRIVALS, *own), place)
                 if not given.arrivals.length > 0:
                     raise InputError(f"inputs.{given.name}.arrivals.length must be above 0.")
                 section |= {"data": "", "times": "times", "cycle": given.arrivals.length}
@@ -141,6 +142,7 @@ class Builder:
                 knots=section.knots,
                 periods=section.periods,
                 generation=section.generation,
+                **(section.model_extra or {}),
             )
         if section.opinion is not None:
             return fit_input(section, Path(), time_unit)  # which opens nothing
