@@ -31,8 +31,11 @@ def test_infinite_server_queue(case, mean, deviations, model):
     exact = case.exact_variances()
     assert 100 * np.sqrt(exact) == pytest.approx(deviations, abs=1e-3)
     output = answer(model, case.inputs(), budget=4000)
-    assert abs(output.estimate - mean) < 4 * output.simulation_variance**0.5
-    assert abs(output.input_variance - exact.sum()) < 4 * output.input_variance_se
+    # Capped, so that an inflated standard error cannot pass. Scores make the errors much smaller.
+    mean_cap, variance_cap = (0.016, 0.05) if model is mtm.from_streams else (0.06, 0.22)
+    assert abs(output.estimate - mean) < 4 * output.simulation_variance**0.5 < mean_cap
+    tolerance = 4 * output.input_variance_se
+    assert abs(output.input_variance - exact.sum()) < tolerance < variance_cap * exact.sum()
     measured = mtm.measured_variances(output)
     assert measured.sum() == pytest.approx(output.input_variance)
     if model is mtm.from_streams:
@@ -45,7 +48,8 @@ def test_noise_does_not_inflate_the_variance_and_its_standard_error_holds(model)
     inputs, repeats = mtm.QUICK.inputs(), 150
     outputs = [answer(model, inputs, budget=120, seed=seed) for seed in range(repeats)]
     variances = np.array([output.input_variance for output in outputs])
-    assert abs(variances.mean() - mtm.QUICK.exact_variances().sum()) < 4 * stats.sem(variances)
+    exact = mtm.QUICK.exact_variances().sum()
+    assert abs(variances.mean() - exact) < 4 * stats.sem(variances) < 0.06 * exact
     tolerance = 4 / (2 * repeats) ** 0.5
     stated = np.mean([output.input_variance_se**2 for output in outputs]) ** 0.5
     assert stated == pytest.approx(variances.std(), rel=tolerance)
@@ -66,7 +70,7 @@ def test_bias_on_a_quadratic_response(noise):
 
     output = answer(quadratic, inputs)
     assert output.bias.estimate == pytest.approx(
-        0.2125, abs=3 * output.bias.standard_error if noise else 1e-9
+        0.2125, abs=min(3 * output.bias.standard_error, 0.02) if noise else 1e-9
     )
     assert output.input_variance == pytest.approx(21**2 * 4 / 40 + 29**2 * 2.25 / 40)
     assert output.bias.verdict == "negligible"
@@ -163,6 +167,16 @@ def test_a_trough_gets_a_wide_interval_and_a_relevant_bias():
     assert (output.bias.estimate, output.bias.verdict) == (pytest.approx(0.01), "relevant")
     assert output.interval[1] >= 0.95 * stats.chi2(1).ppf(0.95) / 100
     assert any("approximate interval" in warning for warning in result.warnings)
+
+
+def test_a_rare_event_that_no_pairs_nominal_run_shows():
+    """The level control is then all zeros, and rounding in its slope must not be magnified."""
+    result = quantify(
+        lambda run: float(mtm.from_parameters(run) > 2.4), mtm.QUICK.inputs(), budget=120, seed=5
+    )
+    output = result.outputs["output"]
+    assert 0 <= output.interval[0] <= output.estimate < output.interval[1] < 1
+    assert output.input_variance_se < 1
 
 
 @pytest.mark.parametrize("name", ["mm1-40", "empirical-40"])

@@ -32,8 +32,10 @@ def quadratic(run):
 def test_input_variance_of_the_infinite_server_queue(method, model):
     result = quantify(model, INPUTS, method=method, budget=4000)
     output, exact = result.outputs["output"], mtm.QUICK.exact_variances()
-    assert abs(output.input_variance - exact.sum()) < 4 * output.input_variance_se < exact.sum()
-    assert abs(output.bias.estimate) < 0.002 + 4 * output.bias.standard_error
+    # Capped, so that an inflated standard error cannot pass.
+    cap = {"taylor": 0.22, "mean-variance": 0.35, "bootstrap": 0.65}[method] * exact.sum()
+    assert abs(output.input_variance - exact.sum()) < 4 * output.input_variance_se < cap
+    assert abs(output.bias.estimate) < 0.002 + 4 * output.bias.standard_error < 0.023
     total = output.input_variance + output.simulation_variance
     assert np.ptp(output.interval) == pytest.approx(2 * 1.96 * total**0.5, rel=1e-3)
     if method == "bootstrap":

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 import simrisk
+from simrisk.plugin import fingerprint_of
 from simrisk.running.plugins import as_simulator, create_simulator
 
 NOTEBOOK = """

@@ -60,7 +60,7 @@ def fit_tangent(
     level_control = predicted * (twins - first.mean) * (np.ptp(twins) > 0)
     # Fitted along with a rescaling of the gradient, whose error would otherwise leak into them.
     controls = np.column_stack((score_control, level_control, predicted))
-    units = np.abs(controls).max(axis=0).clip(1e-300)
+    units = np.where(controls.any(axis=0), np.abs(controls).max(axis=0), np.inf)  # 0 gets slope 0
     score_slope, level_slope, _ = np.linalg.lstsq(controls / units, deltas)[0] / units
     adjusted = deltas - score_slope * score_control - level_slope * level_control
     return regress(y, x, _Pairs(shifts, adjusted, level_slope * predicted))
