@@ -1,10 +1,11 @@
 """Small studies on generated data: each family, criterion, arrival model and method.
 
-`results.jsonl` has what commit 8639a85 (version 0.1.0) answered to them. To record another, add it
-here and run ``python -m tests.released.studies`` with that commit installed.
+`results.jsonl` has what version 0.1.0 answered to them. To record another, add it here, and pipe its
+name to ``python -m tests.released.studies`` with that version installed.
 """
 
 import json
+import sys
 import warnings
 from functools import partial
 from pathlib import Path
@@ -15,6 +16,7 @@ import pandas as pd
 import simrisk
 from benchmarks import queues
 
+COMMIT = "8639a85"
 RECORD = Path(__file__).with_name("results.jsonl")
 
 CRITERIA = ("moments", "feasible-moments", "percentiles", "ols", "dwls", "l1", "linf")
@@ -202,13 +204,10 @@ def _shortened(content):
 
 
 def recorded():
-    return dict(map(json.loads, RECORD.read_text().splitlines())) if RECORD.exists() else {}
+    return dict(map(json.loads, RECORD.read_text().splitlines()))
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", simrisk.SimriskWarning)
-    known = recorded()
-    with RECORD.open("a") as record:
-        for name in STUDIES:
-            if name not in known:
-                print(json.dumps([name, answer(name)], separators=(",", ":")), file=record)
+    for name in map(str.strip, sys.stdin):
+        print(json.dumps([name, answer(name)], separators=(",", ":")), flush=True)
