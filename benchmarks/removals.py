@@ -119,7 +119,6 @@ _EDITS = {
         ),
         "largest correction": ("abs(correction) > _MOST_CORRECTION", "False"),
         "linear extrapolation": ("abs(wanted) <= abs(measured)", "True"),
-        "furthest end": ("max(min(wanted, _FURTHEST_END), -_FURTHEST_END)", "wanted"),
         "change's noise": (" + (critical_value() ** 2 - 1) * change.variance", ""),
         "replication noise": ("measured + replication_margin(tangent) ** 2", "measured"),
         "replications' freedom": ("critical_value(tangent.degrees_of_freedom)", "critical_value()"),

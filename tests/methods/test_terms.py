@@ -531,11 +531,6 @@ def test_beyond_the_runs_a_steep_response_is_continued_in_a_straight_line():
     assert interval.low == approx(math.expm1(-4))
 
 
-@needs("furthest end")
-def test_no_end_lies_beyond_twenty_standard_errors():
-    assert interval_of(LINEAR, end=30.0).high == approx(20)
-
-
 # Simulation noise in the ends
 
 

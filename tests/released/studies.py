@@ -1,7 +1,7 @@
 """Small studies on generated data: each family, criterion, arrival model and method.
 
-`results.jsonl` has what version 0.1.0 answered to them. To record another, add it here, and pipe its
-name to ``python -m tests.released.studies`` with that version installed.
+`results.jsonl` has what version 0.1.0 answered to them. To record another, add it here, and pipe
+its name to ``python -m tests.released.studies`` with that version installed.
 """
 
 import json

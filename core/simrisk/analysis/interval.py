@@ -23,7 +23,6 @@ _MOST_INWARD = 0.25
 _MOST_CORRECTION = 2.0
 _SHRINKAGE_ERRORS = 2  # a correction of this many of its own standard errors is halved
 _BIAS_TEST_SIZE = 0.05
-_FURTHEST_END = 20.0  # standard errors; the curve is read no further out
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,7 @@ def _correction(convexity: float, variance: InputVariance, bias: Bias) -> float:
 def _ratio(convexity: float, measured: float, wanted: float) -> float:
     """Return the change at ``wanted`` over that at ``measured``, extrapolating at most linearly."""
     base = exponential(convexity, measured)
-    along = exponential(convexity, max(min(wanted, _FURTHEST_END), -_FURTHEST_END)) / base
+    along = exponential(convexity, wanted) / base
     if abs(wanted) <= abs(measured):
         return along
     return min(along, 1 + math.exp(convexity * measured) * (wanted - measured) / base)
