@@ -1,7 +1,7 @@
 """A study hands out runs and takes back results, one stage at a time."""
 
 from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,7 +14,7 @@ from simrisk.analysis.outcomes import Outcomes
 from simrisk.designs.ccd import CCD
 from simrisk.designs.runs import Outcome, RunSpec
 from simrisk.designs.table import Design
-from simrisk.errors import InputError, SimriskError, SimulatorError
+from simrisk.errors import Caveat, InputError, SimriskError, SimulatorError
 from simrisk.inputs.fitted import FittedInput
 from simrisk.methods.pipeline import stages
 from simrisk.methods.scenarios import Scenarios
@@ -285,8 +285,21 @@ class Study:
         failed = [run.id in self._outcomes.failed for run in runs]
         return [counted, *failure_doubts(runs, failed, self._plan.space)]
 
+    def _age(self) -> Iterator[str]:
+        """Yield a note if the study goes on under earlier defaults, which answer otherwise."""
+        if self._format < FORMAT and self._planned(self._given).space.by_day:
+            yield (
+                "This study began under simrisk 0.1 and goes on as it began, with Poisson arrivals "
+                "and independent values. For an interval that allows for differences between days, "
+                "run it again with --fresh, or in another folder."
+            )
+
     def _conclude(self, findings: Findings) -> Result:
-        found, cases = findings.outputs, self._scenarios
+        told = map(self._told.__getitem__, sorted(self._told))
+        doubts = list(map(Caveat, remarks(told, warnings=True) + self._failure_warnings()))
+        general = [str(text) for text in doubts + findings.general if isinstance(text, Caveat)]
+        found = {n: replace(o, caveats=o.caveats + general) for n, o in findings.outputs.items()}
+        cases = self._scenarios
         names = list(dict.fromkeys(map(cases.output_of, found)))
         scenarios = {
             case: ScenarioResult(
@@ -303,12 +316,9 @@ class Study:
         return Result(
             outputs=scenarios[cases.baseline].outputs,
             scenarios=scenarios if cases.named else {},
-            inputs=self.inputs,
+            inputs=findings.inputs,
             designs=self.designs,
-            warnings=input_warnings(self.inputs)
-            + remarks(map(self._told.__getitem__, sorted(self._told)), warnings=True)
-            + self._failure_warnings()
-            + findings.warnings,
+            warnings=[*input_warnings(findings.inputs), *doubts, *findings.warnings, *self._age()],
             runs=self.runs,
             failed_runs=len(self._failures),
             method=self._plan.method,

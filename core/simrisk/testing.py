@@ -17,6 +17,7 @@ from simrisk.designs.runs import Outcome, RunSpec
 from simrisk.designs.space import Space
 from simrisk.errors import InputError, SimriskError
 from simrisk.inputs.fitted import FittedInput
+from simrisk.methods.processes import for_rates
 from simrisk.running.executors import open_executor
 from simrisk.running.plugins import create_simulator
 from simrisk.running.simulator import Simulator
@@ -106,9 +107,9 @@ class _Contract:
         self, simulator: Simulator, inputs: Mapping[str, FittedInput], options: Mapping[str, Any]
     ) -> None:
         self._simulator = simulator
-        self._inputs = inputs
-        probes = check_runs(Space(inputs), 0, probe=True).probes
-        self._nominal = [RunSpec(f"seed-{seed}", seed, options=options) for seed in _SEEDS]
+        self._inputs = for_rates(inputs)
+        probes = check_runs(Space(self._inputs), 0, probe=True).probes
+        self._nominal = [RunSpec(f"seed-{s}", s, options=options, trace=s) for s in _SEEDS]
         self._shifted = {
             name: [replace(r, id=f"{r.id}-{name}", shifts=probe.shifts) for r in self._nominal]
             for name, probe in probes.items()

@@ -27,6 +27,11 @@ class _SentInput:
     def model(self) -> "_SentInput":
         return self
 
+    error = model
+
+    def in_run(self, seed: int, name: str) -> "_SentInput":
+        return self
+
     @property
     def parameters(self) -> dict[str, Any]:
         return {

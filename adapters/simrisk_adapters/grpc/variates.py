@@ -10,6 +10,7 @@ from simrisk_adapters.grpc.wire import MOST_VARIATES, Amount, amounts, replay, r
 _FEWEST = 256
 # A run that ran short is wasted. With this growth, those before the last such add a third.
 _GROWTH = 4
+_SEVERAL = 3.0  # cycles' worth of arrivals, more than one busy cycle would need
 _NONE = Amount()
 
 
@@ -25,6 +26,7 @@ class VariateSender:
         self._busiest: dict[str, Amount] = {}
         self._sent: dict[str, dict[str, int]] = {}
         self._retries: dict[str, dict[str, Amount]] = {}
+        self._lacked: dict[str, Amount] = {}
 
     def message(self, run: Run) -> run_pb2.Run:
         wanted = self._usual
@@ -44,7 +46,21 @@ class VariateSender:
         self._retries.pop(run.id, None)
         if self._usual and not result.error and result.HasField("usage"):
             self._learn(result.usage)
+        elif not result.HasField("usage"):
+            self._assume_use(run)
         return returned
+
+    def _assume_use(self, run: Run) -> None:
+        """Take the arrivals that a model once ran short of, since it gives no account of them."""
+        for name, lacked in self._lacked.items():
+            if length := run.state_of(name).cycle_length:
+                run.inputs[name].times(lacked.until or length)
+                if not lacked.until and lacked.count * run.mean_of(name) > _SEVERAL * length:
+                    run.remark(
+                        f'The model takes several cycles of "{name}" and reports no usage, so the '
+                        "interval may count too little of their error. Report usage.",
+                        warning=True,
+                    )
 
     def _send_more(self, run: Run, short: Mapping[str, Amount]) -> None:
         sent = self._sent.get(run.id, {})
@@ -60,6 +76,7 @@ class VariateSender:
                     f"{MOST_VARIATES:,} in all. Check that the model stops. If it does, shorten "
                     "the run, or let the model draw from the parameters."
                 )
+            self._lacked[name] = needed | self._lacked.get(name, _NONE)
             more[name] |= needed | Amount(min(_GROWTH * had, room))
         self._retries[run.id] = more
         for name, amount in more.items():

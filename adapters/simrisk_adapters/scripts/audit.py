@@ -57,7 +57,8 @@ class _Watching(Site):
         return new
 
     def draw(self, old: Any, again: Again) -> Any:
-        used, now = self.stream.exposure, self._clock.elapsed()
+        taken, now = self.stream.taken, self._clock.elapsed()
+        used = self.stream.preview(taken).item(taken - 1) if taken else 0.0
         new = super().draw(old, again)
         self.seen += np.asarray(old, dtype=float).ravel().tolist()
         if now is not None and not np.ndim(old):

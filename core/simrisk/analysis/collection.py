@@ -72,7 +72,7 @@ class Forecast:
         if not any(now.values()):
             return 1 / math.sqrt(min(multiples.get(name, 1.0) for name in self.inputs))
         then = {name: variance / multiples.get(name, 1.0) for name, variance in now.items()}
-        freedom = {name: fitted.error.degrees_of_freedom for name, fitted in self.inputs.items()}
+        freedom = {name: fitted.degrees_of_freedom for name, fitted in self.inputs.items()}
         grown = {name: (df + 1) * multiples.get(name, 1.0) - 1 for name, df in freedom.items()}
         before, after = (
             critical_value(pooled_freedom((v, df[name]) for name, v in variances.items()))
@@ -101,7 +101,7 @@ class Forecast:
         more_runs = 1.0
         if self.width({}) > target:
             more_runs = max((4 * self.replication / target) ** 2, 1.0)
-        sizes = {name: self.inputs[name].error.sample_size for name in costs}
+        sizes = {name: self.inputs[name].sample_size for name in costs}
         # The optimum has each input's total in proportion to this.
         merit = {n: math.sqrt(self.contributions[n] * sizes[n] / costs[n]) for n in costs}
 

@@ -14,10 +14,10 @@ _LEVEL = 0.01
 def failure_doubts(runs: Sequence[RunSpec], failed: Sequence[bool], space: Space) -> list[str]:
     """Warn if failures go with being shifted at all, or with the direction of any shift."""
     lost = np.array(failed)
-    nothing = np.zeros(space.dimension)
-    shifts = np.array(
-        [np.concatenate([[], *run.shifts.values()]) if run.shifts else nothing for run in runs]
-    )
+    shifts = np.zeros((len(runs), space.dimension))
+    for row, run in zip(shifts, runs, strict=True):
+        for name, where in space.slices.items() if run.shifts else ():
+            row[where] = run.shifts[name]
     features = np.column_stack(([not run.nominal for run in runs], shifts))
     spread = features.std(axis=0)
     excess = (features[lost] - features.mean(axis=0)).sum(axis=0)

@@ -1,7 +1,7 @@
 """What a study concludes about each output, and the doubts that go with it."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,16 +9,19 @@ import numpy as np
 from simrisk.analysis.bias import Bias
 from simrisk.analysis.checks import reaches, repeats
 from simrisk.analysis.collection import Advice, Forecast
-from simrisk.analysis.gradient import Tangent
+from simrisk.analysis.days import DayContribution, day_contributions
+from simrisk.analysis.estimate import Estimate
 from simrisk.analysis.interval import Interval, replication_margin
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.variance import InputVariance, Stretch
 from simrisk.designs.check import CheckDesign
 from simrisk.designs.runs import RunSpec
+from simrisk.errors import Caveat
 from simrisk.inputs.fitted import FittedInput
 from simrisk.numerics import Floats
 
 _RARE = 10
+_SLIGHT = 0.02  # an input with less of the variance does not pass its caveats on
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,10 @@ class OutputResult:
     """For each arrival input, its part by stretch of the cycle."""
     bias: Bias | None
     advice: Advice
+    day_contributions: list[DayContribution]
+    """The days whose data cause most of it, largest first, where error is counted by day."""
+    caveats: list[str]
+    """The known reasons why the interval may not hold."""
 
 
 def forecast(
@@ -70,16 +77,20 @@ class Findings:
     outcomes: Outcomes
     nominal: Sequence[RunSpec]
     scenarios: int
+    by_day: Collection[str]
+    """The inputs whose error is counted by day."""
     outputs: dict[str, OutputResult] = field(default_factory=dict)
     general: list[str] = field(default_factory=list)
     """Warnings that are not about one output."""
     _doubted: dict[str, list[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        used = self.outcomes.used(self.inputs)
+        self._used = used = self.outcomes.used(self.inputs)
         self.general += [
-            f'The input "{name}" is unused, so its error is not counted. The model must draw from '
-            f'run.inputs["{name}"] or read run.parameters["{name}"].'
+            Caveat(
+                f'The input "{name}" is unused, so its error is not counted. The model must draw '
+                f'from run.inputs["{name}"] or read run.parameters["{name}"].'
+            )
             for name in self.inputs
             if name not in used
         ]
@@ -87,12 +98,11 @@ class Findings:
     def add(
         self,
         output: str,
-        tangent: Tangent,
-        variance: InputVariance,
+        estimate: Estimate,
         bias: Bias | None,
-        interval: Interval,
         difference: bool,
     ) -> None:
+        tangent, variance, interval = estimate.tangent, estimate.variance, estimate.interval
         everywhere = np.array([outcome.outputs[output] for outcome in self.outcomes.values()])
         # A mean cannot be negative if the output never is, nor can a share pass 1.
         floor = 0.0 if everywhere.min() >= 0 else -math.inf
@@ -107,6 +117,17 @@ class Findings:
         contributions = {}
         if variance.by_input is not None:
             contributions = {name: variance.by_input.get(name, 0.0) for name in self.inputs}
+        of_days = sum(contributions.get(name, 0.0) for name in self.by_day)
+        if difference and not everywhere.any():
+            doubts = []
+            self.general.append(
+                f'The difference "{output}" is 0 in every run. Check that the model reads the '
+                "options in which the scenarios differ."
+            )
+        else:
+            doubts = [*self._doubts(output, everywhere, variance, bias, interval), *estimate.doubts]
+        for doubt in doubts:
+            self._doubted.setdefault(doubt, []).append(f'"{output}"')
         self.outputs[output] = OutputResult(
             estimate=mean,
             interval=ends,
@@ -121,16 +142,21 @@ class Findings:
             interval_contributions=variance.by_interval,
             bias=bias,
             advice=forecast(self.inputs, contributions, mean, ends, usual).advice(),
+            day_contributions=day_contributions(
+                estimate.day_influences, of_days, mean, (floor, ceiling)
+            ),
+            caveats=[f'The output "{output}" {text}' for text in doubts if isinstance(text, Caveat)]
+            + list(self._input_caveats(variance)),
         )
-        if difference and not everywhere.any():
-            self.general.append(
-                f'The difference "{output}" is 0 in every run. Check that the model reads the '
-                "options in which the scenarios differ."
-            )
-            return
-        doubts = self._doubts(output, everywhere, variance, bias, interval)
-        for doubt in doubts:
-            self._doubted.setdefault(doubt, []).append(f'"{output}"')
+
+    def _input_caveats(self, variance: InputVariance) -> Iterator[str]:
+        """Yield the caveats of the inputs that bear on an output, or that may do so unmeasured."""
+        for name in self._used:
+            fitted, share = self.inputs[name], (variance.by_input or {}).get(name)
+            if share is None or share + 2 * variance.errors.get(name, 0) > _SLIGHT * variance.total:
+                for text in fitted.warnings:
+                    if isinstance(text, Caveat):
+                        yield f'Input "{name}": {text}'
 
     @property
     def warnings(self) -> list[str]:
@@ -153,7 +179,7 @@ class Findings:
                     for o in self.outcomes.values()
                 )
                 checks += [] if drawn else [reaches(name, design, self.outcomes)]
-        self.general += [check.text for check in checks if not check.passed]
+        self.general += [Caveat(check.text) for check in checks if not check.passed]
 
     def _doubts(
         self,
@@ -165,7 +191,7 @@ class Findings:
     ) -> Iterator[str]:
         runs = len(everywhere) * self.scenarios
         if np.ptp(everywhere) == 0:
-            yield (
+            yield Caveat(
                 f"is constant: {everywhere[0]:g} in all {runs:,} runs, whatever the inputs. Its "
                 "interval has no width, which is wrong if it counts an event too rare to have "
                 "occurred. Check that the model computes it."
@@ -174,12 +200,12 @@ class Findings:
         _, counts = np.unique(self.outcomes.column(self.nominal, output), return_counts=True)
         others = len(self.nominal) - int(counts.max())
         if others == 0:
-            yield (
+            yield Caveat(
                 "is the same in every replication at the fitted inputs. If the model is random, it "
                 "is ignoring run.seed or the event is very rare, and the interval is too narrow."
             )
         elif others < min(_RARE, len(self.nominal) / 4):
-            yield (
+            yield Caveat(
                 f"differs from its usual value in only {others} of {len(self.nominal):,} "
                 "replications, too few for a sound interval. Raise the budget or the run length."
             )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 import numpy as np
@@ -111,14 +111,14 @@ class CompositeDesign:
 
 
 def composite_runs(
-    space: Space, layout: Layout, width: float, seeds: Sequence[int]
+    space: Space, layout: Layout, width: float, replicas: Sequence[RunSpec]
 ) -> CompositeDesign:
-    replications = len(seeds) // layout.count
+    replications = len(replicas) // layout.count
     runs = []
     for i, point in enumerate(layout.points()):
         shifts = space.split(width * point)
         runs += [
-            RunSpec(f"ccd-{i + 1}-{j + 1}", seeds[i * replications + j], shifts)
+            replace(replicas[i * replications + j], id=f"ccd-{i + 1}-{j + 1}", shifts=shifts)
             for j in range(replications)
         ]
     return CompositeDesign(layout, width, replications, runs)

@@ -28,11 +28,11 @@ class CheckDesign:
         return [self.repeat, self.other, self.base, *self.probes.values()]
 
 
-def check_runs(space: Space, seed: int, *, probe: bool) -> CheckDesign:
-    other, base = nominal_runs(seed, 2)
+def check_runs(space: Space, seed: int, *, probe: bool, lap: int = 0) -> CheckDesign:
+    other, base = nominal_runs(seed, 2, lap)
     probes = {}
     for number, (name, fitted) in enumerate(space.inputs.items() if probe else (), 1):
         shift = np.full(fitted.dimension, _PROBE / fitted.dimension**0.5)
         shifts = space.split(np.zeros(space.dimension)) | {name: shift}
-        probes[name] = RunSpec(f"check-input-{number}", base.seed, shifts)
+        probes[name] = replace(base, id=f"check-input-{number}", shifts=shifts)
     return CheckDesign(replace(base, id=REPEAT), other, base, probes)

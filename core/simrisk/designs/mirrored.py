@@ -56,7 +56,7 @@ def mirrored_pairs(
 
     def side(name: str, shifts: Floats) -> list[RunSpec]:
         return [
-            RunSpec(f"mirrored-{j}-{name}", twin.seed, space.split(shift))
+            RunSpec(f"mirrored-{j}-{name}", twin.seed, space.split(shift), trace=twin.trace)
             for j, (twin, shift) in enumerate(zip(twins, shifts, strict=True), 1)
         ]
 

@@ -93,7 +93,10 @@ def _path(
 
     def side(name: str, step: float) -> list[RunSpec]:
         shifts = space.split(step * path.direction)
-        return [RunSpec(f"{label}-{j}-{name}", t.seed, shifts) for j, t in enumerate(fresh, 1)]
+        return [
+            RunSpec(f"{label}-{j}-{name}", t.seed, shifts, trace=t.trace)
+            for j, t in enumerate(fresh, 1)
+        ]
 
     return replace(
         path,

@@ -1,7 +1,7 @@
 """Runs on inputs refitted to resampled data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from simrisk.designs.runs import RunSpec
 
@@ -14,13 +14,11 @@ class ResampleDesign:
     runs: Sequence[RunSpec]
 
 
-def resample_runs(seeds: Sequence[int], replications: int) -> ResampleDesign:
-    """Make as many whole groups as there are seeds for."""
+def resample_runs(replicas: Sequence[RunSpec], replications: int) -> ResampleDesign:
+    """Make as many whole groups as there are independent runs for."""
     runs = [
-        RunSpec(
-            f"resample-{b + 1}-{j + 1}", seeds[b * replications + j], {}, seeds[b * replications]
-        )
-        for b in range(len(seeds) // replications)
-        for j in range(replications)
+        replace(run, id=f"resample-{b + 1}-{j}", resample=replicas[b * replications].seed)
+        for b in range(len(replicas) // replications)
+        for j, run in enumerate(replicas[b * replications : (b + 1) * replications], 1)
     ]
     return ResampleDesign(replications, runs)

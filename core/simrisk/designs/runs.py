@@ -24,6 +24,8 @@ class RunSpec:
     resample: int | None = None
     """If set, the seed from which every input is resampled."""
     options: Mapping[str, Any] = field(default_factory=lambda: _NONE)
+    trace: int | None = None
+    """The number of the sequence of observed cycles to replay, if the study replays any."""
 
     @property
     def nominal(self) -> bool:
@@ -32,8 +34,13 @@ class RunSpec:
     def state(self, name: str, fitted: FittedInput) -> Model:
         """Return the model that this run draws the input from."""
         if self.resample is not None:
-            return _resampled(fitted, name, self.resample)
-        return fitted.shifted(self.shifts[name]) if name in self.shifts else fitted.model
+            model = _resampled(fitted, name, self.resample)
+        else:
+            model = fitted.shifted(self.shifts[name]) if name in self.shifts else fitted.error.model
+        model = model.in_run(self.seed, name)
+        if self.trace is not None and fitted.kind == "arrivals" and fitted.process == "replay":
+            return fitted.replayed(self.trace, self.seed, name, model)
+        return model
 
 
 @lru_cache(maxsize=32)  # consecutive runs share a resample, and a refit can be slow

@@ -1,11 +1,13 @@
 """The standard coordinates of a study: those of its blocks of error, side by side."""
 
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg
 
 from simrisk.inputs.fitted import FittedInput
+from simrisk.inputs.shared_days import shared_blocks
 from simrisk.inputs.uncertainty.blocks import Block
 from simrisk.numerics import Floats
 
@@ -13,12 +15,18 @@ from simrisk.numerics import Floats
 class Space:
     """One vector of coordinates for a set of inputs, whose estimates have covariance I.
 
-    An input that is in none of the ``shared`` blocks is a block alone, and the space's coordinates
-    are then its own. Inputs are taken in order of name, so a user's order changes nothing.
+    An input that shares no days is a block alone, and the space's coordinates are then its own.
+    Replayed arrivals have none. Inputs are taken in order of name, whatever the user's order.
     """
 
-    def __init__(self, inputs: Mapping[str, FittedInput], shared: Iterable[Block] = ()) -> None:
-        self.inputs = {name: inputs[name] for name in sorted(inputs) if inputs[name].dimension}
+    def __init__(self, inputs: Mapping[str, FittedInput]) -> None:
+        self.replayed = {
+            name: fitted
+            for name, fitted in sorted(inputs.items())
+            if fitted.kind == "arrivals" and fitted.process == "replay"
+        }
+        shifted = sorted(inputs.keys() - self.replayed.keys())
+        self.inputs = {name: inputs[name] for name in shifted if inputs[name].dimension}
         self.errors = {name: fitted.error for name, fitted in self.inputs.items()}
         self.slices: dict[str, slice] = {}
         """The coordinates of each input."""
@@ -26,16 +34,22 @@ class Space:
         for name, error in self.errors.items():
             self.slices[name] = slice(self.dimension, self.dimension + error.dimension)
             self.dimension += error.dimension
-        self.blocks = list(shared)
+        self.blocks = shared_blocks(inputs)
+        self.by_day = {*self.replayed, *(name for block in self.blocks for name in block.inputs)}
+        """The inputs whose error is counted by day."""
         self._root = self._inverse = None
         if self.blocks:
             self._root = np.eye(self.dimension)
             for block in self.blocks:
-                owned = np.r_[*(self.slices[name] for name in block.inputs)]
+                owned = self.coordinates(block)
                 self._root[np.ix_(owned, owned)] = block.root
             self._inverse = linalg.inv(self._root)
         alone = self.errors.keys() - {name for block in self.blocks for name in block.inputs}
         self.blocks += [Block((n,), self.errors[n].degrees_of_freedom) for n in sorted(alone)]
+
+    def coordinates(self, block: Block) -> NDArray[np.int64]:
+        """Return the positions of a block's coordinates."""
+        return np.concatenate([np.arange(self.dimension)[self.slices[n]] for n in block.inputs])
 
     def mask(self, names: Container[str]) -> Floats:
         """Return 1 for the coordinates of these inputs, and 0 for the rest."""

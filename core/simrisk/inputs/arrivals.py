@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simrisk.errors import InputError, suggest
+from simrisk.inputs.days import day_labels
 from simrisk.inputs.fitted import FittedArrivals
 from simrisk.inputs.observations import FINE, Arrivals
 from simrisk.inputs.registry import input_model
@@ -31,9 +32,11 @@ def fit_arrivals(
     periods: Sequence[float] | None = None,
     generation: str | None = None,
     observed: ArrayLike | None = None,
+    process: str = "auto",
+    day: ArrayLike | None = None,
     **settings: Any,
 ) -> FittedArrivals:
-    """Fit a time-varying Poisson process to the arrival times of several cycles.
+    """Fit a time-varying arrival process to the arrival times of several cycles.
 
     Parameters
     ----------
@@ -59,13 +62,19 @@ def fit_arrivals(
         For a spline, "thinning" in place of "inversion". Runs then pair less well.
     observed
         For "leemis", the start and end of the time for which each cycle was watched.
+    process
+        How simulated cycles are made. "replay" repeats observed ones. "cox" varies the rate at
+        random between and within cycles. "poisson" keeps to the mean rate. "auto" replays ten or
+        more cycles, and otherwise takes the better of the other two.
+    day
+        The date or label of each cycle, by which it is matched with other inputs' days.
     **settings
         Those of a model that a plugin provides.
 
     Returns
     -------
-    An input for `quantify`, with ``parameters``, ``rate(t)``, ``cumulative(t)``, ``band(t)``
-    and ``warnings``.
+    An input for `quantify`, with ``parameters``, ``rate(t)``, ``cumulative(t)``, ``band(t)``,
+    ``process`` and ``warnings``.
 
     Examples
     --------
@@ -74,7 +83,8 @@ def fit_arrivals(
     [0.2, 0.8]
     """
     settings |= {"breaks": breaks, "knots": knots, "periods": periods, "generation": generation}
-    return fit_observed(observed_times(cycles, length, observed), model, cyclic=cyclic, **settings)
+    data = on_days(observed_times(cycles, length, observed), day)
+    return fit_observed(data, model, cyclic=cyclic, process=process, **settings)
 
 
 def fit_arrival_counts(
@@ -87,9 +97,11 @@ def fit_arrival_counts(
     knots: int | None = None,
     periods: Sequence[float] | None = None,
     generation: str | None = None,
+    process: str = "auto",
+    day: ArrayLike | None = None,
     **settings: Any,
 ) -> FittedArrivals:
-    """Fit a time-varying Poisson process to a table of counts.
+    """Fit a time-varying arrival process to a table of counts.
 
     Parameters
     ----------
@@ -98,14 +110,24 @@ def fit_arrival_counts(
         interval that was not watched.
     edges
         The intervals' ends, from 0 to the length of a cycle: one more than there are columns.
-    model, cyclic, knots, periods, generation, **settings
+    model, cyclic, knots, periods, generation, process, day, **settings
         As for `fit_arrivals`.
     merge
         Whether a piecewise, linear or quadratic rate may join neighbouring intervals.
     """
     settings |= {"knots": knots, "periods": periods, "generation": generation}
-    observed = observed_counts(counts, edges, model)
-    return fit_observed(observed, model, cyclic=cyclic, merge=merge, **settings)
+    data = on_days(observed_counts(counts, edges, model), day)
+    return fit_observed(data, model, cyclic=cyclic, merge=merge, process=process, **settings)
+
+
+def on_days(observed: Arrivals, day: ArrayLike | None) -> Arrivals:
+    """Label the cycles, if there are labels."""
+    if day is None:
+        return observed
+    days = day_labels(day, observed.cycles, "cycles")
+    if len(np.unique(days)) < len(days):
+        raise InputError("day gives two cycles the same label. Give each its own.")
+    return replace(observed, days=days)
 
 
 def observed_times(
@@ -128,7 +150,14 @@ def observed_counts(counts: ArrayLike, edges: ArrayLike, model: str) -> Arrivals
 
 
 def fit_observed(
-    observed: Arrivals, name: str, /, *, cyclic: bool, merge: bool = True, **given: Any
+    observed: Arrivals,
+    name: str,
+    /,
+    *,
+    cyclic: bool,
+    process: str,
+    merge: bool = True,
+    **given: Any,
 ) -> FittedArrivals:
     """Fit the named model. A setting of None counts as not given."""
     model = input_model("arrivals", name)
@@ -149,14 +178,15 @@ def fit_observed(
     fitted: FittedArrivals = model.fit(observed, cyclic=cyclic, **settings)
     # Version 0.1 took every time unit for seconds, minutes or hours.
     earlier = replace(observed, seconds_per_unit=1.0)
-    fitted.released = partial(fit_observed, earlier, name, cyclic=cyclic, merge=merge, **settings)
+    then = "poisson" if process == "auto" else process
+    fitted.released = partial(fit_observed, earlier, name, cyclic=cyclic, process=then, **settings)
     last = observed.edges[np.flatnonzero(np.nansum(observed.counts, axis=0)).max(initial=0) + 1]
     if last < observed.length / 12:
-        fitted.warnings += (
+        fitted.doubts += (
             f"Nothing arrives after time {last:.3g}, though the cycle runs to {observed.length:g}. "
             "Check that the times and the length are in the same unit.",
         )
-    return fitted
+    return fitted.using(fitted.data.process(process))
 
 
 def _check_settings(settings: dict[str, Any], length: float) -> None:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simrisk.errors import InputError, suggest
+from simrisk.errors import Caveat, InputError, suggest
+from simrisk.inputs.days import day_labels
 from simrisk.inputs.diagnostics.values import misfits, rounding_doubts, sample_doubts
 from simrisk.inputs.estimators.distributions.criteria import METHODS
 from simrisk.inputs.fits.discrete import DISCRETE
@@ -26,8 +27,9 @@ def fit_distribution(
     method: str = "mle",
     fixed: Mapping[str, Any] | None = None,
     points: int | None = None,
+    day: ArrayLike | None = None,
 ) -> FittedDistribution:
-    """Fit a distribution to independent observations.
+    """Fit a distribution to observed values.
 
     Parameters
     ----------
@@ -47,6 +49,9 @@ def fit_distribution(
         Parameters or bounds that are known, such as ``{"minimum": 0}``.
     points
         The number of a Bézier's control points. By default it is chosen from the data.
+    day
+        The day on which each value was observed, as dates or any other labels. The error is then
+        counted by day, jointly with that of other inputs from those days.
 
     Returns
     -------
@@ -72,17 +77,19 @@ def fit_distribution(
     values, labels = _coded(values) if family == "categorical" else (values, [])
     sample = _checked(values)
     fit: FittedDistribution = model.fit(Values(sample, labels=labels), **settings)
-    fit.warnings = (*sample_doubts(sample, codes=family == "categorical"), *fit.warnings)
+    fit.doubts = (*sample_doubts(sample, codes=family == "categorical"), *fit.doubts)
     if family not in DISCRETE and fit.fit != "bernoulli":
-        fit.warnings += tuple(rounding_doubts(sample))
+        fit.doubts += tuple(rounding_doubts(sample))
     if isinstance(fit.model, Continuous):
         count = max(len(fit.parameters) - len(fixed or ()), 0)
         if faults := list(misfits(sample, fit.model, count)):
-            fit.warnings += (
-                f"The {fit.fit} distribution fits poorly: {'; '.join(faults)}. The interval does "
-                'not count the error of a wrong family. Use "auto" or "empirical".',
+            fit.doubts += (
+                Caveat(
+                    f"The {fit.fit} distribution fits poorly: {'; '.join(faults)}. The interval "
+                    'does not count the error of a wrong family. Use "auto" or "empirical".'
+                ),
             )
-    return fit
+    return fit if day is None else fit.on_days(day_labels(day, len(sample), "values"))
 
 
 def _coded(values: ArrayLike) -> tuple[ArrayLike, list[str]]:

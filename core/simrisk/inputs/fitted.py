@@ -2,19 +2,26 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from typing import Any, Generic, Literal, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simrisk.errors import InputError
-from simrisk.inputs.diagnostics.dispersion import cycle_doubts, total_dispersion
+from simrisk.errors import Caveat, InputError
+from simrisk.inputs.days import Labels
+from simrisk.inputs.diagnostics.cycles import FEW_CYCLES, by_weekday, thirds
+from simrisk.inputs.diagnostics.dispersion import total_dispersion
 from simrisk.inputs.models.arrivals.rates import StepRate
+from simrisk.inputs.models.arrivals.replay import Trace
 from simrisk.inputs.models.base import Model
 from simrisk.inputs.models.distributions.base import Distribution
+from simrisk.inputs.models.streams import Stream
 from simrisk.inputs.observations import Arrivals, Source, Values
+from simrisk.inputs.processes import Cycles, Process
 from simrisk.inputs.uncertainty.base import EstimationError
-from simrisk.inputs.uncertainty.rates import RateError
+from simrisk.inputs.uncertainty.by_day import DayInfluences, value_influences
+from simrisk.inputs.uncertainty.cox import CoxError
 from simrisk.numerics import Floats, critical_value
 
 Kind = Literal["distribution", "arrivals"]
@@ -25,7 +32,8 @@ class _Fit(Generic[Observed]):
     """The members that both kinds of fitted input have."""
 
     model: Model
-    warnings: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    """The warnings that the fit itself gave rise to."""
     ranking: Sequence[Mapping[str, Any]] = ()
     """If the fit was chosen automatically, a row for each candidate, best first."""
     source: Source | None = None
@@ -44,11 +52,31 @@ class _Fit(Generic[Observed]):
         return self.model.parameters
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """The reasons to doubt the fit, or the reading of its data."""
+        return (*(self.source.warnings if self.source else ()), *self._doubts())
+
+    def _doubts(self) -> tuple[str, ...]:
+        return self.doubts
+
+    @property
+    def sample_size(self) -> int:
+        """The amount of data, in the units in which more can be collected."""
+        return self.error.sample_size
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        return self.error.degrees_of_freedom
+
+    @property
     def dimension(self) -> int:
         return self.error.dimension
 
     def shifted(self, shift: Floats) -> Model:
         return self.error.shifted(shift)
+
+    def score(self, stream: Stream) -> Floats | None:
+        return self.error.score(stream)
 
     def summary(self) -> dict[str, Any]:
         """Return this input's entry in result.json."""
@@ -72,12 +100,7 @@ class _Fit(Generic[Observed]):
         """Return a copy that remembers its file, and the doubts raised in reading it."""
         other = copy(self)
         other.source = source
-        other.warnings = (*source.warnings, *self.warnings)
         return other
-
-    def as_released(self) -> Self:
-        """Return the fit under the defaults of version 0.1, for a study that began with those."""
-        return self
 
     def __repr__(self) -> str:
         return f"<{self.fit} fit to {self.observations} observations: {self.parameters!s:.300}>"
@@ -88,6 +111,33 @@ class FittedDistribution(_Fit[Values]):
 
     kind: Literal["distribution"] = "distribution"
     model: Distribution
+    by_day: DayInfluences | None = None
+    """The days' influences, if the error is counted by day."""
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        return len(self.by_day.days) - 1 if self.by_day else self.error.degrees_of_freedom
+
+    def on_days(self, days: Labels) -> Self:
+        """Return a copy that knows each value's day, and counts its error by day if it can."""
+        other, count = copy(self), len(np.unique(days))
+        other.observed = replace(self.observed, days=days)
+        if self.dimension and count >= FEW_CYCLES:
+            other.by_day = value_influences(self.error, self.values, days)
+        elif self.dimension:
+            other.doubts += (
+                Caveat(
+                    f"The values come from only {count} {'day' if count == 1 else 'days'}, too few "
+                    "to tell whether days differ. The interval assumes not. Observe more days."
+                ),
+            )
+        return other
+
+    def as_released(self) -> Self:
+        """Return the fit under the defaults of version 0.1, which did not count error by day."""
+        other = copy(self)
+        other.by_day = None
+        return other
 
     @property
     def labels(self) -> list[str]:
@@ -118,6 +168,8 @@ class FittedDistribution(_Fit[Values]):
         details: dict[str, Any] = {"mean": self.mean(), "sd": self.model.variance() ** 0.5}
         if self.error.sample_size != self.observations:
             details["sample_size"] = self.error.sample_size
+        if self.by_day:
+            details["days"] = len(self.by_day.days)
         return details | ({"labels": self.labels} if self.labels else {})
 
 
@@ -126,17 +178,47 @@ class FittedArrivals(_Fit[Arrivals]):
 
     kind: Literal["arrivals"] = "arrivals"
     model: StepRate
-    error: RateError
+    """The mean rate."""
     released: Callable[[], Self] | None = None
-    """Refits under the defaults of version 0.1, if those differ."""
+    """Refits under the defaults of version 0.1."""
 
-    def __init__(self, fit: str, error: RateError) -> None:
-        super().__init__(fit, error.observed, error)
+    def __init__(self, fit: str, cycles: Cycles) -> None:
+        super().__init__(fit, cycles.rate.observed, cycles.rate)
+        self.data = cycles
         self.cycles = self.observed.cycles
-        self.dispersion = total_dispersion(error.tested)
+        self.dispersion = total_dispersion(cycles.rate.tested)
         """Variance over mean of the arrivals per cycle: 1 for Poisson. None for a single cycle."""
-        self.overdispersed = error.overdispersed
-        self.warnings = tuple(cycle_doubts(error.tested, self.cycles))
+        self.overdispersed = cycles.rate.overdispersed
+        self.method = cycles.process("poisson")
+        """The process, with its reason and what is known against it."""
+
+    @property
+    def process(self) -> str:
+        """The way in which simulated cycles are made: "poisson", "cox" or "replay"."""
+        return self.method.name
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        return self.cycles - 1 if self.process == "replay" else self.error.degrees_of_freedom
+
+    def _doubts(self) -> tuple[str, ...]:
+        return (*self.method.doubts, *self.doubts)
+
+    def score(self, stream: Stream) -> Floats | None:
+        return None if self.process == "replay" else self.error.score(stream)
+
+    def using(self, process: Process) -> Self:
+        """Return a copy whose cycles are made by another process."""
+        other = copy(self)
+        other.method, other.error = process, process.error
+        return other
+
+    def replayed(self, trace: int, seed: int, name: str, substitute: Model) -> Trace:
+        """Return the model of a run that replays a numbered sequence of the observed cycles."""
+        observed = self.data.observed
+        edges = observed.edges if observed.times is None else None
+        offered = substitute if self.method.substitute else None
+        return Trace(trace, seed, name, self.model, self.data.traces, edges, offered)
 
     def rate(self, t: ArrayLike) -> Any:
         """Return the arrivals per unit of time at ``t``: a number for a number, else an array."""
@@ -148,22 +230,39 @@ class FittedArrivals(_Fit[Arrivals]):
 
     def band(self, t: ArrayLike) -> tuple[Any, Any]:
         """Return the lower and upper ends of a 95% interval for the rate at each time ``t``."""
-        errors = self.error.relative_errors()[self.model.interval(np.asarray(t, dtype=float))]
-        margin = critical_value(self.error.degrees_of_freedom) * errors
+        rate = self.data.rate
+        errors = rate.relative_errors()[self.model.interval(np.asarray(t, dtype=float))]
+        margin = critical_value(rate.degrees_of_freedom) * errors
         return self.rate(t) * np.maximum(1 - margin, 0), self.rate(t) * (1 + margin)
 
     def as_released(self) -> Self:
+        """Return the fit under the defaults of version 0.1, for a study that began with those."""
         if self.released is None:
             return self
         return self.released().read_from(self.source) if self.source else self.released()
 
     def _details(self) -> dict[str, Any]:
-        return {
+        details: dict[str, Any] = {
+            "process": self.process,
+            "process_reason": self.method.reason or None,
             "cycles": self.cycles,
             "per_cycle": self.model.total,
             "dispersion": self.dispersion,
             "overdispersed": self.overdispersed,
         }
+        if len(self.observed.whole) == self.cycles >= FEW_CYCLES:
+            details["drift"] = list(thirds(self.observed.counts.sum(axis=1)))
+            if len(groups := by_weekday(self.observed)) > 1:
+                details["weekdays"] = {day: float(each.mean()) for day, each in groups.items()}
+        if self.process == "cox" and isinstance(self.error, CoxError):
+            factors = self.error.model.factors
+            details["factors"] = {
+                "cycle_cv": factors.cycle_variance**0.5,
+                "period_cv": factors.period_variance**0.5,
+                "periods": len(factors.periods.edges) - 1,
+                "correlation": factors.periods.correlation,
+            }
+        return details
 
 
 FittedInput = FittedDistribution | FittedArrivals

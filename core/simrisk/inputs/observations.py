@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from simrisk.inputs.days import Labels
 from simrisk.inputs.models.arrivals.rates import StepRate
 from simrisk.numerics import Floats
 
@@ -39,7 +40,7 @@ class Values:
     values: Floats
     rows: NDArray[np.int64] | None = None
     """The row of its table that each came from, as a spreadsheet numbers them."""
-    days: NDArray[Any] | None = None
+    days: Labels | None = None
     """The day on which each was observed."""
     labels: Sequence[str] = ()
     """If the values were names, those for which 0, 1, 2 and so on stand."""
@@ -60,7 +61,7 @@ class Arrivals:
     """Sorted, for each cycle, if they are known. The bins are then only a fine grid."""
     windows: Floats | None = None
     """With times: from when to when each cycle was watched, if not throughout."""
-    days: NDArray[Any] | None = None
+    days: Labels | None = None
     """The date on which each cycle began, or its label in the table."""
     seconds_per_unit: float | None = None
     """The size of the time unit, if it is known."""

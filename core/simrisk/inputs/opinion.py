@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from simrisk.errors import InputError, suggest
+from simrisk.errors import Caveat, InputError, suggest
 from simrisk.inputs.estimators.distributions.elicitation import Statement, checked_statements, solve
 from simrisk.inputs.estimators.distributions.families import FAMILIES
 from simrisk.inputs.estimators.distributions.search_space import checked_number
@@ -90,9 +90,12 @@ def fit_opinion(
     error = EstimationError(model, 0) if sample_size is None else _worth(family, model, sample_size)
     fit = FittedDistribution(family, Values(np.empty(0)), error)
     if sample_size is None:
-        fit.warnings = (
-            "It is an opinion, held fixed: the interval counts no error in it, and is too narrow "
-            "if it is wrong. Give sample_size, the number of observations that it is worth.",
+        fit.doubts = (
+            Caveat(
+                "It is an opinion, held fixed: the interval counts no error in it, and is too "
+                "narrow if it is wrong. Give sample_size, the number of observations that it is "
+                "worth."
+            ),
         )
     return fit
 

@@ -1,20 +1,22 @@
 """The default method: nominal runs, then mirrored pairs, then the path."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from simrisk.analysis.bias import judge_bias, mirrored_curvature
+from simrisk.analysis.estimate import Estimate
 from simrisk.analysis.gradient import fit_tangent
 from simrisk.analysis.interval import path_interval
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.profile import measure_profile, path_target, refined_variance
+from simrisk.analysis.replay import Replay, replay_sets
 from simrisk.analysis.response import Response
 from simrisk.analysis.scores import Scores
 from simrisk.analysis.variance import input_variance
 from simrisk.designs.mirrored import mirrored_pairs
-from simrisk.designs.nominal import nominal_runs
 from simrisk.designs.path import path_runs
 from simrisk.designs.runs import RunSpec
-from simrisk.methods.plan import LEAST_PATH_RUNS, Estimate, Evidence, Plan, Stages
+from simrisk.methods.plan import LEAST_PATH_RUNS, Evidence, Plan, Stages
 
 _NOMINAL_SHARE = 0.6  # of what the mirrored pairs leave; the path has the rest
 
@@ -23,7 +25,7 @@ def auto(plan: Plan, outcomes: Outcomes, earlier: Evidence | None = None) -> Sta
     """Split the budget 45%, 25% and 30%. The runs behind ``earlier`` evidence count towards it."""
     space, rest = plan.space, plan.budget - 2 * plan.pairs
     count = max(min(round(_NOMINAL_SHARE * rest), rest - LEAST_PATH_RUNS), plan.pairs)
-    nominal = nominal_runs(plan.seed, max(count, earlier.replications if earlier else 0))
+    nominal = plan.nominal(max(count, plan.replications, earlier.replications if earlier else 0))
     yield {"nominal": nominal}
 
     mirrored = mirrored_pairs(space, nominal, plan.pairs, plan.seed)
@@ -46,17 +48,23 @@ def auto(plan: Plan, outcomes: Outcomes, earlier: Evidence | None = None) -> Sta
     paths = path_runs(space, wanted, nominal, left, earlier.paths if earlier else ())
     last = [run for path in paths for run in path.runs if not outcomes.made(run)]
     # Whatever the paths do not need goes to more replications.
-    nominal = nominal_runs(plan.seed, len(nominal) + left - len(last))
+    nominal = plan.nominal(len(nominal) + left - len(last))
     yield {"path": last, "nominal": nominal}
 
     whole = outcomes.whole_paths(paths)
     estimates, estimator_bias = {}, space.estimator_bias()
+    made = outcomes.succeeded(nominal, 0)
+    sets = replay_sets(plan.inputs, space, outcomes, made)
     for response in responses(nominal):
+        control = response.scores.of(made) @ response.tangent.gradient
+        replay = Replay.of(outcomes.column(made, response.output), control, sets)
+        response = replace(response, tangent=replay.stratified(response.tangent))
         tangent, target = response.tangent, targets[response.output]
         profile = measure_profile(response, whole, target)
         variance = refined_variance(input_variance(tangent, space), tangent, profile)
         curvature = mirrored_curvature(response, mirrored)
         bias = judge_bias(curvature, estimator_bias, 0.0)
         interval = path_interval(tangent, target, profile, variance, bias)
-        estimates[response.output] = Estimate(tangent, variance, interval, curvature)
-    return Evidence(outcomes.succeeded(nominal, 0), estimates, paths, len(nominal))
+        estimate = Estimate(tangent, variance, interval, curvature)
+        estimates[response.output] = estimate.with_days(replay, space)
+    return Evidence(made, estimates, paths, len(nominal))

@@ -10,7 +10,6 @@ from simrisk.analysis.bias import Bias, judge_bias
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.surface import SurfaceFit, fit_surface, named_hessian
 from simrisk.designs.ccd import CCD, MOST_PARAMETERS, Layout, composite_runs
-from simrisk.designs.nominal import run_seeds
 from simrisk.errors import InputError
 from simrisk.methods.plan import Evidence, Plan, Stages
 
@@ -65,8 +64,8 @@ class Composite:
         )
         width, replications = self._size(effort, evidence.warnings)
         first = self._plan.budget - self.runs
-        seeds = run_seeds(self._plan.seed, first + replications * layout.count)[first:]
-        design = composite_runs(self._space, layout, width, seeds)
+        replicas = self._plan.nominal(first + replications * layout.count)[first:]
+        design = composite_runs(self._space, layout, width, replicas)
         yield {"ccd": design.runs}
 
         biases, estimator_bias = {}, self._space.estimator_bias()

@@ -13,6 +13,7 @@ from simrisk.errors import InputError, suggest
 from simrisk.methods.auto import auto
 from simrisk.methods.composite import Composite
 from simrisk.methods.plan import Evidence, Plan, Stages
+from simrisk.methods.processes import for_rates, settled, with_caveats
 from simrisk.methods.published import bootstrap, mean_variance, taylor
 from simrisk.methods.scenarios import Scenarios
 from simrisk.numerics import critical_value
@@ -24,39 +25,51 @@ _FIRST_ROUND = 200
 def stages(
     plan: Plan, outcomes: Outcomes, scenarios: Scenarios
 ) -> tuple[CheckDesign, Stages[Findings]]:
+    """Return a study's check, and all its stages. Whatever can be refused is refused at once."""
     _check_budget(plan)
     composite = Composite(plan, plan.bias) if isinstance(plan.bias, CCD) else None
-    share = replace(plan, budget=plan.budget - (composite.runs if composite else 0))
-    check = share.check
-    return check, _stages(plan, share, check, composite, outcomes, scenarios)
+    # Until the simulator has shown that it takes replayed cycles, leave room to shift their rates.
+    opening = replace(plan, inputs=for_rates(plan.inputs), budget=_share(plan, composite))
+    if opening.budget < opening.least_budget:
+        opening = replace(opening, inputs=plan.inputs)
+    check = opening.check
+    return check, _stages(plan, opening, check, composite, outcomes, scenarios)
+
+
+def _share(plan: Plan, composite: Composite | None) -> int:
+    return plan.budget - (composite.runs if composite else 0)
 
 
 def _stages(
     plan: Plan,
-    share: Plan,
+    opening: Plan,
     check: CheckDesign,
     composite: Composite | None,
     outcomes: Outcomes,
     scenarios: Scenarios,
 ) -> Stages[Findings]:
-    """Yield the stages. ``share`` is the plan less the runs that ``composite`` has set aside."""
-    method = (
-        _rounds(plan, outcomes, scenarios)
-        if plan.precision
-        else METHODS[plan.method](share, outcomes)
-    )
+    def begin(share: Plan) -> Stages[Evidence]:
+        if plan.precision:
+            return _rounds(share, outcomes, scenarios)
+        return METHODS[plan.method](share, outcomes)
+
+    first = next(method := begin(opening))
     # The check rides on the first stage, which spares a round trip when runs are made by hand.
-    yield {"check": [check.repeat, *check.probes.values()], **next(method)}
+    yield {"check": [check.repeat, *check.probes.values()], **first}
+    if any(f.kind == "arrivals" and f.method.substitute for f in plan.inputs.values()):
+        inputs = settled(plan.inputs, outcomes, first["nominal"])
+        _check_budget(plan := replace(plan, inputs=inputs, replications=len(first["nominal"])))
+        method = begin(plan)
     evidence = yield from method
 
     thresholds = _thresholds(plan, evidence, scenarios)
     biases = _mirrored_biases(plan, evidence, thresholds)
     if composite:
         biases = yield from composite.biases(outcomes, evidence, thresholds)
-    findings = Findings(plan.inputs, outcomes, evidence.nominal, plan.scenarios)
-    for name, e in evidence.estimates.items():
-        difference = scenarios.is_difference(name)
-        findings.add(name, e.tangent, e.variance, biases.get(name), e.interval, difference)
+    inputs = with_caveats(plan.inputs, outcomes, check)
+    findings = Findings(inputs, outcomes, evidence.nominal, plan.scenarios, plan.space.by_day)
+    for name, estimate in evidence.estimates.items():
+        findings.add(name, estimate, biases.get(name), scenarios.is_difference(name))
     findings.add_checks(check)
     findings.general += evidence.warnings
     if isinstance(plan.thresholds, Mapping):

@@ -2,15 +2,14 @@
 
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TypeVar
 
-from simrisk.analysis.gradient import Tangent
-from simrisk.analysis.interval import Interval
-from simrisk.analysis.surface import Curvature
-from simrisk.analysis.variance import InputVariance
+from simrisk.analysis.estimate import Estimate
 from simrisk.designs.ccd import CCD
 from simrisk.designs.check import CheckDesign, check_runs
 from simrisk.designs.mirrored import block_size
+from simrisk.designs.nominal import nominal_runs
 from simrisk.designs.path import PathDesign
 from simrisk.designs.runs import RunSpec
 from simrisk.designs.space import Space
@@ -41,10 +40,18 @@ class Plan:
     thresholds: Mapping[str, float] | float | None = None
     precision: float | None = None
     scenarios: int = 1
+    lap: int = 0
+    """The number of runs in which every replayed cycle has had its turn; 0 if there are none."""
+    replications: int = 0
+    """The nominal runs that have been made already."""
 
-    @property
+    @cached_property
     def space(self) -> Space:
         return Space(self.inputs)
+
+    def nominal(self, count: int) -> list[RunSpec]:
+        """Return the first ``count`` replications."""
+        return nominal_runs(self.seed, count, self.lap)
 
     @property
     def fewest_pairs(self) -> int:
@@ -60,7 +67,7 @@ class Plan:
     def check(self) -> CheckDesign:
         """Inputs are probed one by one only where that takes a small part of the budget."""
         probe = _RUNS_PER_PROBE * len(self.inputs) <= self.budget - self.least_budget
-        return check_runs(self.space, self.seed, probe=probe)
+        return check_runs(self.space, self.seed, probe=probe, lap=self.lap)
 
     @property
     def pairs(self) -> int:
@@ -73,17 +80,6 @@ class Plan:
         affordable = self.least_budget + 3 * (whole - self.fewest_pairs) <= self.budget
         close = whole >= self.fewest_pairs and abs(whole - pairs) <= _BLOCK_ROUNDING * pairs
         return whole if close and affordable else pairs
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """An estimate is a method's answer for one output."""
-
-    tangent: Tangent
-    variance: InputVariance
-    interval: Interval
-    curvature: Curvature | None
-    """From mirrored pairs, if there were any."""
 
 
 @dataclass(frozen=True)

@@ -6,24 +6,26 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from simrisk.analysis.bias import mirrored_curvature
+from simrisk.analysis.estimate import Estimate
 from simrisk.analysis.gradient import Tangent, fit_tangent, regress
 from simrisk.analysis.interval import symmetric_interval
 from simrisk.analysis.outcomes import Outcomes
+from simrisk.analysis.replay import Replay, replay_sets
 from simrisk.analysis.resampling import bootstrap_variance, mean_variance_effects, moment_changes
 from simrisk.analysis.response import Response
 from simrisk.analysis.scores import Scores
 from simrisk.analysis.variance import InputVariance, input_variance
 from simrisk.designs.mirrored import MirroredDesign, mirrored_pairs
-from simrisk.designs.nominal import nominal_runs, run_seeds
 from simrisk.designs.resamples import ResampleDesign, resample_runs
 from simrisk.designs.runs import RunSpec
-from simrisk.methods.plan import Estimate, Evidence, Plan, Stages
+from simrisk.errors import Caveat
+from simrisk.methods.plan import Evidence, Plan, Stages
 
 
 def taylor(plan: Plan, outcomes: Outcomes) -> Stages[Evidence]:
     """Use the delta method of Cheng and Holland (1997), with the gradient from the scores."""
     space = plan.space
-    nominal = nominal_runs(plan.seed, plan.budget - 2 * _most_pairs(plan) - len(plan.check.runs))
+    nominal = plan.nominal(plan.budget - 2 * _most_pairs(plan) - len(plan.check.runs))
     yield {"nominal": nominal}
 
     mirrored = None
@@ -31,7 +33,7 @@ def taylor(plan: Plan, outcomes: Outcomes) -> Stages[Evidence]:
         mirrored = mirrored_pairs(space, nominal, plan.pairs, plan.seed)
         yield {"mirrored": mirrored.runs}
         mirrored = outcomes.whole_pairs(mirrored)
-    nominal = nominal_runs(plan.seed, len(nominal) + plan.budget - outcomes.spent)
+    nominal = plan.nominal(len(nominal) + plan.budget - outcomes.spent)
     yield {"nominal": nominal}
     nominal = outcomes.succeeded(nominal, plan.fewest_pairs)
 
@@ -80,7 +82,17 @@ def bootstrap(plan: Plan, outcomes: Outcomes) -> Stages[Evidence]:
         variance = bootstrap_variance(output, outcomes, design, freedom)
         return _average(output, outcomes, nominal), variance
 
-    return _evidence(plan, outcomes, nominal, mirrored, measure)
+    evidence = _evidence(plan, outcomes, nominal, mirrored, measure)
+    for name in outcomes.used(plan.inputs):
+        fitted = plan.inputs[name]
+        if fitted.kind == "distribution" and fitted.by_day and fitted.by_day.days_differ:
+            evidence.warnings.append(
+                Caveat(
+                    f'The values of "{name}" differ from day to day, but the bootstrap method '
+                    'resamples them one by one, so the interval is too narrow. Use method = "auto".'
+                )
+            )
+    return evidence
 
 
 def _most_pairs(plan: Plan) -> int:
@@ -92,7 +104,7 @@ def _resample(
     plan: Plan, outcomes: Outcomes, replications: Callable[[int], int]
 ) -> Stages[tuple[Sequence[RunSpec], MirroredDesign | None, ResampleDesign]]:
     """Spend a fifth of the budget on the estimate, some on any pairs, and the rest on resamples."""
-    nominal = nominal_runs(plan.seed, max(plan.budget // 5, plan.pairs, plan.fewest_pairs))
+    nominal = plan.nominal(max(plan.budget // 5, plan.pairs, plan.fewest_pairs))
     yield {"nominal": nominal}
 
     mirrored = None
@@ -101,8 +113,7 @@ def _resample(
         yield {"mirrored": mirrored.runs}
         mirrored = outcomes.whole_pairs(mirrored)
     left = plan.budget - outcomes.spent
-    seeds = run_seeds(plan.seed, len(nominal) + left)[len(nominal) :]
-    design = resample_runs(seeds, replications(left))
+    design = resample_runs(plan.nominal(len(nominal) + left)[len(nominal) :], replications(left))
     yield {"resample": design.runs}
     return (
         outcomes.succeeded(nominal, 3),
@@ -123,13 +134,16 @@ def _evidence(
     measure: Callable[[str], tuple[Tangent, InputVariance]],
 ) -> Evidence:
     scores = Scores(outcomes, nominal, plan.space)
-    estimates = {}
+    estimates, sets = {}, replay_sets(plan.inputs, plan.space, outcomes, nominal)
     for output in outcomes.names:
         tangent, variance = measure(output)
-        curvature = None
+        control = scores.of(nominal) @ tangent.gradient if len(tangent.gradient) else 0.0
+        replay = Replay.of(outcomes.column(nominal, output), control, sets)
+        tangent, curvature = replay.stratified(tangent), None
         if mirrored:
             best = fit_tangent(output, outcomes, nominal, scores, mirrored)
             curvature = mirrored_curvature(Response(output, outcomes, scores, best), mirrored)
         interval = symmetric_interval(tangent, variance)
-        estimates[output] = Estimate(tangent, variance, interval, curvature)
+        estimate = Estimate(tangent, variance, interval, curvature)
+        estimates[output] = estimate.with_days(replay, plan.space)
     return Evidence(nominal, estimates)

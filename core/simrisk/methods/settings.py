@@ -1,5 +1,6 @@
 """From a user's arguments to a `Plan`."""
 
+import math
 from collections.abc import Mapping
 from numbers import Integral
 
@@ -8,6 +9,7 @@ from simrisk.errors import InputError, positive, suggest
 from simrisk.inputs.fitted import FittedInput
 from simrisk.methods.pipeline import METHODS
 from simrisk.methods.plan import Plan
+from simrisk.methods.processes import as_published
 
 _BIAS_METHODS = ("mirrored", "ccd", "none")
 
@@ -41,8 +43,12 @@ def checked_plan(
                 "methods take a fixed budget."
             )
     each = whole("budget", budget) // scenarios
+    fits = _inputs(inputs)
+    if method != "auto" or isinstance(bias, CCD):
+        fits = as_published(fits)
+    replayed = [f.cycles for f in fits.values() if f.kind == "arrivals" and f.process == "replay"]
     return Plan(
-        _inputs(inputs),
+        fits,
         each,
         whole("seed", seed),
         method,
@@ -50,6 +56,7 @@ def checked_plan(
         bias_threshold,
         precision,
         scenarios,
+        lap=math.lcm(*replayed) if replayed else 0,
     )
 
 

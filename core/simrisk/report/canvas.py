@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simrisk.inputs.fitted import FittedArrivals
-from simrisk.report.sentences import cycle_name
+from simrisk.report.input_sentences import cycle_name
 from simrisk.report.text import plain
 
 BLUE, GREY, AMBER, PALE = "#1f5fa8", "#6b7280", "#b45309", "#d9e5f3"

@@ -2,17 +2,27 @@
 
 import numpy as np
 
+from simrisk.inputs.diagnostics.cycles import FEW_CYCLES, by_weekday, thirds
 from simrisk.inputs.fitted import FittedArrivals, FittedDistribution, FittedInput
 from simrisk.inputs.registry import input_model
-from simrisk.report.canvas import BLUE, GREY, PALE, Plot, clock_axis, drawing
+from simrisk.numerics import Floats
+from simrisk.report.canvas import AMBER, BLUE, GREY, PALE, Plot, clock_axis, drawing
+from simrisk.report.input_sentences import cycle_name
 
 _MOST_POINTS = 200
 
 
 def plot_fit(fitted: FittedInput, name: str = "input") -> dict[str, Plot]:
-    """Draw a fit over its data, as matplotlib figures: "rate", or else "density" and "qq"."""
+    """Draw a fit over its data, as matplotlib figures: "density" and "qq", or for arrivals "rate".
+
+    Five or more cycles add "cycles", and dates that fall on different weekdays add "weekdays".
+    """
     if fitted.kind == "arrivals":
         plots = {"rate": _rate(name, fitted)}
+        if len(fitted.observed.whole) == fitted.cycles >= FEW_CYCLES:
+            plots["cycles"] = _totals(name, fitted)
+            if len(groups := by_weekday(fitted.observed)) > 1:
+                plots["weekdays"] = _weekdays(name, groups)
     else:
         plots = {"density": _density(name, fitted)}
         plots |= {"qq": _quantiles(name, fitted)} if fitted.observations else {}
@@ -45,6 +55,28 @@ def _rate(name: str, fitted: FittedArrivals) -> Plot:
         axes.set_ylim(bottom=0)
         clock_axis(axes, fitted)
         figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def _totals(name: str, fitted: FittedArrivals) -> Plot:
+    totals, cycle = fitted.observed.counts.sum(axis=1), cycle_name(fitted)
+    count, third = len(totals), len(totals) // 3
+    with drawing(f"{name}: arrivals in each {cycle}") as (figure, axes):
+        axes.plot(np.arange(1, count + 1), totals, ".", color=BLUE, ms=6 if count < 100 else 2)
+        starts, ends = (0.5, count - third + 0.5), (third + 0.5, count + 0.5)
+        axes.hlines(thirds(totals), starts, ends, AMBER, label="means of the first and last third")
+        axes.set(xlabel=f"{cycle}, in order", ylim=(0, 1.1 * totals.max()))
+        axes.locator_params(axis="x", integer=True)
+        axes.legend(frameon=False, loc="lower left")
+    return figure
+
+
+def _weekdays(name: str, groups: dict[str, Floats]) -> Plot:
+    with drawing(f"{name}: arrivals by weekday") as (figure, axes):
+        means = [totals.mean() for totals in groups.values()]
+        axes.bar([day[:3] for day in groups], means, color=PALE)
+        for place, totals in enumerate(groups.values()):
+            axes.plot(np.full(len(totals), place), totals, ".", color=BLUE, ms=4)
     return figure
 
 

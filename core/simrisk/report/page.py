@@ -8,7 +8,7 @@ from importlib.metadata import version
 import jinja2
 
 from simrisk.inputs.fitted import FittedInput
-from simrisk.report import sentences
+from simrisk.report import input_sentences, sentences
 from simrisk.report.record import ResultRecord
 from simrisk.report.text import cell, plain
 
@@ -35,7 +35,13 @@ def _template(name: str) -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"say": sentences, "cell": cell, "version": version}
+    environment.globals |= {
+        "say": sentences,
+        "say_of_input": input_sentences,
+        "cell": cell,
+        "version": version,
+    }
+    environment.filters["brief"] = sentences.brief
     return environment.get_template(name)
 
 

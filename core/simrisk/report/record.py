@@ -79,6 +79,8 @@ def _flat(output: OutputResult) -> dict[str, Any]:
             row |= {f"contribution_{name}": share for name, share in value.items()}
         elif key == "bias":
             row |= {f"bias_{name}": entry for name, entry in (value or {}).items() if name != "ccd"}
+        elif key == "caveats":
+            row[key] = " ".join(value)
         elif isinstance(value, tuple):
             row |= {f"{key}_low": value[0], f"{key}_high": value[1]}
         elif isinstance(value, float | str):

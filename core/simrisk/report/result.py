@@ -29,9 +29,7 @@ class Result(ResultRecord):
         forecaster = self._forecaster(output, extra)
         for name, amount in extra.items():
             positive(f"extra.{name}", amount or 1)
-        return forecaster.width(
-            {n: 1 + x / self.inputs[n].error.sample_size for n, x in extra.items()}
-        )
+        return forecaster.width({n: 1 + x / self.inputs[n].sample_size for n, x in extra.items()})
 
     def plan(self, output: str, *, width: float, costs: Mapping[str, float]) -> CollectionPlan:
         """Find the cheapest data to collect for an interval of this width.
@@ -48,7 +46,7 @@ class Result(ResultRecord):
         for name in inputs:
             if name not in self.inputs:
                 raise InputError(f'There is no input "{name}". {suggest(name, self.inputs)}')
-            if not self.inputs[name].error.sample_size:
+            if not self.inputs[name].sample_size:
                 raise InputError(
                     f'"{name}" is an opinion that is held fixed, and has no counted error for '
                     "data to remove. Give it a sample_size, or leave it out."

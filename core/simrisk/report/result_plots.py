@@ -10,6 +10,7 @@ from simrisk.analysis.bias import Bias
 from simrisk.analysis.collection import MULTIPLES
 from simrisk.analysis.findings import OutputResult
 from simrisk.analysis.variance import Stretch
+from simrisk.inputs.days import day_name
 from simrisk.inputs.fitted import FittedArrivals
 from simrisk.report import canvas
 from simrisk.report.canvas import AMBER, BLUE, GREY, PALE, Plot, drawing, label, name_rows
@@ -17,20 +18,24 @@ from simrisk.report.record import ResultRecord
 from simrisk.report.sentences import error_shares, span
 from simrisk.report.text import percent
 
+_MOST_DAYS = 5
+
 
 def plot_output(result: ResultRecord, name: str) -> dict[str, Plot]:
-    """Draw what applies of "interval", "sources", "time/INPUT", "bias", "scenarios" and "data"."""
+    """Draw what applies of "interval", "sources", "time/INPUT", "days", "bias" and the rest."""
     output, plots = result.outputs[name], {}
     if output.interval[0] < output.interval[1]:
         plots["interval"] = _interval(name, output)
     if shares := error_shares(output):
-        plots["sources"] = _sources(name, shares)
+        plots["sources"] = _shares(f"{name}: share of the error", shares)
     for source, stretches in output.interval_contributions.items():
         fitted = result.inputs[source]
         if fitted.kind == "arrivals" and len(stretches) > 1 and output.contributions[source]:
             plots[f"time/{source}"] = _by_time(
                 f"{name}: error from {source}, by time", stretches, fitted
             )
+    if output.day_contributions:
+        plots["days"] = _days(name, output)
     if output.bias and output.bias.threshold:
         plots["bias"] = _bias(name, output.bias)
     if result.scenarios:
@@ -63,8 +68,15 @@ def _interval(name: str, output: OutputResult) -> Plot:
     return figure
 
 
-def _sources(name: str, shares: Mapping[str, float]) -> Plot:
-    with drawing(f"{name}: share of the error", 0.8 + 0.32 * len(shares)) as (figure, axes):
+def _days(name: str, output: OutputResult) -> Plot:
+    total = output.input_variance + output.simulation_variance
+    shares = {day_name(d.day): d.variance / total for d in output.day_contributions[:_MOST_DAYS]}
+    rest = {"all else": max(1 - sum(shares.values()), 0.0)}
+    return _shares(f"{name}: share of the error, by day", shares | rest)
+
+
+def _shares(title: str, shares: Mapping[str, float]) -> Plot:
+    with drawing(title, 0.8 + 0.32 * len(shares)) as (figure, axes):
         colours = [*[BLUE] * (len(shares) - 1), GREY]
         bars = axes.barh(range(len(shares)), list(shares.values()), color=colours, height=0.65)
         axes.bar_label(bars, [percent(share) for share in shares.values()], padding=3)

@@ -1,47 +1,20 @@
 """Findings as sentences that an analyst can act on."""
 
 import math
+import re
 from collections.abc import Mapping
 
 from simrisk.analysis.bias import Bias
 from simrisk.analysis.collection import CollectionPlan
 from simrisk.analysis.comparison import Difference
 from simrisk.analysis.findings import OutputResult
+from simrisk.inputs.days import as_date, day_name
 from simrisk.inputs.fitted import FittedInput
-from simrisk.inputs.observations import Source
+from simrisk.report.input_sentences import cycle_name, stretch_name
 from simrisk.report.text import number, percent
 
 _MOST_SOURCES = 5
-
-
-def stretch_name(fitted: FittedInput, start: float, end: float) -> str:
-    if fitted.source and fitted.source.clock:
-        return f"{fitted.source.clock(start)} to {fitted.source.clock(end)}"
-    return f"time {start:g} to {end:g}"
-
-
-def cycle_name(fitted: FittedInput) -> str:
-    if not (fitted.source and fitted.source.clock):
-        return "cycle"
-    return "week" if " " in fitted.source.clock(0) else "day"
-
-
-def describe_input(fitted: FittedInput) -> str:
-    count = f"{fitted.observations:,}"
-    if fitted.kind == "arrivals":
-        cycle = cycle_name(fitted)
-        return (
-            f"{count} arrivals in {fitted.cycles:,} {cycle}{'' if fitted.cycles == 1 else 's'}, "
-            f"{fitted.fit} fit, {fitted.model.total:,.1f} per {cycle}"
-        )
-    if fitted.labels:
-        codes = ", ".join(f"{code} is {label}" for code, label in enumerate(fitted.labels))
-        return f"{count} values, {fitted.fit} fit, in which {codes}"
-    if not fitted.observations:
-        worth = f" worth {fitted.error.sample_size:,} values" if fitted.error.sample_size else ""
-        return f"an opinion{worth}, {fitted.fit} distribution, mean {fitted.mean():.4g}"
-    unit = f" {fitted.source.unit}" if fitted.source and fitted.source.unit else ""
-    return f"{count} values, {fitted.fit} fit, mean {fitted.mean():.4g}{unit}"
+_NOTABLE_DAY = 0.1  # the share of the error from which a day is named
 
 
 def _width(ends: tuple[float, float]) -> float:
@@ -72,11 +45,13 @@ def understatement(output: OutputResult) -> str:
 def statements(output: OutputResult, inputs: Mapping[str, FittedInput]) -> dict[str, str]:
     """Return what there is to say of one output, by subject."""
     comparison = "; ".join(filter(None, ["replication noise alone", understatement(output)]))
+    standing = "but may not hold" if output.caveats else "quote this"
     honest = span(output, output.interval)
     return {
-        "95% interval": f"{honest} (counts the error in the inputs too; quote this)",
+        "95% interval": f"{honest} (counts the error in the inputs too; {standing})",
         "Usual interval": f"{span(output, output.replication_interval)} ({comparison})",
         "Error from": _sources(output),
+        "By day": _largest_day(output, inputs),
         "To narrow it": _advice(output, inputs),
         "Bias": _bias(output.bias, _resolution(output)),
     }
@@ -86,11 +61,36 @@ def describe_difference(difference: Difference) -> str:
     size = f"{estimate(difference)}, 95% interval {span(difference, difference.interval)}"
     if difference.verdict == "indistinguishable":
         return f"The data cannot tell it from the baseline (difference {size})."
-    return f"It is {difference.verdict} than the baseline (difference {size})."
+    verb = "seems" if difference.caveats else "is"
+    return f"It {verb} {difference.verdict} than the baseline (difference {size})."
 
 
-def data_unit(fitted: FittedInput) -> str:
-    return f"{cycle_name(fitted)}s" if fitted.kind == "arrivals" else "values"
+def brief(caveat: str) -> str:
+    """Return a caveat's first sentence, which gives the reason without the remedy."""
+    return re.split(r"(?<=\.) (?=[A-Z])", caveat, maxsplit=1)[0]
+
+
+def _largest_day(output: OutputResult, inputs: Mapping[str, FittedInput]) -> str:
+    total = output.input_variance + output.simulation_variance
+    top = next(iter(output.day_contributions), None)
+    if top is None or top.variance < _NOTABLE_DAY * total:
+        return ""
+    name = day_name(top.day)
+    if as_date(top.day) and any(cycle_name(fitted) == "week" for fitted in inputs.values()):
+        name = f"the week of {name}"
+    return (
+        f"{name[:1].upper()}{name[1:]} is {percent(top.variance / total)} of the error. Without "
+        f"it the estimate would be {number(top.estimate_without, _resolution(output))}."
+    )
+
+
+def _more_data(fitted: FittedInput, name: str, extra: int) -> str:
+    if fitted.kind == "arrivals":
+        return f"{extra:,} more {cycle_name(fitted)}s of {name}"
+    if not fitted.by_day:
+        return f"{extra:,} more values of {name}"
+    days = math.ceil(extra * len(fitted.by_day.days) / fitted.observations)
+    return f"{days:,} more {'day' if days == 1 else 'days'} of {name} ({extra:,} values)"
 
 
 def describe_plan(output: str, plan: CollectionPlan, inputs: Mapping[str, FittedInput]) -> str:
@@ -100,11 +100,7 @@ def describe_plan(output: str, plan: CollectionPlan, inputs: Mapping[str, Fitted
             f"{goal} is out of reach: however much is collected of the inputs that have a cost, "
             f"the others leave a width of {plan.width:.3g}."
         )
-    amounts = [
-        f"{extra:,} more {data_unit(inputs[name])} of {name}"
-        for name, extra in plan.extra.items()
-        if extra
-    ]
+    amounts = [_more_data(inputs[name], name, n) for name, n in plan.extra.items() if n]
     data = f"{' and '.join(amounts)}, at a cost of {plan.cost:,.10g}" if amounts else "no more data"
     return f"{goal} takes {data}, and a budget of {plan.budget:,} runs."
 
@@ -145,6 +141,8 @@ def plain_answer(output: OutputResult) -> list[str]:
         return ["It was the same in every run."]
     ends = span(output, output.interval).replace(" to ", " and ")
     said = [f"The true value is very likely (95%) between {ends}."]
+    if output.caveats:
+        said = [f"The 95% interval is {span(output, output.interval)}, but it may not hold."]
     if output.input_variance > max(output.simulation_variance, 2 * output.input_variance_se):
         name, share = next(iter(error_shares(output).items()))
         said.append(
@@ -160,28 +158,26 @@ def plain_answer(output: OutputResult) -> list[str]:
     return said
 
 
-def describe_rows(source: Source) -> str:
-    reasons = "; ".join(f"{reason} ({n:,})" for reason, n in source.left_out.items())
-    return f"Rows left out, of the {source.rows:,} in {source.file}: {reasons}."
-
-
 def _advice(output: OutputResult, inputs: Mapping[str, FittedInput]) -> str:
     if output.input_variance <= max(output.simulation_variance, 2 * output.input_variance_se):
         return "Raise the budget: simulation noise is the limit, not the data."
     advice, width = output.advice, _width(output.interval)
-    text, forecast, caveat = "Collect more data", advice.width_with_more_of_all["4"], ""
+    text, forecast, ties = "Collect more data", advice.width_with_more_of_all["4"], ""
+    more = "much"
     if output.contributions:
         name = max(output.contributions, key=output.contributions.__getitem__)
         text += f" on {name}, the input that causes most error"
-        forecast, caveat = advice.width_with_more[name]["4"], _near_ties(output, name)
+        if (fitted := inputs[name]).kind == "distribution":
+            more = "many days" if fitted.by_day else more
+        elif fitted.process != "poisson":
+            more = f"many {cycle_name(fitted)}s"
+        forecast, ties = advice.width_with_more[name]["4"], _near_ties(output, name)
         if len(stretches := output.interval_contributions.get(name, [])) > 1:
             top = max(stretches, key=lambda stretch: stretch.variance)
             share = percent(top.variance / output.contributions[name])
-            text += (
-                f" ({share} of its part is from {stretch_name(inputs[name], top.start, top.end)})"
-            )
+            text += f" ({share} of its part is from {stretch_name(fitted, top.start, top.end)})"
     saving = percent(1 - forecast / width)
-    text += f".{caveat} Four times as much would narrow the interval by {saving}."
+    text += f".{ties} Four times as {more} would narrow the interval by {saving}."
     if not advice.more_runs_help:
         return f"{text} More runs will not help."
     gain = percent(1 - advice.width_with_unlimited_runs / width)

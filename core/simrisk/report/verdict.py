@@ -1,19 +1,23 @@
 """The answer, laid out for a terminal."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from simrisk.analysis.findings import OutputResult
 from simrisk.inputs.fitted import FittedInput
+from simrisk.report.input_sentences import (
+    describe_cycles,
+    describe_input,
+    describe_rows,
+    stretch_name,
+)
 from simrisk.report.record import ResultRecord
 from simrisk.report.sentences import (
+    brief,
     describe_difference,
-    describe_input,
     describe_plan,
-    describe_rows,
     estimate,
     span,
     statements,
-    stretch_name,
 )
 from simrisk.report.text import cell, paragraph, plain
 
@@ -23,13 +27,14 @@ def verdict(result: ResultRecord) -> str:
     if result.scenarios:
         heading += f", for the baseline, {next(iter(result.scenarios))}"
     blocks = [_inputs(result.inputs), heading]
-    blocks += ["\n".join(_output(name, o, result.inputs)) for name, o in result.outputs.items()]
-    blocks += ["\n".join(_scenario(name, result)) for name in list(result.scenarios)[1:]]
+    said: set[str] = set()
+    blocks += ["\n".join(_output(n, o, result.inputs, said)) for n, o in result.outputs.items()]
+    blocks += ["\n".join(_scenario(name, result, said)) for name in list(result.scenarios)[1:]]
     blocks += [
         paragraph("", describe_plan(name, plan, result.inputs))
         for name, plan in result.plans.items()
     ]
-    return plain("\n\n".join(blocks + _warnings(result.warnings)))
+    return plain("\n\n".join(blocks + _warnings([w for w in result.warnings if w not in said])))
 
 
 def fit_report(inputs: Mapping[str, FittedInput]) -> str:
@@ -51,6 +56,7 @@ def _inputs(inputs: Mapping[str, FittedInput], *, parameters: bool = False) -> s
     lines = ["Inputs"]
     for name, fitted in inputs.items():
         lines.append(paragraph("  ", f"{name}: {describe_input(fitted)}"))
+        lines += [paragraph("    ", text) for text in describe_cycles(fitted)]
         if (source := fitted.source) and source.left_out:
             lines.append(paragraph("    ", describe_rows(source)))
         if parameters:
@@ -62,7 +68,7 @@ def _parameters(fitted: FittedInput) -> list[str]:
     if fitted.kind != "arrivals":
         shown = (f"{key} = {cell(value, 6)}" for key, value in fitted.parameters.items())
         return [paragraph("    ", ", ".join(shown))]
-    spans = [(part.start, part.end) for part in fitted.error.parts()]
+    spans = [(part.start, part.end) for part in fitted.data.rate.parts()]
     rates = [(fitted.cumulative(b) - fitted.cumulative(a)) / (b - a) for a, b in spans]
     return [
         f"    {stretch_name(fitted, *ends)}: rate {rate:.4g}"
@@ -82,18 +88,31 @@ def _ranking(fitted: FittedInput) -> list[str]:
     return ["    Candidates, best first:", *rows]
 
 
-def _output(name: str, output: OutputResult, inputs: Mapping[str, FittedInput]) -> Iterator[str]:
+def _output(
+    name: str, output: OutputResult, inputs: Mapping[str, FittedInput], said: set[str]
+) -> Iterator[str]:
     if output.interval[0] == output.interval[1]:
         yield f"{name}: {output.estimate:g}, constant in every run"
         return
     yield f"{name}: {estimate(output)}"
     for label, text in statements(output, inputs).items():
-        yield paragraph(f"  {label:<16}", text)
+        if text:
+            yield paragraph(f"  {label:<16}", text)
+        if label == "95% interval":
+            yield from _caveats(output.caveats, said)
 
 
-def _scenario(name: str, result: ResultRecord) -> Iterator[str]:
+def _caveats(caveats: Iterable[str], said: set[str]) -> Iterator[str]:
+    """Give each caveat in full the first time, and add it to ``said``."""
+    for text in dict.fromkeys(caveats):
+        yield paragraph(f"  {'Caveat':<16}", brief(text) if text in said else text)
+        said.add(text)
+
+
+def _scenario(name: str, result: ResultRecord, said: set[str]) -> Iterator[str]:
     yield f"Scenario {name}, against {next(iter(result.scenarios))}"
     case = result.scenarios[name]
     for output, found in case.outputs.items():
         own = f"{estimate(found)} ({span(found, found.interval)})."
         yield paragraph(f"  {output}: ", f"{own} {describe_difference(case.differences[output])}")
+        yield from _caveats(found.caveats + case.differences[output].caveats, said)

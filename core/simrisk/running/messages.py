@@ -39,7 +39,7 @@ def pack_model(simulator: Simulator, inputs: Mapping[str, FittedInput]) -> bytes
 
 def pack_specs(specs: Iterable[RunSpec]) -> bytes:
     rows = [
-        (s.id, s.seed, {name: by.tolist() for name, by in s.shifts.items()}, s.resample, s.options)
+        (s.id, s.seed, {n: x.tolist() for n, x in s.shifts.items()}, s.resample, s.options, s.trace)
         for s in specs
     ]
     return pack(rows, "The options")
@@ -49,8 +49,8 @@ def _answer(
     inputs: Mapping[str, FittedInput], simulator: Simulator, request: bytes
 ) -> Iterator[Rows]:
     specs = [
-        RunSpec(run, seed, {name: np.array(by) for name, by in shifts.items()}, resample, options)
-        for run, seed, shifts, resample, options in pickle.loads(request)
+        RunSpec(run, seed, {name: np.array(by) for name, by in shifts.items()}, *rest)
+        for run, seed, shifts, *rest in pickle.loads(request)
     ]
     for done in Serial(simulator, inputs).reports(specs):
         yield [(o.id, o.outputs, use_rows(o.uses), o.error, o.remarks, o.seconds) for o in done]

@@ -149,8 +149,8 @@ class Run:
     def state_of(self, name: str) -> InputState:
         """For adapters: describe an input to a model elsewhere. This does not count as a use."""
         fitted = self._fitted[name]
-        model: Any = self._spec.state(name, fitted)
-        length = model.length if fitted.kind == "arrivals" else None
+        model = self._spec.state(name, fitted)
+        length = fitted.model.length if fitted.kind == "arrivals" else None
         return InputState(fitted.fit, model.mean(), length, model.parameters)
 
     def remark(self, text: str, *, warning: bool = False) -> None:
@@ -184,10 +184,6 @@ def outcome_of(run: Run, returned: object, seconds: float = 0.0) -> Outcome:
     for name, fitted in run._fitted.items():
         exposure = streams[name].exposure if name in streams else 0.0
         if exposure or name in read:
-            score = (
-                fitted.error.score(streams[name])
-                if exposure and run._spec.resample is None
-                else None
-            )
+            score = fitted.score(streams[name]) if exposure and run._spec.resample is None else None
             uses[name] = Use(exposure, score, name in read)
     return Outcome(run.id, outputs, uses, remarks=run.remarks, seconds=seconds)

@@ -18,7 +18,7 @@ from simrisk.inputs.fitted import FittedInput
 from simrisk.running.messages import use_rows, uses_from
 
 FORMAT = 2
-"""Formats 1 and 2 have one schema. A study in format 1 began under the defaults of version 0.1."""
+"""A study in format 1 began under the defaults of version 0.1, and its runs have no trace."""
 _APPLICATION = 0x5352534B  # "SRSK"
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
@@ -27,7 +27,7 @@ CREATE TABLE runs (
     id TEXT NOT NULL,
     digest BLOB NOT NULL,  -- of the seed and state, since an id can recur under another budget
     seed INTEGER NOT NULL,
-    state TEXT NOT NULL,   -- JSON: shifts, resample and options
+    state TEXT NOT NULL,   -- JSON: shifts, resample, options and any trace
     outputs TEXT NOT NULL, -- JSON
     uses TEXT NOT NULL,    -- JSON: by input, [exposure, score, read_parameters]; or null
     remarks TEXT NOT NULL, -- JSON: [text, warning] pairs
@@ -107,7 +107,9 @@ class RunStore:
                 shifts = {
                     key: np.array(shift, dtype=float) for key, shift in state["shifts"].items()
                 }
-                spec = RunSpec(name, seed, shifts, state["resample"], state["options"])
+                spec = RunSpec(
+                    name, seed, shifts, state["resample"], state["options"], state.get("trace")
+                )
                 yield spec, _outcome(name, *rest), finished
 
     def has_results(self) -> bool:
@@ -155,6 +157,9 @@ def _spec_columns(spec: RunSpec) -> tuple[str, bytes, int, str]:
     state = {"shifts": shifts, "resample": spec.resample, "options": spec.options}
     # Options may be any objects, so they are left to the study's identity and not hashed here.
     digest = hashlib.blake2b(repr((spec.seed, spec.resample)).encode(), digest_size=16)
+    if spec.trace is not None:
+        state["trace"] = spec.trace
+        digest.update(f"trace {spec.trace}".encode())
     for shift in spec.shifts.values():
         digest.update(shift.astype("<f8").tobytes())
     return spec.id, digest.digest(), spec.seed, _json(state)

@@ -1,6 +1,7 @@
 """From an input's section to its fit: the place where data and input models meet."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -19,18 +20,19 @@ from simrisk.data.numbers import numbers_or_nan
 from simrisk.data.observed_cycles import keep_chosen
 from simrisk.data.repeats import one_value_each
 from simrisk.data.spans import Span, read_spans
-from simrisk.data.table import Floats, Table
+from simrisk.data.table import Days, Floats, Table
 from simrisk.data.text import fold
 from simrisk.data.values import SECONDS_PER, read_values, warn_of_other_unit
 from simrisk.data.zones import on_the_wall
 from simrisk.errors import InputError, suggest
-from simrisk.inputs.arrivals import fit_observed, observed_counts, observed_times
+from simrisk.inputs.arrivals import fit_observed, observed_counts, observed_times, on_days
 from simrisk.inputs.distributions import fit_distribution
 from simrisk.inputs.fitted import FittedArrivals, FittedDistribution, FittedInput, Kind
 from simrisk.inputs.models.distributions.base import BadValue
 from simrisk.inputs.observations import Source
 from simrisk.inputs.opinion import fit_opinion
 from simrisk.inputs.registry import input_models
+from simrisk.studyfile.dating import dating_section, days_of_rows
 from simrisk.studyfile.keys import InputSection, OpinionSection
 from simrisk.studyfile.parsers import shown
 
@@ -43,12 +45,16 @@ def data_path(section: InputSection, folder: Path) -> Path:
 
 
 def fit_input(
-    section: InputSection, source: Path | pd.DataFrame, time_unit: str | None
+    section: InputSection,
+    source: Path | pd.DataFrame,
+    time_unit: str | None,
+    others: Iterable[InputSection] = (),
 ) -> FittedInput:
     """Read, select, convert and fit, and record on the result where its data came from.
 
     The experiment service passes its clients' sections here. So ``source`` is the only file that
-    may be opened, and ``section.data`` is only its name in messages.
+    may be opened, and ``section.data`` is only its name in messages. ``others`` read the same
+    file, and may say on which day each value was observed.
     """
     scale = SECONDS_PER[section.unit] / SECONDS_PER[time_unit] if section.unit and time_unit else 1
     if section.opinion is not None:
@@ -57,15 +63,17 @@ def fit_input(
         fit = _known(section.fit or "auto", "distribution", "values")
     else:
         fit = _known(section.fit or "piecewise", "arrivals", "arrivals")
-    table = _read(section, source)
+    dating = dating_section(section, others)
+    table = _read(section, source, dating.columns_of_time if dating else [])
     fitted: FittedInput
     unit, clock = time_unit, None
     if section.values is not None:
-        days = _choose_times(table, section) if section.chooses_times else None
+        if section.chooses_times:
+            _choose_times(table, section)
         values, unit = _fit_values(table, section, fit, time_unit)
-        rows = table.row_numbers
-        dates = None if days is None else days[rows].to_numpy().astype("M8[D]")
-        values.observed, fitted = replace(values.observed, rows=rows, days=dates), values
+        values.observed = replace(values.observed, rows=table.row_numbers)
+        days = days_of_rows(table, section, dating)
+        fitted = values if days is None else values.on_days(days)
     else:
         cycle = _cycle(section, time_unit)
         clock = cycle.clock if isinstance(cycle, Calendar) else None
@@ -96,10 +104,10 @@ def _known(fit: str, kind: Kind, data: str) -> str:
     return fit
 
 
-def _read(section: InputSection, source: Path | pd.DataFrame) -> Table:
+def _read(section: InputSection, source: Path | pd.DataFrame, more: list[str]) -> Table:
     table = read_table(
         source,
-        section.columns,
+        list(dict.fromkeys(section.columns + more)),
         name=section.data,
         sheet=section.sheet,
         words=[word for condition in section.where.values() for word in condition.words],
@@ -120,8 +128,8 @@ def _fit_opinion(opinion: OpinionSection, family: str, scale: float) -> FittedIn
     return fit_opinion(family, **given)
 
 
-def _choose_times(table: Table, section: InputSection) -> "pd.Series[int]":
-    """Keep the rows of the chosen dates, days and hours, and return their days by row number."""
+def _choose_times(table: Table, section: InputSection) -> None:
+    """Keep the rows of the chosen dates, days and hours."""
     columns = section.times or (section.values.start if isinstance(section.values, Span) else [])
     for column in columns:
         table.leave_out_blanks(column)
@@ -129,7 +137,7 @@ def _choose_times(table: Table, section: InputSection) -> "pd.Series[int]":
     if "hours" in section.model_fields_set and np.isnan(stamps.clocks).all():
         raise table.cell_error(columns[0], 0, "has no time of day for hours. Add it to times.")
     moments = on_the_wall(table, stamps.written, stamps.offsets)
-    return pd.Series(keep_chosen(table, _calendar(section, 1), moments), table.row_numbers)
+    keep_chosen(table, section.calendar(), moments)
 
 
 def _observations(
@@ -213,21 +221,7 @@ def _cycle(section: InputSection, time_unit: str | None) -> Calendar | float:
     if not isinstance(section.cycle, str):
         return section.cycle
     assert time_unit is not None
-    return _calendar(section, SECONDS_PER[time_unit])
-
-
-def _calendar(section: InputSection, seconds_per_unit: float) -> Calendar:
-    start, end = section.hours
-    return Calendar(
-        seconds_per_unit,
-        start,
-        window=(end - start) % DAY or DAY,
-        weekdays=section.days,
-        weekly=section.cycle == "week",
-        dates=section.dates,
-        excluded=section.exclude_dates,
-        empty_days=section.empty_days,
-    )
+    return section.calendar(SECONDS_PER[time_unit])
 
 
 def _fit_arrivals(
@@ -239,6 +233,7 @@ def _fit_arrivals(
     model: str,
 ) -> FittedArrivals:
     times, label = section.times, section.cycle_column
+    days: Days | None
     unbroken = isinstance(cycle, Calendar) and cycle.span == (7 * DAY if cycle.weekly else DAY)
     settings: dict[str, Any] = {
         "cyclic": unbroken if section.cyclic is None else section.cyclic,
@@ -246,6 +241,7 @@ def _fit_arrivals(
         "periods": section.periods,
         "generation": section.generation,
         "merge": section.merge,
+        "process": section.process,
         **(section.model_extra or {}),
     }
     if isinstance(cycle, Calendar) and cycle.weekly and model == "multiresolution":
@@ -257,7 +253,7 @@ def _fit_arrivals(
             length = cycle
             cycles, days = logs.read_numeric_log(table, times[0], label, length, scale, section.id)
         settings["breaks"] = _breaks(section, cycle, length)
-        observed = replace(observed_times(cycles, length), days=days)
+        observed = observed_times(cycles, length)
     else:
         if isinstance(section.counts, list):
             read = counts.read_wide(table, section.counts, times[0] if times else None, cycle)
@@ -265,9 +261,11 @@ def _fit_arrivals(
             read = counts.read_long(table, section.counts, times, cycle)
         else:
             read = counts.read_numeric_long(table, section.counts, times[0], label, cycle, scale)
-        observed = replace(observed_counts(read.counts, read.edges, model), days=read.days)
+        observed = observed_counts(read.counts, read.edges, model)
+        days = read.days
     unit = SECONDS_PER[time_unit] if time_unit else None
-    return fit_observed(replace(observed, seconds_per_unit=unit), model, **settings)
+    observed = replace(on_days(observed, days), seconds_per_unit=unit)
+    return fit_observed(observed, model, **settings)
 
 
 def _breaks(section: InputSection, cycle: Calendar | float, length: float) -> list[float] | None:

@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from simrisk.data.clocks import DAY
-from simrisk.data.cycles import EmptyDays
+from simrisk.data.cycles import Calendar, EmptyDays
 from simrisk.data.filters import Condition
 from simrisk.data.spans import Span
 from simrisk.data.table import DateOrder, Decimal
@@ -100,6 +100,7 @@ class InputSection(Section):
     exclude_dates: Annotated[tuple[tuple[int, int], ...], PlainValidator(parsers.date_ranges)] = ()
     empty_days: Annotated[EmptyDays | None, _KEYWORD] = None
     fit: Annotated[str | None, _KEYWORD] = None
+    process: Annotated[str, _KEYWORD] = "auto"
     method: str = "mle"
     fixed: dict[str, Any] = {}
     points: int | None = None
@@ -133,6 +134,27 @@ class InputSection(Section):
         dated = self.is_arrivals and isinstance(self.cycle, str)
         return dated or self.unit is not None or isinstance(self.values, Span)
 
+    def calendar(self, seconds_per_unit: float = 1.0) -> Calendar:
+        """Return the days, hours and dates that the section chooses."""
+        start, end = self.hours
+        return Calendar(
+            seconds_per_unit,
+            start,
+            window=(end - start) % DAY or DAY,
+            weekdays=self.days,
+            weekly=self.cycle == "week",
+            dates=self.dates,
+            excluded=self.exclude_dates,
+            empty_days=self.empty_days,
+        )
+
+    @property
+    def columns_of_time(self) -> list[str]:
+        """The columns that say in which day or cycle a row falls, if any do."""
+        if self.cycle_column or not isinstance(self.cycle, str):
+            return [self.cycle_column] if self.cycle_column else []
+        return self.times
+
     @property
     def columns(self) -> list[str]:
         """The names of all the columns that the section uses."""
@@ -147,12 +169,9 @@ class InputSection(Section):
                 raise ValueError(f"{key} does not go with {context}. Remove one of them.")
 
     def _check_times_of_values(self) -> None:
-        if not self.chooses_times:
-            self._forbid("times", "values, unless dates, days or hours choose among them")
-            if not isinstance(self.values, Span):
-                self._forbid("time_zone", "values that are not an end minus a start")
-        elif not self.times and not isinstance(self.values, Span):
+        if not self.times and not isinstance(self.values, Span):
             self._need_dates(_CHOICES_OF_TIME)
+            self._forbid("time_zone", "values that are not an end minus a start")
         if len(self.times) > 2:
             raise ValueError("times takes one column, or a date and a clock column.")
 
@@ -170,7 +189,7 @@ class InputSection(Section):
             raise ValueError("data is required. Name the file, or give an opinion in its place.")
         if self.values is not None:
             self._forbid("counts cycle cycle_column empty_days breaks merge", "values")
-            self._forbid("cyclic knots periods generation", "values")
+            self._forbid("cyclic knots periods generation process", "values")
             self._check_times_of_values()
             return self
         if not self.times and not isinstance(self.counts, list):

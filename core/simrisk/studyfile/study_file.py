@@ -129,7 +129,8 @@ class StudyFile(Section):
         for name, section in self.inputs.items():
             try:
                 path = data_path(section, self.path.parent)
-                fitted[name] = fit_input(section, path, self.time_unit)
+                same = (s for s in self.inputs.values() if Path(s.data) == Path(section.data))
+                fitted[name] = fit_input(section, path, self.time_unit, same)
             except InputError as error:
                 raise InputError(f"[inputs.{name}] {error}") from error
         return fitted

@@ -59,4 +59,10 @@ def _behaviour(fitted: FittedInput) -> list[Any]:
     """Return what runs depend on: the parameters, and the draws as fitted and as shifted."""
     models = fitted.model, fitted.shifted(np.linspace(0.1, 0.2, fitted.dimension))
     draws = [model.stream(generator(0, "identity")).sample(50).tolist() for model in models]
-    return [fitted.fit, fitted.observations, fitted.parameters, draws]
+    behaviour = [fitted.fit, fitted.observations, fitted.parameters, draws]
+    if fitted.kind == "arrivals" and fitted.process != "poisson":
+        cycles = [[cycle @ cycle, cycle @ np.arange(len(cycle))] for cycle in fitted.data.traces]
+        behaviour += [fitted.process, bool(fitted.method.reason), np.array(cycles).tolist()]
+    elif fitted.kind == "distribution" and fitted.by_day:
+        behaviour.append((fitted.by_day.rows**2).sum(axis=1).round(8).tolist())
+    return behaviour

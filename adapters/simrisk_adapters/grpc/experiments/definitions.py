@@ -29,7 +29,7 @@ TYPED_KEYS = {
 TYPED_INPUT_KEYS = {"data": "file", "fit": "fit"}
 
 _FOR_VALUES = ("method", "fixed", "points")
-_FOR_ARRIVALS = ("breaks", "cyclic", "knots", "periods", "generation")
+_FOR_ARRIVALS = ("breaks", "cyclic", "knots", "periods", "generation", "process")
 _LARGE_BYTES = 2**20
 
 
@@ -109,8 +109,10 @@ class Builder:
     def _fit(self, file: StudyFile, inputs: Sequence[InputDefinition]) -> dict[str, FittedInput]:
         fitted: dict[str, FittedInput] = {}
         for given in inputs:
+            same = [file.inputs[i.name] for i in inputs if i.file.data_id == given.file.data_id]
             try:
-                fitted[given.name] = self._fit_one(given, file.inputs[given.name], file.time_unit)
+                section = file.inputs[given.name]
+                fitted[given.name] = self._fit_one(given, section, file.time_unit, same)
             except InputError as error:
                 raise InputError(f"[inputs.{given.name}] {error}") from error
             parameters = sum(each.dimension for each in fitted.values())
@@ -118,7 +120,11 @@ class Builder:
         return fitted
 
     def _fit_one(
-        self, given: InputDefinition, section: InputSection, time_unit: str | None
+        self,
+        given: InputDefinition,
+        section: InputSection,
+        time_unit: str | None,
+        others: Sequence[InputSection],
     ) -> FittedInput:
         if given.HasField("values"):
             values = list(given.values.values)
@@ -142,13 +148,14 @@ class Builder:
                 knots=section.knots,
                 periods=section.periods,
                 generation=section.generation,
+                process=section.process,
                 **(section.model_extra or {}),
             )
         if section.opinion is not None:
             return fit_input(section, Path(), time_unit)  # which opens nothing
         path = self._uploads.path(given.file.data_id, f"inputs.{given.name}.file.data_id")
         with self._reading if path.stat().st_size > _LARGE_BYTES else nullcontext():
-            return fit_input(section, path, time_unit)
+            return fit_input(section, path, time_unit, others)
 
 
 def _size(fields: Iterable[Field]) -> int:

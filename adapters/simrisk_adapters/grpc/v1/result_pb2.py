@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from simrisk_adapters.grpc.v1 import run_pb2 as simrisk_dot_v1_dot_run__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17simrisk/v1/result.proto\x12\nsimrisk.v1\x1a\x14simrisk/v1/run.proto\"\xa0\x03\n\x06Result\x12\x0c\n\x04runs\x18\x01 \x01(\r\x12\x10\n\x08warnings\x18\x02 \x03(\t\x12.\n\x06inputs\x18\x03 \x03(\x0b\x32\x1e.simrisk.v1.Result.InputsEntry\x12\x30\n\x07outputs\x18\x04 \x03(\x0b\x32\x1f.simrisk.v1.Result.OutputsEntry\x12\x34\n\tscenarios\x18\x05 \x03(\x0b\x32!.simrisk.v1.Result.ScenariosEntry\x1a\x46\n\x0bInputsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12&\n\x05value\x18\x02 \x01(\x0b\x32\x17.simrisk.v1.FittedInput:\x02\x38\x01\x1aH\n\x0cOutputsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\'\n\x05value\x18\x02 \x01(\x0b\x32\x18.simrisk.v1.OutputResult:\x02\x38\x01\x1aL\n\x0eScenariosEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12)\n\x05value\x18\x02 \x01(\x0b\x32\x1a.simrisk.v1.ScenarioResult:\x02\x38\x01\"\x83\x02\n\x0b\x46ittedInput\x12\x0b\n\x03\x66it\x18\x01 \x01(\t\x12\x14\n\x0cobservations\x18\x02 \x01(\x04\x12;\n\nparameters\x18\x03 \x03(\x0b\x32\'.simrisk.v1.FittedInput.ParametersEntry\x12\x10\n\x08warnings\x18\x04 \x03(\t\x12\x11\n\x04mean\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x06\x63ycles\x18\x06 \x01(\x04H\x01\x88\x01\x01\x1a\x46\n\x0fParametersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\"\n\x05value\x18\x02 \x01(\x0b\x32\x13.simrisk.v1.Numbers:\x02\x38\x01\x42\x07\n\x05_meanB\t\n\x07_cycles\"\xf3\x02\n\x0cOutputResult\x12\x10\n\x08\x65stimate\x18\x01 \x01(\x01\x12&\n\x08interval\x18\x02 \x01(\x0b\x32\x14.simrisk.v1.Interval\x12\x32\n\x14replication_interval\x18\x03 \x01(\x0b\x32\x14.simrisk.v1.Interval\x12\x1b\n\x13simulation_variance\x18\x04 \x01(\x01\x12\x16\n\x0einput_variance\x18\x05 \x01(\x01\x12\x19\n\x11input_variance_se\x18\x06 \x01(\x01\x12\x0b\n\x03mse\x18\x07 \x01(\x01\x12\x42\n\rcontributions\x18\x08 \x03(\x0b\x32+.simrisk.v1.OutputResult.ContributionsEntry\x12\x1e\n\x04\x62ias\x18\t \x01(\x0b\x32\x10.simrisk.v1.Bias\x1a\x34\n\x12\x43ontributionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"%\n\x08Interval\x12\x0b\n\x03low\x18\x01 \x01(\x01\x12\x0c\n\x04high\x18\x02 \x01(\x01\"~\n\x04\x42ias\x12\x10\n\x08\x65stimate\x18\x01 \x01(\x01\x12\x16\n\x0estandard_error\x18\x02 \x01(\x01\x12\x11\n\tthreshold\x18\x03 \x01(\x01\x12\x0f\n\x07p_value\x18\x04 \x01(\x01\x12(\n\x07verdict\x18\x05 \x01(\x0e\x32\x17.simrisk.v1.BiasVerdict\"\xa4\x02\n\x0eScenarioResult\x12\x38\n\x07outputs\x18\x01 \x03(\x0b\x32\'.simrisk.v1.ScenarioResult.OutputsEntry\x12@\n\x0b\x64ifferences\x18\x02 \x03(\x0b\x32+.simrisk.v1.ScenarioResult.DifferencesEntry\x1aH\n\x0cOutputsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\'\n\x05value\x18\x02 \x01(\x0b\x32\x18.simrisk.v1.OutputResult:\x02\x38\x01\x1aL\n\x10\x44ifferencesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\'\n\x05value\x18\x02 \x01(\x0b\x32\x18.simrisk.v1.OutputResult:\x02\x38\x01*\x7f\n\x0b\x42iasVerdict\x12\x1c\n\x18\x42IAS_VERDICT_UNSPECIFIED\x10\x00\x12\x19\n\x15\x42IAS_VERDICT_RELEVANT\x10\x01\x12\x1b\n\x17\x42IAS_VERDICT_NEGLIGIBLE\x10\x02\x12\x1a\n\x16\x42IAS_VERDICT_UNDECIDED\x10\x03\x42\x02P\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17simrisk/v1/result.proto\x12\nsimrisk.v1\x1a\x14simrisk/v1/run.proto\"\xa0\x03\n\x06Result\x12\x0c\n\x04runs\x18\x01 \x01(\r\x12\x10\n\x08warnings\x18\x02 \x03(\t\x12.\n\x06inputs\x18\x03 \x03(\x0b\x32\x1e.simrisk.v1.Result.InputsEntry\x12\x30\n\x07outputs\x18\x04 \x03(\x0b\x32\x1f.simrisk.v1.Result.OutputsEntry\x12\x34\n\tscenarios\x18\x05 \x03(\x0b\x32!.simrisk.v1.Result.ScenariosEntry\x1a\x46\n\x0bInputsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12&\n\x05value\x18\x02 \x01(\x0b\x32\x17.simrisk.v1.FittedInput:\x02\x38\x01\x1aH\n\x0cOutputsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\'\n\x05value\x18\x02 \x01(\x0b\x32\x18.simrisk.v1.OutputResult:\x02\x38\x01\x1aL\n\x0eScenariosEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12)\n\x05value\x18\x02 \x01(\x0b\x32\x1a.simrisk.v1.ScenarioResult:\x02\x38\x01\"\xd5\x02\n\x0b\x46ittedInput\x12\x0b\n\x03\x66it\x18\x01 \x01(\t\x12\x14\n\x0cobservations\x18\x02 \x01(\x04\x12;\n\nparameters\x18\x03 \x03(\x0b\x32\'.simrisk.v1.FittedInput.ParametersEntry\x12\x10\n\x08warnings\x18\x04 \x03(\t\x12\x11\n\x04mean\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x06\x63ycles\x18\x06 \x01(\x04H\x01\x88\x01\x01\x12\x14\n\x07process\x18\x07 \x01(\tH\x02\x88\x01\x01\x12\x1b\n\x0eprocess_reason\x18\x08 \x01(\tH\x03\x88\x01\x01\x1a\x46\n\x0fParametersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\"\n\x05value\x18\x02 \x01(\x0b\x32\x13.simrisk.v1.Numbers:\x02\x38\x01\x42\x07\n\x05_meanB\t\n\x07_cyclesB\n\n\x08_processB\x11\n\x0f_process_reason\"\xbc\x03\n\x0cOutputResult\x12\x10\n\x08\x65stimate\x18\x01 \x01(\x01\x12&\n\x08interval\x18\x02 \x01(\x0b\x32\x14.simrisk.v1.Interval\x12\x32\n\x14replication_interval\x18\x03 \x01(\x0b\x32\x14.simrisk.v1.Interval\x12\x1b\n\x13simulation_variance\x18\x04 \x01(\x01\x12\x16\n\x0einput_variance\x18\x05 \x01(\x01\x12\x19\n\x11input_variance_se\x18\x06 \x01(\x01\x12\x0b\n\x03mse\x18\x07 \x01(\x01\x12\x42\n\rcontributions\x18\x08 \x03(\x0b\x32+.simrisk.v1.OutputResult.ContributionsEntry\x12\x1e\n\x04\x62ias\x18\t \x01(\x0b\x32\x10.simrisk.v1.Bias\x12\x0f\n\x07\x63\x61veats\x18\n \x03(\t\x12\x36\n\x11\x64\x61y_contributions\x18\x0b \x03(\x0b\x32\x1b.simrisk.v1.DayContribution\x1a\x34\n\x12\x43ontributionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"J\n\x0f\x44\x61yContribution\x12\x0b\n\x03\x64\x61y\x18\x01 \x01(\t\x12\x10\n\x08variance\x18\x02 \x01(\x01\x12\x18\n\x10\x65stimate_without\x18\x03 \x01(\x01\"%\n\x08Interval\x12\x0b\n\x03low\x18\x01 \x01(\x01\x12\x0c\n\x04high\x18\x02 \x01(\x01\"~\n\x04\x42ias\x12\x10\n\x08\x65stimate\x18\x01 \x01(\x01\x12\x16\n\x0estandard_error\x18\x02 \x01(\x01\x12\x11\n\tthreshold\x18\x03 \x01(\x01\x12\x0f\n\x07p_value\x18\x04 \x01(\x01\x12(\n\x07verdict\x18\x05 \x01(\x0e\x32\x17.simrisk.v1.BiasVerdict\"\xa4\x02\n\x0eScenarioResult\x12\x38\n\x07outputs\x18\x01 \x03(\x0b\x32\'.simrisk.v1.ScenarioResult.OutputsEntry\x12@\n\x0b\x64ifferences\x18\x02 \x03(\x0b\x32+.simrisk.v1.ScenarioResult.DifferencesEntry\x1aH\n\x0cOutputsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\'\n\x05value\x18\x02 \x01(\x0b\x32\x18.simrisk.v1.OutputResult:\x02\x38\x01\x1aL\n\x10\x44ifferencesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\'\n\x05value\x18\x02 \x01(\x0b\x32\x18.simrisk.v1.OutputResult:\x02\x38\x01*\x7f\n\x0b\x42iasVerdict\x12\x1c\n\x18\x42IAS_VERDICT_UNSPECIFIED\x10\x00\x12\x19\n\x15\x42IAS_VERDICT_RELEVANT\x10\x01\x12\x1b\n\x17\x42IAS_VERDICT_NEGLIGIBLE\x10\x02\x12\x1a\n\x16\x42IAS_VERDICT_UNDECIDED\x10\x03\x42\x02P\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -47,8 +47,8 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_SCENARIORESULT_OUTPUTSENTRY']._serialized_options = b'8\001'
   _globals['_SCENARIORESULT_DIFFERENCESENTRY']._loaded_options = None
   _globals['_SCENARIORESULT_DIFFERENCESENTRY']._serialized_options = b'8\001'
-  _globals['_BIASVERDICT']._serialized_start=1578
-  _globals['_BIASVERDICT']._serialized_end=1705
+  _globals['_BIASVERDICT']._serialized_start=1809
+  _globals['_BIASVERDICT']._serialized_end=1936
   _globals['_RESULT']._serialized_start=62
   _globals['_RESULT']._serialized_end=478
   _globals['_RESULT_INPUTSENTRY']._serialized_start=256
@@ -58,21 +58,23 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_RESULT_SCENARIOSENTRY']._serialized_start=402
   _globals['_RESULT_SCENARIOSENTRY']._serialized_end=478
   _globals['_FITTEDINPUT']._serialized_start=481
-  _globals['_FITTEDINPUT']._serialized_end=740
-  _globals['_FITTEDINPUT_PARAMETERSENTRY']._serialized_start=650
-  _globals['_FITTEDINPUT_PARAMETERSENTRY']._serialized_end=720
-  _globals['_OUTPUTRESULT']._serialized_start=743
-  _globals['_OUTPUTRESULT']._serialized_end=1114
-  _globals['_OUTPUTRESULT_CONTRIBUTIONSENTRY']._serialized_start=1062
-  _globals['_OUTPUTRESULT_CONTRIBUTIONSENTRY']._serialized_end=1114
-  _globals['_INTERVAL']._serialized_start=1116
-  _globals['_INTERVAL']._serialized_end=1153
-  _globals['_BIAS']._serialized_start=1155
-  _globals['_BIAS']._serialized_end=1281
-  _globals['_SCENARIORESULT']._serialized_start=1284
-  _globals['_SCENARIORESULT']._serialized_end=1576
+  _globals['_FITTEDINPUT']._serialized_end=822
+  _globals['_FITTEDINPUT_PARAMETERSENTRY']._serialized_start=701
+  _globals['_FITTEDINPUT_PARAMETERSENTRY']._serialized_end=771
+  _globals['_OUTPUTRESULT']._serialized_start=825
+  _globals['_OUTPUTRESULT']._serialized_end=1269
+  _globals['_OUTPUTRESULT_CONTRIBUTIONSENTRY']._serialized_start=1217
+  _globals['_OUTPUTRESULT_CONTRIBUTIONSENTRY']._serialized_end=1269
+  _globals['_DAYCONTRIBUTION']._serialized_start=1271
+  _globals['_DAYCONTRIBUTION']._serialized_end=1345
+  _globals['_INTERVAL']._serialized_start=1347
+  _globals['_INTERVAL']._serialized_end=1384
+  _globals['_BIAS']._serialized_start=1386
+  _globals['_BIAS']._serialized_end=1512
+  _globals['_SCENARIORESULT']._serialized_start=1515
+  _globals['_SCENARIORESULT']._serialized_end=1807
   _globals['_SCENARIORESULT_OUTPUTSENTRY']._serialized_start=328
   _globals['_SCENARIORESULT_OUTPUTSENTRY']._serialized_end=400
-  _globals['_SCENARIORESULT_DIFFERENCESENTRY']._serialized_start=1500
-  _globals['_SCENARIORESULT_DIFFERENCESENTRY']._serialized_end=1576
+  _globals['_SCENARIORESULT_DIFFERENCESENTRY']._serialized_start=1731
+  _globals['_SCENARIORESULT_DIFFERENCESENTRY']._serialized_end=1807
 # @@protoc_insertion_point(module_scope)

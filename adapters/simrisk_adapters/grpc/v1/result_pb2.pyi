@@ -182,6 +182,8 @@ class FittedInput(_message.Message):
     WARNINGS_FIELD_NUMBER: _builtins.int
     MEAN_FIELD_NUMBER: _builtins.int
     CYCLES_FIELD_NUMBER: _builtins.int
+    PROCESS_FIELD_NUMBER: _builtins.int
+    PROCESS_REASON_FIELD_NUMBER: _builtins.int
     fit: _builtins.str
     """The distribution family or arrival model, such as "gamma" or "piecewise"."""
     observations: _builtins.int
@@ -190,6 +192,10 @@ class FittedInput(_message.Message):
     """For a distribution: its mean."""
     cycles: _builtins.int
     """For arrivals: the number of cycles observed."""
+    process: _builtins.str
+    """For arrivals: how simulated cycles are made, "poisson", "cox" or "replay"."""
+    process_reason: _builtins.str
+    """Why that process was chosen. Absent if the study named it."""
     @_builtins.property
     def parameters(self) -> _containers.MessageMap[_builtins.str, _run_pb2.Numbers]:
         """By name, as "shape" and "scale", or "breaks" and "rates"."""
@@ -207,19 +213,29 @@ class FittedInput(_message.Message):
         warnings: _abc.Iterable[_builtins.str] | None = ...,
         mean: _builtins.float | None = ...,
         cycles: _builtins.int | None = ...,
+        process: _builtins.str | None = ...,
+        process_reason: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_cycles", b"_cycles", "_mean", b"_mean", "cycles", b"cycles", "mean", b"mean"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cycles", b"_cycles", "_mean", b"_mean", "_process", b"_process", "_process_reason", b"_process_reason", "cycles", b"cycles", "mean", b"mean", "process", b"process", "process_reason", b"process_reason"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cycles", b"_cycles", "_mean", b"_mean", "cycles", b"cycles", "fit", b"fit", "mean", b"mean", "observations", b"observations", "parameters", b"parameters", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cycles", b"_cycles", "_mean", b"_mean", "_process", b"_process", "_process_reason", b"_process_reason", "cycles", b"cycles", "fit", b"fit", "mean", b"mean", "observations", b"observations", "parameters", b"parameters", "process", b"process", "process_reason", b"process_reason", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__cycles: _TypeAlias = _typing.Literal["cycles"]  # noqa: Y015
     _WhichOneofArgType__cycles: _TypeAlias = _typing.Literal["_cycles", b"_cycles"]  # noqa: Y015
     _WhichOneofReturnType__mean: _TypeAlias = _typing.Literal["mean"]  # noqa: Y015
     _WhichOneofArgType__mean: _TypeAlias = _typing.Literal["_mean", b"_mean"]  # noqa: Y015
+    _WhichOneofReturnType__process: _TypeAlias = _typing.Literal["process"]  # noqa: Y015
+    _WhichOneofArgType__process: _TypeAlias = _typing.Literal["_process", b"_process"]  # noqa: Y015
+    _WhichOneofReturnType__process_reason: _TypeAlias = _typing.Literal["process_reason"]  # noqa: Y015
+    _WhichOneofArgType__process_reason: _TypeAlias = _typing.Literal["_process_reason", b"_process_reason"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__cycles) -> _WhichOneofReturnType__cycles | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__mean) -> _WhichOneofReturnType__mean | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__process) -> _WhichOneofReturnType__process | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__process_reason) -> _WhichOneofReturnType__process_reason | None: ...
 
 Global___FittedInput: _TypeAlias = FittedInput  # noqa: Y015
 
@@ -258,6 +274,8 @@ class OutputResult(_message.Message):
     MSE_FIELD_NUMBER: _builtins.int
     CONTRIBUTIONS_FIELD_NUMBER: _builtins.int
     BIAS_FIELD_NUMBER: _builtins.int
+    CAVEATS_FIELD_NUMBER: _builtins.int
+    DAY_CONTRIBUTIONS_FIELD_NUMBER: _builtins.int
     estimate: _builtins.float
     """The simulator's mean at the fitted inputs."""
     simulation_variance: _builtins.float
@@ -270,7 +288,9 @@ class OutputResult(_message.Message):
     """Input variance plus squared bias."""
     @_builtins.property
     def interval(self) -> Global___Interval:
-        """The 95% interval for the real system's mean, with both kinds of error. Quote this one."""
+        """The 95% interval for the real system's mean, with both kinds of error. Quote this one, unless
+        there are caveats.
+        """
 
     @_builtins.property
     def replication_interval(self) -> Global___Interval:
@@ -284,6 +304,14 @@ class OutputResult(_message.Message):
     def bias(self) -> Global___Bias:
         """Absent if bias was not estimated."""
 
+    @_builtins.property
+    def caveats(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Known reasons why the interval may not hold. Show them beside the number."""
+
+    @_builtins.property
+    def day_contributions(self) -> _containers.RepeatedCompositeFieldContainer[Global___DayContribution]:
+        """The days whose data cause most input variance, largest first, where error is counted by day."""
+
     def __init__(
         self,
         *,
@@ -296,14 +324,45 @@ class OutputResult(_message.Message):
         mse: _builtins.float = ...,
         contributions: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         bias: Global___Bias | None = ...,
+        caveats: _abc.Iterable[_builtins.str] | None = ...,
+        day_contributions: _abc.Iterable[Global___DayContribution] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["bias", b"bias", "interval", b"interval", "replication_interval", b"replication_interval"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bias", b"bias", "contributions", b"contributions", "estimate", b"estimate", "input_variance", b"input_variance", "input_variance_se", b"input_variance_se", "interval", b"interval", "mse", b"mse", "replication_interval", b"replication_interval", "simulation_variance", b"simulation_variance"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bias", b"bias", "caveats", b"caveats", "contributions", b"contributions", "day_contributions", b"day_contributions", "estimate", b"estimate", "input_variance", b"input_variance", "input_variance_se", b"input_variance_se", "interval", b"interval", "mse", b"mse", "replication_interval", b"replication_interval", "simulation_variance", b"simulation_variance"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___OutputResult: _TypeAlias = OutputResult  # noqa: Y015
+
+@_typing.final
+class DayContribution(_message.Message):
+    """The part of an output's input variance that comes from one day's data."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DAY_FIELD_NUMBER: _builtins.int
+    VARIANCE_FIELD_NUMBER: _builtins.int
+    ESTIMATE_WITHOUT_FIELD_NUMBER: _builtins.int
+    day: _builtins.str
+    """A date in ISO 8601, or the cycle's label."""
+    variance: _builtins.float
+    estimate_without: _builtins.float
+    """The estimate if that day were left out."""
+    def __init__(
+        self,
+        *,
+        day: _builtins.str = ...,
+        variance: _builtins.float = ...,
+        estimate_without: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["day", b"day", "estimate_without", b"estimate_without", "variance", b"variance"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DayContribution: _TypeAlias = DayContribution  # noqa: Y015
 
 @_typing.final
 class Interval(_message.Message):

@@ -320,7 +320,8 @@ class RunResult(_message.Message):
     @_builtins.property
     def usage(self) -> Global___Usage:
         """Optional. With it, simrisk learns from each run's draws too, which makes the answer more precise
-        for the same budget. Without it, the model is taken to have read every input's parameters.
+        for the same budget. Without it, the model is taken to have read every input's parameters, and
+        to have used the arrivals that it once ran short of.
         """
 
     @_builtins.property

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import special
 
+from simrisk.errors import Caveat
 from simrisk.inputs.diagnostics.values import ks_distance
 from simrisk.inputs.models.arrivals.rates import StepRate
 from simrisk.inputs.models.distributions.regular import Exponential
@@ -54,7 +55,7 @@ def rescaled_time_doubts(observed: Arrivals, fitter: Fitter) -> Iterator[str]:
         0.05, 0.2 / len(fitted_to)
     ):
         manner = "more bunched" if pooled.std() > pooled.mean() else "more evenly spaced"
-        yield (
+        yield Caveat(
             f"On cycles left out of the fit, the arrivals are {manner} than it predicts "
             f"(rescaled-time Kolmogorov-Smirnov distance {distance:.2f}). They may come in groups "
             "or by appointment, or their times may be rounded. The interval does not count this."

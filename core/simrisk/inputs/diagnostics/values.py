@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from simrisk.errors import Caveat
 from simrisk.inputs.models.distributions.base import Distribution
 from simrisk.numerics import Floats
 
@@ -80,14 +81,14 @@ def sample_doubts(values: Floats, *, codes: bool) -> Iterator[str]:
     """Yield reasons to doubt any fit to these values. ``codes`` have no size, so no outliers."""
     n = len(values)
     if np.ptp(values) == 0:
-        yield (
+        yield Caveat(
             f"All {n:,} values are {values[0]:g}, so they show nothing of their own error. "
             f"Another value could still occur in up to {1 - 0.05 ** (1 / n):.2%} of cases; the "
             "interval leaves that out."
         )
         return
     if n < _FEW:
-        yield (
+        yield Caveat(
             f"There are only {n} observations. With fewer than {_FEW}, the interval is itself "
             "rough, and likely too narrow. Collect more."
         )
@@ -106,7 +107,7 @@ def sample_doubts(values: Floats, *, codes: bool) -> Iterator[str]:
     lag_one = float(centred[1:] @ centred[:-1] / (centred @ centred))
     if abs(lag_one) > max(0.1, 3 / math.sqrt(n)):
         effect = "too narrow" if lag_one > 0 else "off"
-        yield (
+        yield Caveat(
             f"Each value depends on the one before (lag-1 autocorrelation {lag_one:.2f}). The "
             f"simulation draws them independently, so the result and its interval may be {effect}. "
             "Ignore this if the rows are not in time order."

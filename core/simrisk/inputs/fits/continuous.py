@@ -93,7 +93,7 @@ def _search(
         )
     if not len(space.start):
         held = FittedDistribution(family.name, observed, EstimationError(model, observed.total))
-        held.warnings = ("Every parameter is fixed, so the interval counts no error in them.",)
+        held.doubts = ("Every parameter is fixed, so the interval counts no error in them.",)
         return held
     # Control points that were set by eye would have been set otherwise for other data.
     refit = partial(family.space, {k: v for k, v in fixed.items() if k != "z"}, points)

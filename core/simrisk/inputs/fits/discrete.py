@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from simrisk.errors import InputError
+from simrisk.errors import Caveat, InputError
 from simrisk.inputs.fitted import FittedDistribution
 from simrisk.inputs.models.distributions.base import refuse
 from simrisk.inputs.models.distributions.discrete import Bernoulli, Categorical, Poisson, Weighted
@@ -51,7 +51,7 @@ def fit_categorical(observed: Values) -> FittedDistribution:
     rarest = int(model.probabilities.argmin())
     if (count := round(model.probabilities.item(rarest) * observed.total)) < _FEW_IN_A_CATEGORY:
         name = f'"{labels[rarest]}"' if labels else f"{model.values[rarest]:g}"
-        fit.warnings = (
+        fit.doubts = (
             f"Category {name} has only {count} of the values, so the error in its share is rough. "
             "Categories that never occurred are never drawn.",
         )
@@ -76,9 +76,11 @@ def fit_poisson(observed: Values) -> FittedDistribution:
     error = CountError(Poisson(mean), n, dispersion if chance < 0.005 else 1.0)
     fit = FittedDistribution("poisson", observed, error)
     if not 0.005 <= chance <= 0.995:
-        fit.warnings = (
-            f"The counts' variance is {dispersion:.3g} times a Poisson distribution's, so the "
-            'simulated ones vary by the wrong amount. Use "empirical".',
+        fit.doubts = (
+            Caveat(
+                f"The counts' variance is {dispersion:.3g} times a Poisson distribution's, so the "
+                'simulated ones vary by the wrong amount. Use "empirical".'
+            ),
         )
     return fit
 

@@ -15,6 +15,7 @@ from simrisk.inputs.estimators.arrivals.spline import spline
 from simrisk.inputs.fitted import FittedArrivals
 from simrisk.inputs.models.arrivals.rates import StepRate
 from simrisk.inputs.observations import Arrivals
+from simrisk.inputs.processes import Cycles
 from simrisk.inputs.uncertainty.rates import SmoothRateError, StepRateError
 from simrisk.numerics import Floats
 
@@ -36,9 +37,9 @@ def fit_piecewise(
 ) -> FittedArrivals:
     """Fit one rate for each interval. It may jump at the cycle's end, whatever ``cyclic`` says."""
     counted = steps(observed, breaks)
-    fitted = FittedArrivals("piecewise", StepRateError(counted, step_rate(counted)))
-    fitted.warnings += tuple(rescaled_time_doubts(counted, step_rate))
-    return fitted
+    bunching = tuple(rescaled_time_doubts(counted, step_rate))
+    error = StepRateError(counted, step_rate(counted))
+    return FittedArrivals("piecewise", Cycles(observed, error, bunching))
 
 
 def fit_smooth(
@@ -46,11 +47,12 @@ def fit_smooth(
 ) -> FittedArrivals:
     """Fit a rate with any other estimator."""
     estimator = partial(estimator, **settings)
-    fitted = FittedArrivals(name, SmoothRateError(observed, estimator))
+    error = SmoothRateError(observed, estimator)
     # The gaps of any process look bunched on a clock as rough as Leemis's.
     clock = partial(_rate, None if name == "leemis" else estimator, None)
-    fitted.warnings += tuple(rescaled_time_doubts(observed, clock))
-    return fitted
+    return FittedArrivals(
+        name, Cycles(observed, error, tuple(rescaled_time_doubts(observed, clock)))
+    )
 
 
 def _rate(estimator: Estimator | None, breaks: Floats | None, observed: Arrivals) -> StepRate:

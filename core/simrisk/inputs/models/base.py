@@ -23,3 +23,7 @@ class Model(ABC):
     @abstractmethod
     def stream(self, rng: np.random.Generator) -> Stream:
         """Draw by inversion, so that nearby states give nearby draws from the same generator."""
+
+    def in_run(self, seed: int, name: str) -> "Model":
+        """Return the model as the run on this seed has it, if that differs from run to run."""
+        return self

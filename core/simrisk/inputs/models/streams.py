@@ -185,3 +185,24 @@ class ArrivalStream(Stream):
         self._times = np.concatenate((self._times, self._next_times(count)))
         self._values = self._times.copy()
         self._values[1:] -= self._times[:-1]
+
+
+class CycleStream(ArrivalStream):
+    """An arrival process that is made one whole cycle at a time."""
+
+    def __init__(
+        self, intensity: Intensity, rng: np.random.Generator, cycle: Callable[[int], Floats]
+    ) -> None:
+        """``cycle`` is called with 0, 1, 2 and so on, and returns that cycle's sorted times."""
+        super().__init__(intensity, rng)
+        self._cycle = cycle
+        self._cycles = 0
+
+    def _next_times(self, count: int) -> Floats:
+        cycles: list[Floats] = []
+        while count > 0:
+            cycles.append(self._cycle(self._cycles) + self._cycles * self.length)
+            self._cycles += 1
+            count -= len(cycles[-1])
+        self._expected = self._cycles * self._intensity.total
+        return np.concatenate(cycles)

@@ -73,6 +73,14 @@ class EstimationError:
         """Return the summed score, under the fit, of a run's draws; None if there is none."""
         return None
 
+    def value_scores(self, values: Floats) -> Floats:
+        """Return the score of each of a distribution's values, as a row."""
+        raise NotImplementedError
+
+    def influences(self) -> Floats:
+        """Return each whole cycle's influence on the estimates of an arrival process, as a row."""
+        raise NotImplementedError
+
     def information(self, exposures: Floats) -> Floats:
         """Return the covariance of `score` over runs whose streams ended with these exposures."""
         return np.eye(self.dimension) * float(exposures.mean()) / self.sample_size

@@ -1,5 +1,6 @@
 """Blocks of error: inputs whose estimates err together, and independently of all others."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,10 @@ class Block:
     root: Floats | None = None
     """The symmetric root of the covariance of the inputs' own coordinates, laid side by side. Of
     all roots it keeps each coordinate nearest to its input. An input alone needs none."""
+    days: Sequence[str] = ()
+    """The days by which the error is counted, if it is."""
+    influences: Floats | None = None
+    """Each of those days' influence on the estimates, in the block's standard coordinates."""
 
 
 def inflation_root(residuals: Floats) -> Floats:
@@ -25,5 +30,5 @@ def inflation_root(residuals: Floats) -> Floats:
     direction is allowed less than the model's variance.
     """
     values, vectors = np.linalg.eigh(residuals.T @ residuals / (len(residuals) - 1))
-    root: Floats = (vectors * np.sqrt(np.maximum(values, 1))) @ vectors.T
+    root: Floats = (vectors * np.sqrt(np.maximum(values, 1.0))) @ vectors.T
     return root

@@ -48,6 +48,9 @@ class FisherError(EstimationError):
         score: Floats = self.model.scores(stream.seen).sum(axis=1) @ self._root
         return score
 
+    def value_scores(self, values: Floats) -> Floats:
+        return self.model.scores(values).T @ self._root
+
     def mean_score(self, shift: Floats, exposures: Floats) -> Floats:
         per_draw = self.model.scores(self.shifted(shift).ppf(LEVELS)) @ WEIGHTS
         return np.outer(exposures, per_draw @ self._root)
@@ -94,6 +97,9 @@ class CountError(EstimationError):
 
     def score(self, stream: ValueStream) -> Floats:
         return np.array([(stream.seen - self.model.mean()).sum() * self.relative_root.item()])
+
+    def value_scores(self, values: Floats) -> Floats:
+        return (values[:, None] - self.model.mean()) * self.relative_root
 
     def information(self, exposures: Floats) -> Floats:
         return self.relative_root**2 * self.model.mean() * float(exposures.mean())

@@ -1,6 +1,8 @@
 """The error of an estimated arrival rate."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
+from typing import Self
 
 import numpy as np
 
@@ -39,16 +41,35 @@ class RateError(EstimationError):
         self.overdispersed = is_overdispersed(tested)
         self._widths = np.diff(model.breaks)
         self._exposure = observed.total / model.total  # in cycles
-        self._influences: Floats | None = None
-        if self.overdispersed:
-            whole = observed.whole
-            scores = (whole - whole.mean(axis=0)) @ self._on_bins(model.on_intervals(root))
-            inflation = inflation_root(scores * np.sqrt(self._exposure))
-            self._influences = np.linalg.solve(inflation, scores.T).T
-            self.degrees_of_freedom = len(whole) - 1
-            root = root @ inflation
         self.relative_root = root
         self._relative = model.on_intervals(root)
+        self._influences: Floats | None = None
+        if self.overdispersed:
+            self._widen()
+
+    def influences(self) -> Floats:
+        if self._influences is not None:
+            return self._influences
+        whole = self.observed.whole
+        scores: Floats = (whole - whole.mean(axis=0)) @ self._on_bins(self._relative)
+        return scores
+
+    def _widen(self) -> None:
+        scores = self.influences()
+        inflation = inflation_root(scores * np.sqrt(self._exposure))
+        self._influences = np.linalg.solve(inflation, scores.T).T.astype(float)
+        self.degrees_of_freedom = len(scores) - 1
+        self.relative_root = self.relative_root @ inflation
+        self._relative = self.model.on_intervals(self.relative_root)
+
+    def by_cycle(self) -> Self:
+        """Return this error as the spread between cycles shows it, whatever the test found."""
+        if self.overdispersed:
+            return self
+        widened = copy(self)
+        widened.overdispersed = True
+        widened._widen()
+        return widened
 
     def _on_bins(self, changes: Floats) -> Floats:
         """Average relative changes in the intervals' rates over each of the data's bins."""
@@ -65,6 +86,9 @@ class RateError(EstimationError):
 
     def shifted(self, shift: Floats) -> StepRate:
         return self.model.scaled(self.ratios(shift))
+
+    def resampled(self, rng: np.random.Generator) -> StepRate:
+        raise NotImplementedError
 
     def _spent(self, exposures: Floats) -> Floats:
         """Return the time spent in each interval, a row for each exposure."""

@@ -39,8 +39,11 @@ class EmpiricalError(EstimationError):
         return type(self.model)(self.model.values, counts.astype(float))
 
     def score(self, stream: ValueStream) -> Floats:
-        score: Floats = self.relative_root[self.model.values.searchsorted(stream.seen)].sum(axis=0)
+        score: Floats = self.value_scores(stream.seen).sum(axis=0)
         return score
+
+    def value_scores(self, values: Floats) -> Floats:
+        return self.relative_root[self.model.values.searchsorted(values)]
 
     def mean_score(self, shift: Floats, exposures: Floats) -> Floats:
         return np.outer(exposures, self.shifted(shift).probabilities @ self.relative_root)

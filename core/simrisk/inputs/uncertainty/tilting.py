@@ -138,10 +138,10 @@ class TiltingError(EstimationError):
             return space.member(least_squares(space, errors, ends, start, ftol=1e-6, max_nfev=60))
 
     def score(self, stream: ValueStream) -> Floats | None:
-        if self._in_family:
-            return None
-        score: Floats = self.relative_root[self._slices.edges.searchsorted(stream.seen)].sum(axis=0)
-        return score
+        return None if self._in_family else self.value_scores(stream.seen).sum(axis=0)
+
+    def value_scores(self, values: Floats) -> Floats:
+        return self.relative_root[self._slices.edges.searchsorted(values)]
 
     def information(self, exposures: Floats) -> Floats:
         return (

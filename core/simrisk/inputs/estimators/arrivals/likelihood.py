@@ -62,7 +62,12 @@ class Likelihood:
             curvature = information + penalty + 1e-9 * self.total / size * np.eye(size)
             free = c * curvature.diagonal() + slope > 0
             part = np.ix_(free, free)
-            factor = linalg.cho_factor(curvature[part], check_finite=False)
+            try:
+                factor = linalg.cho_factor(curvature[part], check_finite=False)
+            except linalg.LinAlgError:  # rounding, when all the arrivals share an instant
+                factor = linalg.cho_factor(
+                    (curvature + 1e-10 * curvature.max() * np.eye(size))[part]
+                )
             step = -c
             step[free] = linalg.cho_solve(factor, slope[free], check_finite=False)
             if slope @ step < _TOLERANCE:

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.interpolate import BSpline
 
 from simrisk.inputs.models.arrivals.rates import StepRate
-from simrisk.inputs.models.streams import ArrivalStream
+from simrisk.inputs.models.streams import ArrivalStream, CycleStream
 from simrisk.numerics import Floats
 
 
@@ -78,7 +78,7 @@ class ThinnedRate(SplineRate):
     """The same process, drawn by thinning each B-spline (Morgan et al. 2019, section 4)."""
 
     def stream(self, rng: np.random.Generator) -> ArrivalStream:
-        return _ThinningStream(self, rng)
+        return CycleStream(self, rng, lambda _: self.cycle(rng))
 
     def cycle(self, rng: np.random.Generator) -> Floats:
         basis = self.basis
@@ -94,18 +94,3 @@ class ThinnedRate(SplineRate):
         heights = BSpline.design_matrix(times, basis.padded, 3)[np.arange(len(times)), which]
         kept: Floats = times[rng.random(len(times)) * peaks[which] < heights]
         return np.sort(kept)
-
-
-class _ThinningStream(ArrivalStream):
-    def __init__(self, rate: ThinnedRate, rng: np.random.Generator) -> None:
-        super().__init__(rate, rng)
-        self._rate = rate
-        self._cycles = 0
-
-    def _next_times(self, count: int) -> Floats:
-        cycles: list[Floats] = []
-        while sum(map(len, cycles)) < count:
-            cycles.append(self._rate.cycle(self._rng) + self._cycles * self._rate.length)
-            self._cycles += 1
-        self._expected = self._cycles * self._rate.total
-        return np.concatenate(cycles)

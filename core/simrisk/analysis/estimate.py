@@ -1,0 +1,32 @@
+"""A method's answer for one output."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from simrisk.analysis.days import replay_doubts
+from simrisk.analysis.gradient import Tangent
+from simrisk.analysis.interval import Interval
+from simrisk.analysis.replay import Replay
+from simrisk.analysis.surface import Curvature
+from simrisk.analysis.variance import InputVariance
+from simrisk.designs.space import Space
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An output's mean, input variance and interval."""
+
+    tangent: Tangent
+    variance: InputVariance
+    interval: Interval
+    curvature: Curvature | None
+    """From mirrored pairs, if there were any."""
+    day_influences: Mapping[str, float] = field(default_factory=dict)
+    doubts: Sequence[str] = ()
+
+    def with_days(self, replay: Replay, space: Space) -> "Estimate":
+        """Add the error of replayed cycles to an estimate that counts the shifted inputs'."""
+        variance, interval = replay.joined(self.tangent, self.variance, self.interval, space)
+        influences = replay.influences(self.tangent, space)
+        doubts = list(replay_doubts(replay, variance.total))
+        return Estimate(self.tangent, variance, interval, self.curvature, influences, doubts)

@@ -1,0 +1,58 @@
+"""Days as labels, by which the observations of different inputs are matched."""
+
+import re
+from collections.abc import Iterable
+from datetime import date
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from simrisk.errors import InputError
+
+Labels = NDArray[np.str_]
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+def day_labels(given: ArrayLike, count: int, what: str) -> Labels:
+    """Turn a user's ``count`` days into text. Dates and times become dates, as in "2024-02-03"."""
+    days = np.asarray(given)
+    if days.shape != (count,):
+        raise InputError(f"day must have one label for each of the {count:,} {what}.")
+    if days.dtype.kind == "M":
+        days = days.astype("M8[D]")
+    items = days.tolist()
+    for index, item in enumerate(items):
+        if item is None or str(item) in ("", "nan", "NaT", "<NA>"):
+            raise InputError(f"day has no label at index {index}. Fill it, or remove that one.")
+    labels = {item: _label(item) for item in set(items)}
+    return np.array([labels[item] for item in items])
+
+
+def _label(day: Any) -> str:
+    if isinstance(day, date):
+        return day.isoformat()[:10]
+    return str(int(day) if isinstance(day, float) and day.is_integer() else day)
+
+
+def as_date(label: str) -> date | None:
+    """Return the date that a label names, if it does."""
+    try:
+        return date.fromisoformat(label) if _ISO_DATE.fullmatch(label) else None
+    except ValueError:
+        return None
+
+
+def in_order(labels: Iterable[str]) -> list[str]:
+    """List the different days: numbers and dates in rising order, any others as they came."""
+    days = list(dict.fromkeys(labels))
+    if all(day.isdecimal() for day in days):
+        return sorted(days, key=int)
+    return sorted(days) if all(map(as_date, days)) else days
+
+
+def day_name(label: str) -> str:
+    """Name a day in a sentence, as "3 February 1999" or "day 7"."""
+    if day := as_date(label):
+        return f"{day.day} {day:%B %Y}"
+    return f"day {label}" if label.isdecimal() else label

@@ -1,0 +1,92 @@
+"""Arrivals that repeat observed cycles, as in trace-driven simulation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simrisk.inputs.models.arrivals.rates import StepRate
+from simrisk.inputs.models.base import Model
+from simrisk.inputs.models.streams import CycleStream, generator
+from simrisk.numerics import Floats
+
+
+def cycle_sequence(trace: int, cycles: int, count: int) -> NDArray[np.int64]:
+    """Return the first ``count`` cycles of a numbered trace, as positions among those observed.
+
+    Each ``cycles`` traces in a row begin with each cycle once. They go on with cycles at random.
+    """
+    lap, place = divmod(trace, cycles)
+    sequence = np.full(count, _order(lap, cycles)[place])
+    if count > 1:
+        sequence[1:] = cycles * generator(trace, f"trace of {cycles}").random(count - 1)
+    return sequence
+
+
+@lru_cache(maxsize=64)
+def _order(lap: int, cycles: int) -> NDArray[np.int64]:
+    return generator(lap, f"lap of {cycles}").permutation(cycles)
+
+
+@dataclass(frozen=True, eq=False)
+class Trace(Model):
+    """One run's sequence of observed cycles."""
+
+    number: int
+    seed: int
+    name: str
+    rate: StepRate
+    """The mean rate."""
+    cycles: Sequence[Floats]
+    """Each cycle's sorted times or, if there are ``edges``, its counts between them."""
+    edges: Floats | None
+    substitute: Model | None
+    """The model for a simulator that reads parameters. Without one, it reads the first cycle."""
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        if self.substitute:
+            return self.substitute.parameters
+        breaks = self.rate.breaks
+        first = self.cycles[cycle_sequence(self.number, len(self.cycles), 1).item()]
+        if self.edges is None:
+            counts = np.diff(first.searchsorted(breaks[:-1]), append=len(first))
+        else:
+            counts = np.diff(np.interp(breaks, self.edges, np.append(0, first.cumsum())))
+        times = self._times(first, generator(self.seed, f"input {self.name}"))  # as the stream's
+        return self.rate.parameters | {
+            "rates": (counts / np.diff(breaks)).tolist(),
+            "times": times.tolist(),
+        }
+
+    def mean(self) -> float:
+        return (self.substitute or self.rate).mean()
+
+    def _times(self, cycle: Floats, rng: np.random.Generator) -> Floats:
+        if self.edges is not None:  # counts are spread at random within their intervals
+            where = np.repeat(np.arange(len(cycle)), cycle.astype(int))
+            cycle = np.sort(self.edges[where] + np.diff(self.edges)[where] * rng.random(len(where)))
+        return np.minimum(cycle, self.rate.length * (1 - 1e-12))  # the end belongs to the next
+
+    def stream(self, rng: np.random.Generator) -> CycleStream:
+        sequence = np.empty(0, np.int64)
+
+        def cycle(position: int) -> Floats:
+            nonlocal sequence
+            if position == len(sequence):
+                sequence = cycle_sequence(self.number, len(self.cycles), 8 * position + 1)
+            return self._times(self.cycles[sequence[position]], rng)
+
+        return _TraceStream(self.rate, rng, cycle)
+
+
+class _TraceStream(CycleStream):
+    @property
+    def exposure(self) -> float:
+        """The span of time seen, less the last gap, which models draw and then do not wait for."""
+        if not self._taken:
+            return self.until
+        return max(self.until, self._times.item(max(self._taken - 2, 0)), 1e-12 * self.length)

@@ -1,0 +1,61 @@
+"""Fitted inputs and their data, in words."""
+
+from simrisk.inputs.diagnostics.cycles import by_weekday, weekdays_differ
+from simrisk.inputs.fitted import FittedInput
+from simrisk.inputs.observations import Source
+
+_PROCESSES = {
+    "poisson": "are Poisson, at the mean rate",
+    "cox": "vary at random about the mean rate (a Cox process)",
+    "replay": "replay the observed ones",
+}
+
+
+def stretch_name(fitted: FittedInput, start: float, end: float) -> str:
+    if fitted.source and fitted.source.clock:
+        return f"{fitted.source.clock(start)} to {fitted.source.clock(end)}"
+    return f"time {start:g} to {end:g}"
+
+
+def cycle_name(fitted: FittedInput) -> str:
+    if not (fitted.source and fitted.source.clock):
+        return "cycle"
+    return "week" if " " in fitted.source.clock(0) else "day"
+
+
+def describe_input(fitted: FittedInput) -> str:
+    count = f"{fitted.observations:,}"
+    if fitted.kind == "arrivals":
+        cycle = cycle_name(fitted)
+        return (
+            f"{count} arrivals in {fitted.cycles:,} {cycle}{'' if fitted.cycles == 1 else 's'}, "
+            f"{fitted.fit} fit, {fitted.model.total:,.1f} per {cycle}"
+        )
+    if fitted.labels:
+        codes = ", ".join(f"{code} is {label}" for code, label in enumerate(fitted.labels))
+        return f"{count} values, {fitted.fit} fit, in which {codes}"
+    if not fitted.observations:
+        worth = f" worth {fitted.sample_size:,} values" if fitted.sample_size else ""
+        return f"an opinion{worth}, {fitted.fit} distribution, mean {fitted.mean():.4g}"
+    unit = f" {fitted.source.unit}" if fitted.source and fitted.source.unit else ""
+    days = f" from {len(fitted.by_day.days):,} days" if fitted.by_day else ""
+    return f"{count} values{days}, {fitted.fit} fit, mean {fitted.mean():.4g}{unit}"
+
+
+def describe_cycles(fitted: FittedInput) -> list[str]:
+    """Say how an arrival input's cycles are simulated and why, and how its weekdays differ."""
+    if fitted.kind == "distribution":
+        return []
+    said, cycle, reason = [], cycle_name(fitted), fitted.method.reason
+    if reason or fitted.process != "poisson":
+        why = f", because {reason}" if reason else ""
+        said.append(f"Simulated {cycle}s {_PROCESSES[fitted.process]}{why}.")
+    if weekdays_differ(groups := by_weekday(fitted.observed)):
+        means = ", ".join(f"{day[:3]} {totals.mean():,.1f}" for day, totals in groups.items())
+        said.append(f"The weekdays differ, and the answer is for their mix: {means}.")
+    return said
+
+
+def describe_rows(source: Source) -> str:
+    reasons = "; ".join(f"{reason} ({n:,})" for reason, n in source.left_out.items())
+    return f"Rows left out, of the {source.rows:,} in {source.file}: {reasons}."
