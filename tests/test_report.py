@@ -47,7 +47,7 @@ def test_the_page_has_every_section_in_order_and_needs_nothing_else(folder):
         "Warnings",
         "How to reproduce it",
     ]
-    assert page.index("The true value is very likely") < page.index("<h2")
+    assert page.index("With 2 observed cycles") < page.index("<h2")
     assert all(
         link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="(.*?)"', page)
     )

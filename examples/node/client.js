@@ -129,8 +129,9 @@ async function study(server, resultFile) {
   for await (const piece of server.report(studyId)) {
     if (piece.name === "report.txt") process.stdout.write(piece.chunk);
   }
-  const { low, high } = result.outputs.wait.interval;
+  const { interval: { low, high }, caveats } = result.outputs.wait;
   console.log(`\n\nThe real queue's mean wait is between ${low.toFixed(2)} and ${high.toFixed(2)}.`);
+  for (const caveat of caveats) console.log(`But that may not hold. ${caveat}`);
   if (resultFile) fs.writeFileSync(resultFile, json);
   await server.call("DeleteStudy", { studyId });
 }

@@ -21,6 +21,12 @@ def read(path):
     return json.loads(path.read_text("utf-8"))
 
 
+def without_note(result):
+    assert "began under simrisk 0.1" in result["warnings"].pop()
+    assert result["inputs"]["arrivals"]["process"] == "poisson"
+    return result
+
+
 def test_a_finished_study_gives_its_answer_again(command, stored):
     runs = read_runs(stored / "study-results")
     before = read(stored / "study-results" / "result.json")
@@ -35,8 +41,12 @@ def test_a_killed_study_ends_as_it_would_have(command, stored):
     done = command("run", "killed/study.toml")
     assert "Resuming with 69 runs" in done.stderr, done.stderr
     unbroken = read(stored / "killed" / "unbroken.json")
-    assert not changes(unbroken, read(folder / "result.json"))
+    assert not changes(unbroken, without_note(read(folder / "result.json")))
     assert len(read_runs(folder)) == unbroken["runs"]
+    assert command("run", "killed/study.toml", "--fresh").returncode == 0
+    afresh = read(folder / "result.json")
+    assert afresh["inputs"]["arrivals"]["process_reason"]
+    assert "began under" not in str(afresh["warnings"])
 
 
 def test_a_killed_server_carries_on(stored):
@@ -60,4 +70,4 @@ def test_a_killed_server_carries_on(stored):
         unbroken = read(stored / "killed" / "unbroken.json")
         for entry in unbroken["inputs"].values():
             entry["source"]["file"] = "log.csv"  # as the upload was labelled
-        assert not changes(unbroken, answer("hosted"))
+        assert not changes(unbroken, without_note(answer("hosted")))

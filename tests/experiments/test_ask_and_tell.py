@@ -2,6 +2,7 @@ import json
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pytest
 
 import simrisk
 from simrisk_adapters.grpc.experiments.limits import Limits
@@ -209,3 +210,22 @@ def test_studies_leave_memory_and_come_back_unchanged(tmp_path):
     states = [studies.status(name).state for name in "ab"]
     studies.close()
     assert states == [pb.STUDY_STATE_SUCCEEDED, pb.STUDY_STATE_CANCELLED]
+
+
+@pytest.mark.parametrize("usage", [True, False])
+def test_days_are_replayed_and_their_caveats_reach_the_client(stub, usage):
+    sizes = [*range(10, 20), 300, *range(9, 18)]
+    cycles = [Numbers(values=np.linspace(0, 7, size)) for size in sizes]
+    arrivals = pb.InputDefinition(name="a", arrivals=pb.Arrivals(length=8, cycles=cycles))
+    status = create(stub, "days", inputs=[arrivals])
+    while status.state == pb.STUDY_STATE_RUNNING:
+        told = results(ask(stub, "days"), lambda run: len(run.inputs["a"].times()))
+        for result in [] if usage else told:
+            result.ClearField("usage")
+        status = tell(stub, "days", told)
+    result = stub.GetResult(pb.GetResultRequest(study_id="days")).result
+    output = result.outputs["output"]
+    assert result.inputs["a"].process == "replay"
+    assert output.input_variance == pytest.approx(np.var(sizes, ddof=1) / 20)
+    assert [("rests on a few cycles" in text) for text in output.caveats] == [True]
+    assert output.day_contributions[0].day == "cycle 11"

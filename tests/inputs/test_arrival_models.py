@@ -1,15 +1,17 @@
 import pickle
 import runpy
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
+import simrisk
 from benchmarks import rate_bed
-from simrisk import InputError, fit_arrival_counts, fit_arrivals, quantify
+from simrisk import InputError, quantify
 from simrisk.inputs.estimators.arrivals.likelihood import Likelihood
 from simrisk.inputs.estimators.arrivals.polynomial import mise_breaks
 from simrisk.inputs.models.arrivals.bsplines import Basis
@@ -19,6 +21,10 @@ from simrisk.studyfile import load
 SMOOTH = ["spline", "adaptive-spline", "linear", "quadratic", "leemis", "multiresolution"]
 HOURS = np.arange(25.0)
 EXAMPLE = Path(__file__).parents[2] / "examples" / "emergency"
+
+# These tests are about the rate and its error, as a Poisson process has them.
+fit_arrivals = partial(simrisk.fit_arrivals, process="poisson")
+fit_arrival_counts = partial(simrisk.fit_arrival_counts, process="poisson")
 
 
 def days(count=15, height=4, width=1.5, seed=0, cv2=1.0):
@@ -251,6 +257,7 @@ def test_the_rescaled_time_check(model):
     st.lists(st.lists(st.integers(0, 40), min_size=2, max_size=12), min_size=2, max_size=3),
     st.booleans(),
 )
+@example(model="spline", cycles=[[0] * 3, [0] * 12], cyclic=False)
 def test_any_few_arrivals_give_a_valid_fit(model, cycles, cyclic):
     fit = fit_arrivals(cycles, model, length=40, cyclic=cyclic)
     assert fit.cumulative(40) == pytest.approx(sum(map(len, cycles)) / len(cycles))

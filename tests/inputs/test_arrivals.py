@@ -1,14 +1,21 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import simrisk
 from benchmarks.queues import poisson_day
-from simrisk import InputError, fit_arrival_counts, fit_arrivals, fit_table
+from simrisk import InputError, fit_table
 
 BREAKS = np.array([0.0, 120, 180, 300, 480])
 RATES = np.array([0.5, 0.0, 1.5, 0.25])
+
+# These tests are about the rate and its error, as a Poisson process has them.
+fit_arrivals = partial(simrisk.fit_arrivals, process="poisson")
+fit_arrival_counts = partial(simrisk.fit_arrival_counts, process="poisson")
 
 
 def days(count, seed=0, rates=RATES):

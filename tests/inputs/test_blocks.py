@@ -1,14 +1,11 @@
 """A block of error that owns two inputs, through the default method."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pytest
 from scipy import linalg
 
 from simrisk import Run, fit_distribution
 from simrisk.analysis.outcomes import Outcomes
-from simrisk.designs.space import Space
 from simrisk.inputs.uncertainty.blocks import Block
 from simrisk.methods.auto import auto
 from simrisk.methods.plan import Plan
@@ -19,11 +16,10 @@ INPUTS = {name: fit_distribution([9.0, 11.0] * 50, "exponential") for name in "a
 COVARIANCE = np.array([[4, 1.2], [1.2, 1]])
 
 
-@dataclass(frozen=True)
-class SharedPlan(Plan):
-    @property
-    def space(self):
-        return Space(self.inputs, [Block(("a", "c"), 9, linalg.sqrtm(COVARIANCE))])
+@pytest.fixture(autouse=True)
+def shared(monkeypatch):
+    block = Block(("a", "c"), 9, linalg.sqrtm(COVARIANCE))
+    monkeypatch.setattr("simrisk.designs.space.shared_blocks", lambda inputs: [block])
 
 
 @pytest.mark.parametrize("weights", [(1, 0, 1), (1, 0, -1), (1, 2, 3), (0, 0, 1)])
@@ -38,7 +34,7 @@ def test_shared_error_has_its_exact_variance(weights, drawn):
         )
 
     outcomes = Outcomes()
-    stages = auto(SharedPlan(INPUTS, 200, 0, "auto", "mirrored"), outcomes)
+    stages = auto(Plan(INPUTS, 200, 0, "auto", "mirrored"), outcomes)
     try:
         while True:
             for spec in (spec for runs in next(stages).values() for spec in runs):

@@ -68,8 +68,9 @@ def test_its_study_runs_in_workers(command, tmp_path):
     arrivals, calls = result["inputs"]["arrivals"], result["outputs"]["calls"]
     assert arrivals["fit"] == "fourier"
     mean = arrivals["observations"] / arrivals["cycles"]
+    variance = mean * arrivals["dispersion"]
     assert calls["estimate"] == pytest.approx(mean, rel=1e-3)
-    assert calls["contributions"]["arrivals"] == pytest.approx(mean / arrivals["cycles"], rel=0.05)
+    assert calls["contributions"]["arrivals"] == pytest.approx(variance / arrivals["cycles"])
     assert "service: gompertz fit" in (tmp_path / "out" / "report.html").read_text("utf-8")
 
 

@@ -4,13 +4,24 @@ import pytest
 
 
 def changes(then, now):
-    """Each entry of ``then`` that ``now`` lacks, or has moved by 1e-9. ``now`` may have more."""
-    now = _leaves(now)
+    """Each entry of ``then`` that ``now`` lacks, or has moved by 1e-9. ``now`` may have more.
+
+    A verdict is worded otherwise where there are caveats, and a warning may end in more advice.
+    """
+    then, now = _leaves(then), _leaves(now)
+    if any(place.endswith("/caveats/0") for place in now):
+        then.pop("/verdict", None)
     return {
         place: (value, now.get(place))
-        for place, value in _leaves(then).items()
-        if now.get(place) != (pytest.approx(value, rel=1e-9) if type(value) is float else value)
+        for place, value in then.items()
+        if not _kept(place, value, now.get(place))
     }
+
+
+def _kept(place, then, now):
+    if "/warnings/" in place and isinstance(then, str):
+        return str(now).startswith(then)
+    return now == (pytest.approx(then, rel=1e-9) if type(then) is float else then)
 
 
 def _leaves(content, place=""):

@@ -8,6 +8,7 @@ import json
 import sys
 import warnings
 from functools import partial
+from inspect import signature
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,7 @@ ARRIVAL_MODELS = (
     *("multiresolution", "auto"),
 )
 PUBLISHED = ("taylor", "mean-variance", "bootstrap")
+POISSON = {"process": "poisson"} if "process" in signature(simrisk.fit_arrivals).parameters else {}
 HOURS = np.arange(25.0)
 RATES = 3 + 2 * np.sin(HOURS[:-1] * np.pi / 12)
 
@@ -99,11 +101,13 @@ def _values(*arguments, values=None, **keys):
 
 
 def _times(model, cycles=None, **keys):
-    return partial(simrisk.fit_arrivals, cycles or days(), model, length=24, **keys)
+    return partial(simrisk.fit_arrivals, cycles or days(), model, length=24, **keys | POISSON)
 
 
 def _counts(model, spread=0.0, **keys):
-    return partial(simrisk.fit_arrival_counts, hourly_counts(spread=spread), HOURS, model, **keys)
+    return partial(
+        simrisk.fit_arrival_counts, hourly_counts(spread=spread), HOURS, model, **keys | POISSON
+    )
 
 
 def _services():
@@ -144,7 +148,7 @@ def _services():
 def _arrivals():
     watched = [[0, 24]] * 4 + [[0, 15], [6, 24]]
     partly = [day[(a <= day) & (day <= b)] for day, (a, b) in zip(days(), watched, strict=True)]
-    log = partial(simrisk.fit_table, log_of_a_week(), time_unit="hours", times="when")
+    log = partial(simrisk.fit_table, log_of_a_week(), time_unit="hours", times="when", **POISSON)
     return {
         **{f"{model} from times": _times(model) for model in ARRIVAL_MODELS},
         **{f"{model} from counts": _counts(model) for model in ARRIVAL_MODELS},

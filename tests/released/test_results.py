@@ -20,7 +20,7 @@ from tests.released.studies import COMMIT, STUDIES, answer, recorded
 ROOT = Path(__file__).parents[2]
 RECORDED = recorded()
 # It called its six cycles, of which four are whole, "4 observed cycles".
-CORRECTED = {"leemis, partly watched": {"/warnings/0", "/inputs/arrivals/warnings/0", "/verdict"}}
+CORRECTED = {"leemis, partly watched": {"/warnings/0", "/inputs/arrivals/warnings/0"}}
 
 
 @pytest.fixture(scope="module")

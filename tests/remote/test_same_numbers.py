@@ -72,6 +72,16 @@ def test_a_study_gives_the_local_result_to_the_last_bit(remote, kind, settings):
     assert repr(simrisk.quantify(remote, INPUTS, **settings).to_dict()) == repr(local.to_dict())
 
 
+@pytest.mark.parametrize(("kind", "process"), [("streams", "replay"), ("parameters", "cox")])
+def test_real_days_give_the_local_result(remote, kind, process):
+    counts = [[10 + day % 3, 20 + 9 * (day % 4)] for day in range(12)]
+    inputs = INPUTS | {"arrivals": simrisk.fit_arrival_counts(counts, [0, 5, 10], merge=False)}
+    settings = {"budget": 150, "options": {"kind": kind, "servers": 2}}
+    local = simrisk.quantify(load(STUDY).create_simulator(), inputs, **settings).to_dict()
+    assert local["inputs"]["arrivals"]["process"] == process
+    assert simrisk.quantify(remote, inputs, **settings).to_dict() == local
+
+
 @pytest.mark.parametrize("path", [SALABIM, SCRIPT], ids=["salabim", "script"])
 def test_the_examples_give_their_local_results_and_remarks(server, path):
     file = load(path)

@@ -20,6 +20,7 @@ from simrisk.running.plugins import as_simulator, create_simulator
 from simrisk_adapters.dask.bundle import ModelBundle
 from simrisk_adapters.dask.cluster import Cluster
 from simrisk_adapters.dask.worker_plugin import ModelPlugin
+from tests.methods.days import answer, days, fitted
 
 INPUTS = {"service": simrisk.fit_distribution(np.random.default_rng(0).gamma(3, 2, 80), "gamma")}
 SPECS = [RunSpec(f"r{seed}", seed) for seed in range(40)]
@@ -194,3 +195,11 @@ def test_a_scheduler_that_dies(tmp_path):
 def test_a_wrong_scheduler(where, message):
     with pytest.raises(simrisk.InputError, match=message):
         simrisk.quantify(lambda run: 0, INPUTS, **where)
+
+
+def test_replayed_days_give_the_local_result(cluster):
+    def model(run):
+        return len(run.inputs["arrivals"].times())
+
+    arrivals = fitted(days())
+    assert answer(model, arrivals, 100, scheduler=cluster.client) == answer(model, arrivals, 100)

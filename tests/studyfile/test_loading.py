@@ -64,7 +64,7 @@ def test_the_adapter_gets_its_settings_and_the_folder(tmp_path):
         (LOG + 'time_zone = "Oslo"', 'such as "Europe/Oslo"'),
         (LOG + 'time_zone = "../zoneinfo/UTC"', "not the name of a time zone"),
         (LOG + 'empty_days = "closed"', "skip.*zero"),
-        (VALUES + 'times = "t"', "times does not go with values"),
+        (VALUES + 'counts = "t"', "counts does not go with values"),
         (VALUES.replace('"x"', '{ start = "a", end = "b" }'), "time_unit"),
         (LOG + 'counts = "n"\nbreaks = [1]', "breaks does not go"),
     ],
