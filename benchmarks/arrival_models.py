@@ -83,7 +83,7 @@ def _case(model):
 
 def _interval(rng, model):
     case = _case(model)
-    return case.study(case.collect(rng), seed=seed_from(rng))[0].interval
+    return case.study(case.collect(rng, process="poisson"), seed=seed_from(rng))[0].interval
 
 
 def coverage(repeat):
@@ -101,7 +101,9 @@ PASSING = ("piecewise", *MODELS, "leemis")
 def _passed_on(rng):
     """Each model's mean wait less the true rate's, on the same data and the same seeds."""
     data, seeds = seed_from(rng), rng.integers(2**31, size=60)
-    fits = [_smooth_days(model).collect(np.random.default_rng(data), 1) for model in PASSING]
+    fits = [
+        _smooth_days(model).collect(np.random.default_rng(data), 1, "poisson") for model in PASSING
+    ]
 
     def wait(model, seed):
         arrivals = model.stream(np.random.default_rng([seed, 0])).times()

@@ -144,7 +144,7 @@ def _cost(rng, days, paired, method):
         "service": cases.gamma(2, 9, 168 * days),
     }
     model = cases.day_mean_wait if paired else _unpaired
-    inputs = cases.Case("", model, sources).collect(np.random.default_rng(0))
+    inputs = cases.Case("", model, sources).collect(np.random.default_rng(0), process="poisson")
     ccd = simrisk.CCD(width=1, replications=20)
     bias, budget = (ccd, 3200) if method == "ccd" else ("mirrored", 4096)
     result = simrisk.quantify(model, inputs, budget=budget, bias=bias, seed=seed_from(rng))

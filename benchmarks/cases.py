@@ -23,7 +23,7 @@ class Values:
     fit: str
     parameters: dict = field(default_factory=dict)
 
-    def collect(self, rng, multiple):
+    def collect(self, rng, multiple, process):
         return simrisk.fit_distribution(self.draw(rng, self.observed * multiple), self.fit)
 
     def stream(self, rng):
@@ -32,11 +32,7 @@ class Values:
 
 @dataclass
 class Days:
-    """Arrivals observed for ``observed`` days, each busier or quieter by ``day_cv``.
-
-    The truth is the simulator's mean at the true mean rates, as simrisk does not simulate the
-    differences between days.
-    """
+    """Arrivals observed for ``observed`` days, each busier or quieter by ``day_cv``."""
 
     breaks: np.ndarray
     rates: np.ndarray
@@ -46,16 +42,19 @@ class Days:
     fit: str = "piecewise"
     parameters: dict = field(default_factory=dict)
 
-    def collect(self, rng, multiple):
-        days = []
-        for _ in range(self.observed * multiple):
-            level = rng.gamma(self.day_cv**-2, self.day_cv**2) if self.day_cv else 1.0
-            days.append(queues.poisson_day(rng, self.breaks, self.rates * level))
+    def day(self, rng):
+        level = rng.gamma(self.day_cv**-2, self.day_cv**2) if self.day_cv else 1.0
+        return queues.poisson_day(rng, self.breaks, self.rates * level)
+
+    def collect(self, rng, multiple, process):
+        days = [self.day(rng) for _ in range(self.observed * multiple)]
         breaks = self.breaks if self.known_breaks else None
-        return simrisk.fit_arrivals(days, self.fit, length=self.breaks[-1], breaks=breaks)
+        return simrisk.fit_arrivals(
+            days, self.fit, length=self.breaks[-1], breaks=breaks, process=process
+        )
 
     def stream(self, rng):
-        return SimpleNamespace(times=lambda: queues.poisson_day(rng, self.breaks, self.rates))
+        return SimpleNamespace(times=lambda: self.day(rng))
 
 
 class TrueRun:
@@ -74,11 +73,11 @@ class Case:
     scenarios: dict | None = None
     """If there are two, the quantity of interest is their difference."""
 
-    def collect(self, rng, multiple=1):
+    def collect(self, rng, multiple=1, process="auto"):
         """Fresh data, fitted. From the same generator, a larger multiple extends the same data."""
         seeds = rng.integers(2**63, size=len(self.sources))
         return {
-            name: source.collect(np.random.default_rng(seed), multiple)
+            name: source.collect(np.random.default_rng(seed), multiple, process)
             for (name, source), seed in zip(self.sources.items(), seeds, strict=True)
         }
 

@@ -7,6 +7,7 @@ from benchmarks.pages import table
 from benchmarks.repeats import seed_from
 
 PUBLISHED = ("taylor", "mean-variance", "bootstrap")
+COLLECTED = ("mm1-40", "gamma-200", "empirical-200", "day-2", "day-20", "overdispersed")
 
 
 def _truth(rng, name):
@@ -59,9 +60,9 @@ def _collect(rng, name):
     )
 
 
-def collection(repeat):
+def collection(repeat, names=COLLECTED):
     rows = []
-    for name in ("mm1-40", "gamma-200", "empirical-200", "day-2", "day-20", "overdispersed"):
+    for name in names:
         widths = repeat(150, _collect, name)
         before, forecast, after = widths.mean(axis=0)
         typical = np.exp(np.log(widths[:, 2] / widths[:, 1]).mean())

@@ -49,7 +49,7 @@ def own_betas(run):
 
 
 class LeastSquares(Values):
-    def collect(self, rng, multiple):
+    def collect(self, rng, multiple, process):
         return simrisk.fit_distribution(self.draw(rng, self.observed), self.fit, method="ols")
 
 

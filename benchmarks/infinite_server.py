@@ -24,7 +24,7 @@ class InfiniteServer:
         services = np.random.default_rng(0).exponential(size=SERVICES)
         services *= self.mean_service / services.mean()
         return {
-            "arrivals": simrisk.fit_arrival_counts(counts, BREAKS, merge=False),
+            "arrivals": simrisk.fit_arrival_counts(counts, BREAKS, merge=False, process="poisson"),
             "service": simrisk.fit_distribution(services, "exponential"),
         }
 

@@ -196,7 +196,9 @@ def coverage(names, scale):
         case, terms, truth = setting.case, [*setting.terms, *LAST_STEP], _truth(setting.case)
         ends = []
         for rng in _generators(name, setting.repeats, scale):
-            study = Variants(case.model, case.collect(rng), setting.budget, seed_from(rng))
+            study = Variants(
+                case.model, case.collect(rng, process="poisson"), setting.budget, seed_from(rng)
+            )
             intervals = (study.lacking(term).interval for term in (None, *terms))
             ends.append([(interval.low, interval.high) for interval in intervals])
         whole, *variants = np.array(ends).transpose(1, 0, 2)

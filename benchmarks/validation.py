@@ -22,11 +22,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=list(TABLES), default=list(TABLES))
     parser.add_argument("--scale", type=float, default=1.0, help="of the repeats; only prints")
-    parser.add_argument("--cases", nargs="+", choices=list(CASES), help="of coverage; only prints")
+    parser.add_argument("--cases", nargs="+", choices=list(CASES), help="only prints")
     arguments = parser.parse_args()
     with Repeater(arguments.scale) as repeat:
         for key in arguments.only:
-            some = [arguments.cases] if key == "coverage" and arguments.cases else []
+            some = (
+                [arguments.cases] if key in ("coverage", "collection") and arguments.cases else []
+            )
             text = TABLES[key](repeat, *some)
             if arguments.scale == 1 and not some:
                 publish("validation.md", key, text)

@@ -44,7 +44,10 @@ def contributions(repeat):
 def _variance(rng, name, method, budget):
     model, inputs = mtm.from_streams, mtm.QUICK.inputs()
     if name in CASES:
-        model, inputs = CASES[name].model, CASES[name].collect(np.random.default_rng(0))
+        model, inputs = (
+            CASES[name].model,
+            CASES[name].collect(np.random.default_rng(0), process="poisson"),
+        )
     output = _answer(rng, model, inputs, method, budget)
     return output.input_variance, output.input_variance_se
 
