@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from simrisk.discovery import hookimpl
     from simrisk.inputs.arrivals import fit_arrival_counts, fit_arrivals
     from simrisk.inputs.distributions import fit_distribution
+    from simrisk.inputs.joint import fit_joint
     from simrisk.inputs.opinion import fit_opinion
     from simrisk.report.fit_plots import plot_fit
     from simrisk.report.result import Result
@@ -35,6 +36,7 @@ __all__ = [
     "fit_arrival_counts",
     "fit_arrivals",
     "fit_distribution",
+    "fit_joint",
     "fit_opinion",
     "fit_table",
     "hookimpl",
@@ -54,6 +56,7 @@ __getattr__ = on_first_use(
     fit_arrival_counts="inputs.arrivals",
     fit_arrivals="inputs.arrivals",
     fit_distribution="inputs.distributions",
+    fit_joint="inputs.joint",
     fit_opinion="inputs.opinion",
     fit_table="studyfile.from_python",
     hookimpl="discovery",

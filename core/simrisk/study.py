@@ -285,13 +285,17 @@ class Study:
         failed = [run.id in self._outcomes.failed for run in runs]
         return [counted, *failure_doubts(runs, failed, self._plan.space)]
 
+    def _answers_otherwise(self) -> bool:
+        today = self._planned(self._given).space
+        return bool(today.by_day) or today.dimension != self._plan.space.dimension
+
     def _age(self) -> Iterator[str]:
         """Yield a note if the study goes on under earlier defaults, which answer otherwise."""
-        if self._format < FORMAT and self._planned(self._given).space.by_day:
+        if self._format < FORMAT and self._answers_otherwise():
             yield (
-                "This study began under simrisk 0.1 and goes on as it began, with Poisson arrivals "
-                "and independent values. For an interval that allows for differences between days, "
-                "run it again with --fresh, or in another folder."
+                "This study began under simrisk 0.1 and goes on as it began, with Poisson "
+                "arrivals, independent values and families taken as known. For an interval that "
+                "does without those assumptions, run it again with --fresh, or in another folder."
             )
 
     def _conclude(self, findings: Findings) -> Result:

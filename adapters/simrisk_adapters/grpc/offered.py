@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from simrisk.plugin import InputError, suggest
@@ -15,6 +15,7 @@ _MOST_RUNS = 1_000
 _MOST_INPUTS = 200
 # Text can reach a model's arguments or files. A word cannot be a path, a flag or an expression.
 _WORD = re.compile(r"\w[\w-]{0,99}")
+_CLASS = re.compile(r"\w[\w -]{0,99}\]")
 _KINDS = {
     bool: "a boolean",
     int: "an integer",
@@ -76,15 +77,20 @@ class OfferedSimulator:
         inputs = {sent.name for sent in run.inputs}
         if len(inputs) < len(run.inputs):
             raise InputError("inputs has a name twice. Give each name once.")
-        # Names can reach a model's files through a template, as an option's text can.
         names = inputs | {parameter.name for sent in run.inputs for parameter in sent.parameters}
-        for name in names - passed - self.file.inputs.keys():
-            if not _WORD.fullmatch(name):
+        self.check_names(names - passed)
+        passed |= names
+
+    def check_names(self, names: Iterable[str]) -> None:
+        """Refuse names that could act on a model's files, which they reach through templates."""
+        for name in names:
+            own, _, rest = name.partition("[")
+            of_class = own in self.file.inputs and _CLASS.fullmatch(rest)
+            if not (name in self.file.inputs or _WORD.fullmatch(name) or of_class):
                 raise InputError(
                     f"inputs has the name {name!r:.80}. Use one word of letters, digits, _ and -, "
-                    "or the name of an input in the server's study."
+                    "or the name of an input in the server's study. A class may have spaces too."
                 )
-        passed |= names
 
 
 def _check_options(

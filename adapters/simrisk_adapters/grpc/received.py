@@ -29,7 +29,7 @@ class _SentInput:
 
     error = model
 
-    def in_run(self, seed: int, name: str) -> "_SentInput":
+    def state(self, *run: object) -> "_SentInput":
         return self
 
     @property
@@ -45,7 +45,7 @@ class _SentInput:
     def stream(self, rng: object) -> GivenValues:
         if self.kind == "arrivals":
             return GivenArrivals(self.message.variates, self.run_short, self.length)
-        return GivenValues(self.message.variates, self.run_short)
+        return GivenValues(self.message.variates, self.run_short, whole=self.message.whole)
 
     def run_short(self, count: int, until: float) -> NoReturn:
         name = self.message.name

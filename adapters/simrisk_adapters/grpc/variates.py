@@ -51,7 +51,7 @@ class VariateSender:
         return returned
 
     def _assume_use(self, run: Run) -> None:
-        """Take the arrivals that a model once ran short of, since it gives no account of them."""
+        """Draw from the inputs that a model once ran short of, as it gives no account of them."""
         for name, lacked in self._lacked.items():
             if length := run.state_of(name).cycle_length:
                 run.inputs[name].times(lacked.until or length)
@@ -61,6 +61,8 @@ class VariateSender:
                         "interval may count too little of their error. Report usage.",
                         warning=True,
                     )
+            else:
+                run.inputs[name].sample()
 
     def _send_more(self, run: Run, short: Mapping[str, Amount]) -> None:
         sent = self._sent.get(run.id, {})

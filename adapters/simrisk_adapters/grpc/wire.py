@@ -46,7 +46,9 @@ def run_message(run: Run, variates: Mapping[str, Amount]) -> run_pb2.Run:
             else:
                 sent.parameters.add(name=key, number=value)
         if (amount := variates.get(name)) and (amount.count or amount.until):
-            sent.variates.extend(run.inputs[name].preview(amount.count, amount.until).tolist())
+            drawn = run.inputs[name].preview(amount.count, amount.until)
+            sent.variates.extend(drawn.tolist())
+            sent.whole = drawn.dtype.kind == "i"
     return message
 
 

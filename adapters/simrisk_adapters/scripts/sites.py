@@ -53,11 +53,11 @@ class Site:
 
     def draw(self, old: Any, again: Again) -> Any:
         if isinstance(old, float):
-            return self.stream.sample()
+            return float(self.stream.sample())
         if not is_numeric(old):
             raise self._unusable(old)
         shaped = np.asarray(old)
-        new = self.stream.sample(shaped.size).reshape(shaped.shape)
+        new = self.stream.sample(shaped.size).reshape(shaped.shape).astype(float)
         if shaped.dtype.kind == "b" and not np.isin(new, (0, 1)).all():
             raise SimulatorError(
                 f'{self._told} is true or false, but the input "{self.replaced.input}" has other '

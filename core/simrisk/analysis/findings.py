@@ -13,6 +13,7 @@ from simrisk.analysis.days import DayContribution, day_contributions
 from simrisk.analysis.estimate import Estimate
 from simrisk.analysis.interval import Interval, replication_margin
 from simrisk.analysis.outcomes import Outcomes
+from simrisk.analysis.usage import usage_doubts
 from simrisk.analysis.variance import InputVariance, Stretch
 from simrisk.designs.check import CheckDesign
 from simrisk.designs.runs import RunSpec
@@ -85,15 +86,8 @@ class Findings:
     _doubted: dict[str, list[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self._used = used = self.outcomes.used(self.inputs)
-        self.general += [
-            Caveat(
-                f'The input "{name}" is unused, so its error is not counted. The model must draw '
-                f'from run.inputs["{name}"] or read run.parameters["{name}"].'
-            )
-            for name in self.inputs
-            if name not in used
-        ]
+        self._used = self.outcomes.used(self.inputs)
+        self.general += usage_doubts(self.inputs, self.outcomes)
 
     def add(
         self,
@@ -117,7 +111,7 @@ class Findings:
         contributions = {}
         if variance.by_input is not None:
             contributions = {name: variance.by_input.get(name, 0.0) for name in self.inputs}
-        of_days = sum(contributions.get(name, 0.0) for name in self.by_day)
+        of_days = sum(share for name, share in sorted(contributions.items()) if name in self.by_day)
         if difference and not everywhere.any():
             doubts = []
             self.general.append(
@@ -174,10 +168,7 @@ class Findings:
         checks = [repeats(design, self.outcomes)]
         for name in self.outcomes.used(design.probes):
             if not any(_matters(name, output) for output in self.outputs.values()):
-                drawn = any(
-                    o.uses and name in o.uses and o.uses[name].exposure
-                    for o in self.outcomes.values()
-                )
+                drawn = self.outcomes.draws(name)
                 checks += [] if drawn else [reaches(name, design, self.outcomes)]
         self.general += [Caveat(check.text) for check in checks if not check.passed]
 

@@ -72,6 +72,10 @@ class Outcomes(dict[str, Outcome]):
     def column(self, runs: Sequence[RunSpec], output: str) -> Floats:
         return np.array([self[run.id].outputs[output] for run in runs])
 
+    def draws(self, name: str) -> float:
+        """Return how much all the runs together were seen to draw from an input."""
+        return sum(o.uses[name].exposure for o in self.values() if o.uses and name in o.uses)
+
     def used(self, inputs: Iterable[str]) -> list[str]:
         """Return the inputs that any run touched, or may have touched unseen."""
         return [

@@ -17,6 +17,7 @@ app = typer.Typer(
 )
 app.command("run")(running.run)
 app.command("fit")(checking.fit)
+app.command("shape")(checking.shape)
 app.command("check")(checking.check_study)
 app.command("replay")(checking.replay)
 app.command("export")(by_hand.export)

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from simrisk.cli.arguments import OutFolder, StudyPath, results_folder
+from simrisk.errors import InputError, SimriskError, suggest
 from simrisk.report.text import plain
 
 
@@ -32,6 +33,33 @@ def fit(
         page = results_folder(study, out) / "inputs.html"
         write_whole(page, inputs_page(inputs, input_warnings(inputs), origin_of(study, "fit")))
         print(plain(f"\nThe plots are in {page}"), file=sys.stderr if as_json else sys.stdout)
+
+
+def shape(
+    study: StudyPath,
+    name: Annotated[str, typer.Argument(metavar="INPUT", show_default=False)],
+    fit: Annotated[
+        str | None, typer.Option(help="bezier, beta or johnson.", show_default="the input's")
+    ] = None,
+) -> None:
+    """Drag an input's distribution into shape, and print its section for the study file."""
+    from matplotlib import pyplot
+
+    from simrisk.cli.shape_window import ShapeWindow
+    from simrisk.studyfile import load
+    from simrisk.workflows.shaping import Sketch
+
+    inputs = {k: v for k, v in load(study).fit_inputs().items() if v.kind == "distribution"}
+    if name not in inputs:
+        raise InputError(f'{study} has no distribution "{name}". {suggest(name, inputs)}')
+    window = ShapeWindow(Sketch(name, inputs[name], fit), pyplot.figure("simrisk shape", (8, 6.5)))
+    if window.figure.canvas.required_interactive_framework is None:
+        raise SimriskError(
+            "No window can be opened. simrisk shape needs a screen, and a Python with Tkinter or "
+            "with Qt (pip install PySide6)."
+        )
+    pyplot.show()
+    print(plain(window.sketch.section()))
 
 
 def check_study(study: StudyPath) -> None:

@@ -6,13 +6,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from simrisk.data.durations import as_seconds
 from simrisk.data.numbers import numbers, numbers_or_nan
-from simrisk.data.table import Floats, Mask, Table, listing
+from simrisk.data.table import Floats, Mask, Table, is_blank, listing
 from simrisk.data.text import fold
-from simrisk.errors import suggest
+from simrisk.errors import InputError, suggest
 
+_MOST_CLASSES = 100
 Value = str | bool | int | float
 
 
@@ -50,6 +52,41 @@ def select(table: Table, where: Mapping[str, Condition]) -> None:
                 keep_between(table, numbers(table, column), condition, column)
 
 
+def meeting(table: Table, conditions: Mapping[str, Condition], key: str) -> Mask:
+    """Mark the kept rows that meet every condition. Messages name the conditions as ``key``."""
+    marks = np.ones(int(table.kept.sum()), dtype=bool)
+    for column, condition in conditions.items():
+        if condition.one_of is not None:
+            marks &= _matches(table, column, condition.one_of, key)
+        if condition.none_of:
+            marks &= ~_matches(table, column, condition.none_of, key)
+        if condition.above is not None or condition.below is not None:
+            filled = table.copy()
+            filled.leave_out(is_blank(table.cells(column)), f'"{column}" is blank')
+            seconds = as_seconds(filled, column)
+            values = numbers(filled, column) if seconds is None else seconds
+            above = -np.inf if condition.above is None else condition.above
+            below = np.inf if condition.below is None else condition.below
+            marks &= filled.spread((above < values) & (values < below))[table.kept]
+    return marks
+
+
+def classes(table: Table, column: str) -> dict[str, Mask]:
+    """Mark the rows, among all, that have each value. Case and spacing do not divide one."""
+    table.leave_out_blanks(column)
+    codes, distinct = pd.factorize(table.cells(column))
+    spellings: dict[str, list[int]] = {}
+    for code, cell in enumerate(distinct):
+        spellings.setdefault(fold(cell), []).append(code)
+    if len(spellings) > _MOST_CLASSES:
+        raise InputError(
+            f'{table.file}: by = "{column}" would make {len(spellings):,} inputs, and the most is '
+            f"{_MOST_CLASSES}. Name a column of classes, or choose some of them with where."
+        )
+    found = {distinct[own[0]]: table.spread(np.isin(codes, own)) for own in spellings.values()}
+    return dict(sorted(found.items()))
+
+
 def keep_between(table: Table, values: Floats, condition: Condition, name: str) -> Floats:
     """Leave out the rows whose value is beyond a bound, and return the other values."""
     for word, bound, sign in (("above", condition.above, 1), ("below", condition.below, -1)):
@@ -73,7 +110,7 @@ def _leave_out(table: Table, column: str, unwanted: Mask, reason: str) -> None:
     table.leave_out(unwanted, reason, advice)
 
 
-def _matches(table: Table, column: str, values: Sequence[Value]) -> Mask:
+def _matches(table: Table, column: str, values: Sequence[Value], key: str = "where") -> Mask:
     cells = table.cells(column)
     spellings: dict[str, list[str]] = {}
     for cell in table.whole(column).unique():
@@ -82,13 +119,16 @@ def _matches(table: Table, column: str, values: Sequence[Value]) -> Mask:
     as_numbers = numbers_or_nan(table, column) if numeric else np.empty(0)
     matches = np.zeros(len(cells), dtype=bool)
     for value in values:
+        if value == "":
+            matches |= is_blank(cells)
+            continue
         same = spellings.get(fold(str(value)), [])
         found = (
             cells.isin(same).to_numpy() if isinstance(value, str | bool) else as_numbers == value
         )
         if not same and not found.any():
             known = suggest(value, (texts[0] for texts in spellings.values()))
-            table.warn(f'where names "{value}", which no row has in "{column}". {known}')
+            table.warn(f'{key} names "{value}", which no row has in "{column}". {known}')
         matches |= found
     _warn_of_near_misses(table, column, values, spellings)
     return matches

@@ -10,16 +10,21 @@ from simrisk.data.dates import Stamps, day_name, read_stamps, warn_of_bare_dates
 from simrisk.data.numbers import numbers
 from simrisk.data.observed_cycles import cut
 from simrisk.data.repeats import keep_earliest
-from simrisk.data.table import Days, Floats, Integers, Table, listing
+from simrisk.data.table import Days, Floats, Integers, Mask, Table, listing
 from simrisk.data.zones import never_shown, on_the_wall
 
 
 def read_log(
-    table: Table, columns: Sequence[str], calendar: Calendar, ids: Sequence[str] = ()
+    table: Table,
+    columns: Sequence[str],
+    calendar: Calendar,
+    ids: Sequence[str] = (),
+    only: Mask | None = None,
 ) -> tuple[list[Floats], Days]:
     """Read sorted simulator times for each observed cycle, and the dates on which those began.
 
-    A day is observed if a selected row falls on it, even outside the hours.
+    A day is observed if a selected row falls on it, even outside the hours, or outside ``only``,
+    which marks the rows to return.
     """
     for column in columns:
         table.leave_out_blanks(column)
@@ -34,7 +39,9 @@ def read_log(
     if ids:
         moments = moments[keep_earliest(table, ids, moments, date_column=columns[0])]
     placed = cut(table, calendar, moments)
-    cycles = _group(placed.offsets / calendar.seconds_per_unit, placed.index, len(placed.starts))
+    chosen = slice(None) if only is None else only[table.kept]
+    times = placed.offsets[chosen] / calendar.seconds_per_unit
+    cycles = _group(times, placed.index[chosen], len(placed.starts))
     if not calendar.empty_days_are_zero:
         _warn_of_cut_ends(table, calendar, cycles, placed.starts)
     return cycles, placed.starts.astype("M8[D]")
@@ -47,6 +54,7 @@ def read_numeric_log(
     length: float,
     scale: float,
     ids: Sequence[str] = (),
+    only: Mask | None = None,
 ) -> tuple[list[Floats], Days]:
     """Read numbers that restart in each cycle. ``scale`` makes them simulator times."""
     table.leave_out_blanks(column)
@@ -60,7 +68,8 @@ def read_numeric_log(
             f"the last arrival is at {times.max():g}, though the cycle runs to {length:g}. Check "
             "that cycle is in the simulator's time unit, and set unit if the times are not."
         )
-    return _group(times, index, len(days)), days
+    chosen = slice(None) if only is None else only[table.kept]
+    return _group(times[chosen], index[chosen], len(days)), days
 
 
 def cycle_index(table: Table, cycle_column: str | None) -> tuple[Integers, Days]:

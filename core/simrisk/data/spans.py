@@ -11,9 +11,10 @@ from simrisk.data.cycles import weekday
 from simrisk.data.dates import clock_column, read_stamps, warn_of_bare_dates
 from simrisk.data.filters import Condition, keep_between
 from simrisk.data.numbers import numbers
-from simrisk.data.table import Floats, Table, counted, listing
+from simrisk.data.table import Floats, Mask, Table, counted, is_blank, listing
 from simrisk.data.values import SECONDS_PER
 from simrisk.data.zones import NAME_THE_ZONE, in_utc
+from simrisk.errors import Caveat
 
 _COMPACT_DATE = r"(19|20)\d\d(0[1-9]|1[012])[0-3]\d(\d{4}|\d{6})?"
 _CHANGE_MONTHS = (3, 4, 9, 10, 11)
@@ -32,9 +33,55 @@ class Span:
         return [*self.start, *self.end]
 
 
-def read_spans(table: Table, span: Span) -> Floats:
-    """Read the seconds from start to end in each row that the table keeps afterwards."""
-    for column in span.columns:
+def read_spans(table: Table, span: Span, censored: Mask | None = None) -> Floats:
+    """Read the seconds from start to end in each row that the table keeps afterwards.
+
+    A row that is ``censored`` and has no end lasts until the latest time in the kept rows.
+    """
+    for column in span.start:
+        table.leave_out_blanks(column)
+    unended = table.spread(np.any([is_blank(table.cells(column)) for column in span.end], axis=0))
+    still_open = unended & (False if censored is None else censored)
+    if (lost := int((unended & ~still_open).sum())) and censored is None:
+        table.warnings.append(
+            Caveat(
+                f"{table.file}: {counted(lost, 'row')} with a start and no end went unused. If "
+                "they had not ended yet, the durations are too short: mark them as lower bounds "
+                f'with censored = {{ "{span.end[-1]}" = "" }}. If not, leave them out with where.'
+            )
+        )
+    if (still_open == table.kept).all():
+        raise table.cell_error(span.end[-1], 0, "is blank, as in every other row that is used.")
+    table.kept &= ~still_open
+    closed = _read_closed(table, span)
+    if not still_open.any():
+        return closed
+    table.kept |= still_open
+    starts, is_open = _starts(table, span), still_open[table.kept]
+    seconds = np.zeros(len(starts))
+    seconds[~is_open] = closed
+    last = int((starts + seconds).argmax())
+    seconds[is_open] = starts[last] + seconds[last] - starts[is_open]
+    table.warn(
+        f"took {counted(int(is_open.sum()), 'row')} with no end as still open at the latest time "
+        f"among the rows used, in row {table.row_numbers[last]}."
+    )
+    return seconds
+
+
+def _starts(table: Table, span: Span) -> Floats:
+    """Read the starts as seconds from any origin."""
+    if len(span.start) == 1 and table.unit and _holds_numbers(table, span.start[0]):
+        return numbers(table, span.start[0]) * SECONDS_PER[table.unit]
+    midnights, clocks, offsets = _ends(table, span.start)
+    if midnights is None:
+        problem = 'has no date, which a row with no end needs. Write start = ["date", "time"].'
+        raise table.cell_error(span.start[0], 0, problem)
+    return midnights + clocks - np.nan_to_num(offsets)
+
+
+def _read_closed(table: Table, span: Span) -> Floats:
+    for column in span.end:
         table.leave_out_blanks(column)
     if len(span.start) == len(span.end) == 1 and _holds_numbers(table, span.start[0]):
         if table.unit is None:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 from zoneinfo import ZoneInfo
 
@@ -89,6 +89,18 @@ class Table:
     def __post_init__(self) -> None:
         self.kept: Mask = np.ones(len(self.frame), dtype=bool)
         self._trimmed: dict[int, Cells] = {}
+
+    def copy(self) -> "Table":
+        """Return a table with the same rows kept, which can be narrowed apart from this one."""
+        other = replace(self, left_out=self.left_out.copy(), warnings=self.warnings.copy())
+        other.kept, other._trimmed = self.kept.copy(), self._trimmed
+        return other
+
+    def spread(self, marks: Mask) -> Mask:
+        """Turn a mask of the kept rows into one of all rows, which outlasts further narrowing."""
+        whole = np.zeros_like(self.kept)
+        whole[self.kept] = marks
+        return whole
 
     @property
     def row_numbers(self) -> Integers:

@@ -38,12 +38,17 @@ def read_values(table: Table, column: str) -> tuple[Floats, str | None]:
     return values, table.unit if seconds is None else "seconds"
 
 
-def warn_of_other_unit(table: Table, column: str, unit: str) -> None:
-    """Warn if a name such as "Stay (min)" ends in a unit other than the one it is read in."""
+def unit_in_name(column: str) -> str | None:
+    """Return the unit of time in which a name such as "Stay (min)" ends, if it does."""
     words = re.findall(r"[^\W\d_]+", column.casefold())
-    for named, spellings in _UNIT_WORDS.items():
-        if words and words[-1] in spellings and "per" not in words and named != unit:
-            table.warn(
-                f'"{column}" is read as {unit}, but its name suggests {named}. '
-                f'If so, set unit = "{named}".'
-            )
+    named = (unit for unit, spellings in _UNIT_WORDS.items() if words and words[-1] in spellings)
+    return None if "per" in words else next(named, None)
+
+
+def warn_of_other_unit(table: Table, column: str, unit: str) -> None:
+    """Warn if a column's name ends in a unit other than the one it is read in."""
+    if (named := unit_in_name(column)) not in (None, unit):
+        table.warn(
+            f'"{column}" is read as {unit}, but its name suggests {named}. '
+            f'If so, set unit = "{named}".'
+        )

@@ -37,10 +37,7 @@ class RunSpec:
             model = _resampled(fitted, name, self.resample)
         else:
             model = fitted.shifted(self.shifts[name]) if name in self.shifts else fitted.error.model
-        model = model.in_run(self.seed, name)
-        if self.trace is not None and fitted.kind == "arrivals" and fitted.process == "replay":
-            return fitted.replayed(self.trace, self.seed, name, model)
-        return model
+        return fitted.state(model, self.seed, name, self.trace)
 
 
 @lru_cache(maxsize=32)  # consecutive runs share a resample, and a refit can be slow

@@ -35,7 +35,10 @@ class Space:
             self.slices[name] = slice(self.dimension, self.dimension + error.dimension)
             self.dimension += error.dimension
         self.blocks = shared_blocks(inputs)
-        self.by_day = {*self.replayed, *(name for block in self.blocks for name in block.inputs)}
+        self.by_day = {
+            *self.replayed,
+            *(name for block in self.blocks if block.days for name in block.inputs),
+        }
         """The inputs whose error is counted by day."""
         self._root = self._inverse = None
         if self.blocks:

@@ -17,7 +17,7 @@ from simrisk.inputs.observations import FINE, Arrivals
 from simrisk.inputs.registry import input_model
 from simrisk.numerics import Floats
 
-_FEWEST = 3
+FEWEST = 3
 _GENERATIONS = ("inversion", "thinning")
 
 
@@ -165,9 +165,9 @@ def fit_observed(
     _check_settings(settings, observed.length)
     if not merge and "breaks" in model.keys:
         settings["breaks"] = observed.edges
-    if observed.total < _FEWEST:
+    if observed.total < FEWEST:
         raise InputError(
-            f"Too few observations: {observed.total} arrivals. A fit needs at least {_FEWEST}, "
+            f"Too few observations: {observed.total} arrivals. A fit needs at least {FEWEST}, "
             "and a sound interval about 40. Collect more, or select more rows."
         )
     if name != "leemis" and len(observed.whole) < observed.cycles:

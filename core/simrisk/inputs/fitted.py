@@ -16,12 +16,14 @@ from simrisk.inputs.models.arrivals.rates import StepRate
 from simrisk.inputs.models.arrivals.replay import Trace
 from simrisk.inputs.models.base import Model
 from simrisk.inputs.models.distributions.base import Distribution
-from simrisk.inputs.models.streams import Stream
+from simrisk.inputs.models.streams import Stream, generator
 from simrisk.inputs.observations import Arrivals, Source, Values
 from simrisk.inputs.processes import Cycles, Process
 from simrisk.inputs.uncertainty.base import EstimationError
-from simrisk.inputs.uncertainty.by_day import DayInfluences, value_influences
+from simrisk.inputs.uncertainty.by_day import DayInfluences, by_label
 from simrisk.inputs.uncertainty.cox import CoxError
+from simrisk.inputs.uncertainty.extended import RivalError
+from simrisk.inputs.uncertainty.fisher import FisherError
 from simrisk.numerics import Floats, critical_value
 
 Kind = Literal["distribution", "arrivals"]
@@ -75,6 +77,19 @@ class _Fit(Generic[Observed]):
     def shifted(self, shift: Floats) -> Model:
         return self.error.shifted(shift)
 
+    def state(self, model: Model, seed: int, name: str, trace: int | None) -> Model:
+        """Return what a run on this seed and trace draws from, given the fit as it has it."""
+        return model.in_run(seed, name)
+
+    def sample(self, n: int, rng: int | np.random.Generator | None = None) -> Floats:
+        """Draw ``n`` values, or for arrivals the first ``n`` gaps, as a run would.
+
+        ``rng`` is a seed or a generator. Joint inputs that are given the same seed belong together.
+        """
+        seed = int(np.random.default_rng(rng).integers(2**31))
+        model = self.state(self.error.model, seed, "", seed)
+        return model.stream(generator(seed, "input ")).sample(n)
+
     def score(self, stream: Stream) -> Floats | None:
         return self.error.score(stream)
 
@@ -113,6 +128,11 @@ class FittedDistribution(_Fit[Values]):
     model: Distribution
     by_day: DayInfluences | None = None
     """The days' influences, if the error is counted by day."""
+    by_row: DayInfluences | None = None
+    """The rows' influences, if the values are drawn jointly with others."""
+    joint_with: Sequence[str] = ()
+    refit: Callable[..., Self] | None = None
+    """Fits again under other defaults, if that could make a difference."""
 
     @property
     def degrees_of_freedom(self) -> float:
@@ -122,22 +142,53 @@ class FittedDistribution(_Fit[Values]):
         """Return a copy that knows each value's day, and counts its error by day if it can."""
         other, count = copy(self), len(np.unique(days))
         other.observed = replace(self.observed, days=days)
-        if self.dimension and count >= FEW_CYCLES:
-            other.by_day = value_influences(self.error, self.values, days)
-        elif self.dimension:
+        if self.dimension and count < FEW_CYCLES:
             other.doubts += (
                 Caveat(
                     f"The values come from only {count} {'day' if count == 1 else 'days'}, too few "
                     "to tell whether days differ. The interval assumes not. Observe more days."
                 ),
             )
+        return other.with_error(self.error)
+
+    def with_error(self, error: EstimationError) -> Self:
+        """Return a copy with another error, and so with that error's model."""
+        other, days = copy(self), self.observed.days
+        assert isinstance(error.model, Distribution)
+        other.error, other.model = error, error.model
+        if error.dimension and days is not None and len(np.unique(days)) >= FEW_CYCLES:
+            other.by_day = by_label(error.value_influences(self.values), days)
         return other
 
+    def without_rivals(self) -> Self:
+        """Return the fit as if its family had been named, and not chosen."""
+        return self._refitted(rivals=False) if self.has_rivals else self
+
     def as_released(self) -> Self:
-        """Return the fit under the defaults of version 0.1, which did not count error by day."""
-        other = copy(self)
+        """Return the fit under the defaults of version 0.1, for a study that began with those."""
+        other = copy(self._refitted(released=True))
         other.by_day = None
         return other
+
+    def _refitted(self, **settings: bool) -> Self:
+        if self.refit is None:
+            return self
+        other, days = self.refit(**settings), self.observed.days
+        other.source = self.source
+        return other if days is None else other.on_days(days)
+
+    @property
+    def has_rivals(self) -> bool:
+        """Whether the doubt about an automatic choice of family is counted."""
+        return isinstance(self.error, RivalError) or isinstance(
+            getattr(self.error, "base", None), RivalError
+        )
+
+    @property
+    def standard_errors(self) -> dict[str, float]:
+        """Those of the parameters, for a simple family's likelihood fit to independent values."""
+        error = self.error.base if isinstance(self.error, RivalError) else self.error
+        return error.standard_errors() if isinstance(error, FisherError) else {}
 
     @property
     def labels(self) -> list[str]:
@@ -165,7 +216,13 @@ class FittedDistribution(_Fit[Values]):
             return self.model.ppf(levels)[()]
 
     def _details(self) -> dict[str, Any]:
-        details: dict[str, Any] = {"mean": self.mean(), "sd": self.model.variance() ** 0.5}
+        moments = {"mean": self.mean(), "sd": self.model.variance() ** 0.5}
+        details: dict[str, Any] = {k: v if np.isfinite(v) else None for k, v in moments.items()}
+        if self.observed.censored is not None:
+            details["censored"] = int(self.observed.censored.sum())
+            details["standard_errors"] = self.standard_errors
+        if self.joint_with:
+            details["joint_with"] = list(self.joint_with)
         if self.error.sample_size != self.observations:
             details["sample_size"] = self.error.sample_size
         if self.by_day:
@@ -213,11 +270,12 @@ class FittedArrivals(_Fit[Arrivals]):
         other.method, other.error = process, process.error
         return other
 
-    def replayed(self, trace: int, seed: int, name: str, substitute: Model) -> Trace:
-        """Return the model of a run that replays a numbered sequence of the observed cycles."""
-        observed = self.data.observed
+    def state(self, model: Model, seed: int, name: str, trace: int | None) -> Model:
+        model, observed = model.in_run(seed, name), self.data.observed
+        if trace is None or self.process != "replay":
+            return model
         edges = observed.edges if observed.times is None else None
-        offered = substitute if self.method.substitute else None
+        offered = model if self.method.substitute else None
         return Trace(trace, seed, name, self.model, self.data.traces, edges, offered)
 
     def rate(self, t: ArrayLike) -> Any:

@@ -44,10 +44,32 @@ class Values:
     """The day on which each was observed."""
     labels: Sequence[str] = ()
     """If the values were names, those for which 0, 1, 2 and so on stand."""
+    censored: NDArray[np.bool_] | None = None
+    """Which of them are only lower bounds. None if none is."""
+    order: NDArray[np.int64] | None = None
+    """Their positions in order of time, if their times are known."""
+    counts: bool = False
+    """Whether they are whole numbers by nature, and not by rounding."""
+    efficiency: float = 1.0
+    """What each is worth against an independent one, if they are taken to be dependent."""
 
     @property
     def total(self) -> int:
         return len(self.values)
+
+    @property
+    def events(self) -> Floats:
+        """The values that were observed in full."""
+        return self.values if self.censored is None else self.values[~self.censored]
+
+    def resampled(self, rng: np.random.Generator, size: int) -> "Values":
+        """Draw a bootstrap sample of censored values, with at least two different events."""
+        assert self.censored is not None
+        while True:
+            chosen = rng.integers(self.total, size=size)
+            again = Values(self.values[chosen], censored=self.censored[chosen])
+            if len(np.unique(again.events)) > 1:
+                return again
 
 
 @dataclass(frozen=True, eq=False)

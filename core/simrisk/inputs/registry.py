@@ -8,7 +8,8 @@ from typing import Any, Self
 from simrisk.discovery import offers, problems
 from simrisk.errors import InputError, suggest
 from simrisk.inputs.estimators.distributions.families import FAMILIES, Family
-from simrisk.inputs.fits.continuous import ANY_JOHNSON, choose_family, fit_family
+from simrisk.inputs.fits.choice import choose_family
+from simrisk.inputs.fits.continuous import ANY_JOHNSON, fit_family
 from simrisk.inputs.fits.discrete import DISCRETE
 from simrisk.inputs.fits.rates import SMOOTH, Estimator, choose_rate, fit_piecewise, fit_smooth
 from simrisk.inputs.fitted import Kind

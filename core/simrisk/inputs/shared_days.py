@@ -28,11 +28,11 @@ def cycle_days(fitted: FittedArrivals, inputs: Mapping[str, FittedInput]) -> lis
 
 
 def shared_blocks(inputs: Mapping[str, FittedInput]) -> list[Block]:
-    """Make the blocks in which error is counted by day. Replayed cycles are in none."""
+    """Make the blocks in which error is counted by day or by row. Replayed cycles are in none."""
     influences = {
-        name: fitted.by_day
+        name: own
         for name, fitted in inputs.items()
-        if fitted.kind == "distribution" and fitted.by_day
+        if fitted.kind == "distribution" and (own := fitted.by_day or fitted.by_row)
     }
     dated = {day for own in influences.values() for day in own.days}
     for name, fitted in inputs.items():

@@ -21,8 +21,11 @@ _MOST_LOST = 0.2  # of a period count's variance, that a simulator may miss on r
 
 
 def as_published(inputs: Mapping[str, FittedInput]) -> Inputs:
-    """Make Poisson, as the published methods assume, the arrivals whose process was left open."""
-    return dict(inputs) | {
+    """Take families as known and arrivals as Poisson, as the published methods do, unless told."""
+    return {
+        name: fitted.without_rivals() if fitted.kind == "distribution" else fitted
+        for name, fitted in inputs.items()
+    } | {
         name: fitted.using(fitted.data.process("poisson", "the published methods assume it"))
         for name, fitted in inputs.items()
         if fitted.kind == "arrivals" and fitted.method.reason and fitted.process != "poisson"
@@ -46,15 +49,11 @@ def settled(
     for name, fitted in inputs.items():
         if fitted.kind == "distribution" or not (substitute := fitted.method.substitute):
             continue
-        if _drawn(name, outcomes) or not outcomes.used([name]) or _follows(fitted, outcomes, runs):
+        if outcomes.draws(name) or not outcomes.used([name]) or _follows(fitted, outcomes, runs):
             found[name] = fitted.using(replace(fitted.method, substitute=None))
         else:
             found[name] = fitted.using(substitute)
     return found
-
-
-def _drawn(name: str, outcomes: Outcomes) -> bool:
-    return any(o.uses and name in o.uses and o.uses[name].exposure for o in outcomes.values())
 
 
 def _follows(fitted: FittedArrivals, outcomes: Outcomes, runs: Sequence[RunSpec]) -> bool:
@@ -72,7 +71,7 @@ def with_caveats(
     for name in outcomes.used(inputs):
         if (fitted := inputs[name]).kind == "arrivals":
             doubts = [*_apart(name, fitted, inputs)]
-            if not _drawn(name, outcomes):
+            if not outcomes.draws(name):
                 doubts += _undrawn(fitted)
             elif fitted.process == "replay" and _moved(name, outcomes, check):
                 doubts.append(

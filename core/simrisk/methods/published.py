@@ -85,7 +85,14 @@ def bootstrap(plan: Plan, outcomes: Outcomes) -> Stages[Evidence]:
     evidence = _evidence(plan, outcomes, nominal, mirrored, measure)
     for name in outcomes.used(plan.inputs):
         fitted = plan.inputs[name]
-        if fitted.kind == "distribution" and fitted.by_day and fitted.by_day.days_differ:
+        if fitted.kind == "distribution" and fitted.joint_with:
+            evidence.warnings.append(
+                Caveat(
+                    f'The bootstrap method resamples "{name}" apart from the inputs that it is '
+                    'joint with, so the interval is too narrow. Use method = "auto".'
+                )
+            )
+        elif fitted.kind == "distribution" and fitted.by_day and fitted.by_day.days_differ:
             evidence.warnings.append(
                 Caveat(
                     f'The values of "{name}" differ from day to day, but the bootstrap method '

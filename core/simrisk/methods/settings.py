@@ -6,6 +6,7 @@ from numbers import Integral
 
 from simrisk.designs.ccd import CCD
 from simrisk.errors import InputError, positive, suggest
+from simrisk.inputs.fits.given import held_fixed, is_frozen
 from simrisk.inputs.fitted import FittedInput
 from simrisk.methods.pipeline import METHODS
 from simrisk.methods.plan import Plan
@@ -70,10 +71,13 @@ def _inputs(inputs: object) -> dict[str, FittedInput]:
     example = '{"service": simrisk.fit_distribution(durations)}'
     if not isinstance(inputs, Mapping) or not inputs:
         raise InputError(f"inputs must be a dict of one or more fitted inputs, such as {example}.")
+    inputs = {
+        name: held_fixed(given) if is_frozen(given) else given for name, given in inputs.items()
+    }
     for name, fitted in inputs.items():
         if not isinstance(name, str) or not isinstance(fitted, FittedInput):
             raise InputError(
                 f"inputs[{name!r}] is a {type(fitted).__name__}. Each input needs a name in text "
-                f"and a fit, as in {example}."
+                f"and a fit or a frozen SciPy distribution, as in {example}."
             )
-    return dict(inputs)
+    return inputs

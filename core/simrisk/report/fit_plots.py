@@ -3,6 +3,7 @@
 import numpy as np
 
 from simrisk.inputs.diagnostics.cycles import FEW_CYCLES, by_weekday, thirds
+from simrisk.inputs.diagnostics.survival import LifeTable
 from simrisk.inputs.fitted import FittedArrivals, FittedDistribution, FittedInput
 from simrisk.inputs.registry import input_model
 from simrisk.numerics import Floats
@@ -15,7 +16,8 @@ _MOST_POINTS = 200
 def plot_fit(fitted: FittedInput, name: str = "input") -> dict[str, Plot]:
     """Draw a fit over its data, as matplotlib figures: "density" and "qq", or for arrivals "rate".
 
-    Five or more cycles add "cycles", and dates that fall on different weekdays add "weekdays".
+    Censored values have "survival". Five or more cycles add "cycles", and dates on different
+    weekdays add "weekdays".
     """
     if fitted.kind == "arrivals":
         plots = {"rate": _rate(name, fitted)}
@@ -23,10 +25,12 @@ def plot_fit(fitted: FittedInput, name: str = "input") -> dict[str, Plot]:
             plots["cycles"] = _totals(name, fitted)
             if len(groups := by_weekday(fitted.observed)) > 1:
                 plots["weekdays"] = _weekdays(name, groups)
+    elif fitted.observed.censored is not None:
+        plots = {"survival": _survival(name, fitted)}
     else:
         plots = {"density": _density(name, fitted)}
         plots |= {"qq": _quantiles(name, fitted)} if fitted.observations else {}
-    if own := input_model(fitted.kind, fitted.fit).plot:
+    if fitted.observations and (own := input_model(fitted.kind, fitted.fit).plot):
         with drawing(f"{name}: {fitted.fit} fit") as (plots[fitted.fit], axes):
             own(fitted, axes)
     return plots
@@ -106,6 +110,28 @@ def _density(name: str, fitted: FittedDistribution) -> Plot:
         else:
             axes.stairs(density, grid, color=BLUE, label=fit)
         axes.set(xlabel=_unit(fitted) or "value", ylabel="how common", yticks=[])
+        axes.legend(frameon=False)
+    return figure
+
+
+def _survival(name: str, fitted: FittedDistribution) -> Plot:
+    table, values = LifeTable.of(fitted.observed), fitted.values
+    start, reach = min(values.min(), 0), values.max()
+    t = np.linspace(start, max(reach, min(fitted.ppf(0.98), 2 * reach - start)), 400)
+    kept = np.unique(np.linspace(0, len(table.times) - 1, 5 * _MOST_POINTS).astype(int))
+    with drawing(f"{name}: share that lasts longer") as (figure, axes):
+        edges = [start, *table.times[kept], reach]
+        axes.stairs(
+            [1, *table.survival[kept]],
+            edges,
+            baseline=None,
+            color=GREY,
+            label="data (Kaplan-Meier)",
+        )
+        axes.plot(t, 1 - fitted.cdf(t), color=BLUE, label=f"{fitted.fit} fit")
+        if t[-1] > reach:
+            axes.axvspan(reach, t[-1], color=PALE, label="beyond the data")
+        axes.set(xlabel=_unit(fitted) or "value", xlim=(start, t[-1]), ylim=(0, 1.02))
         axes.legend(frameon=False)
     return figure
 

@@ -2,6 +2,8 @@
 
 from simrisk.inputs.diagnostics.cycles import by_weekday, weekdays_differ
 from simrisk.inputs.fitted import FittedInput
+from simrisk.inputs.models.distributions.given import Given
+from simrisk.inputs.models.distributions.variants import Autoregressive
 from simrisk.inputs.observations import Source
 
 _PROCESSES = {
@@ -34,12 +36,26 @@ def describe_input(fitted: FittedInput) -> str:
     if fitted.labels:
         codes = ", ".join(f"{code} is {label}" for code, label in enumerate(fitted.labels))
         return f"{count} values, {fitted.fit} fit, in which {codes}"
+    if isinstance(fitted.model, Given):
+        return (
+            f"SciPy's {fitted.fit} distribution, mean {fitted.mean():.4g}, held fixed with no error"
+        )
     if not fitted.observations:
         worth = f" worth {fitted.sample_size:,} values" if fitted.sample_size else ""
         return f"an opinion{worth}, {fitted.fit} distribution, mean {fitted.mean():.4g}"
     unit = f" {fitted.source.unit}" if fitted.source and fitted.source.unit else ""
     days = f" from {len(fitted.by_day.days):,} days" if fitted.by_day else ""
-    return f"{count} values{days}, {fitted.fit} fit, mean {fitted.mean():.4g}{unit}"
+    said = [f"{count} values{days}", f"{fitted.fit} fit", f"mean {fitted.mean():.4g}{unit}"]
+    if (censored := fitted.observed.censored) is not None:
+        said.insert(1, f"{censored.sum():,} of them censored")
+    if isinstance(fitted.model, Autoregressive):
+        said.append(f"drawn with an autocorrelation of {fitted.model.correlation:.2f}")
+    if fitted.joint_with:
+        said.append(f"drawn jointly with {' and '.join(fitted.joint_with)}")
+    whole = not (unit or fitted.observed.counts) and (fitted.values == fitted.values.round()).all()
+    if whole and fitted.has_rivals:
+        said.append('taken as measurements though whole (for counts, try "negative-binomial")')
+    return ", ".join(said)
 
 
 def describe_cycles(fitted: FittedInput) -> list[str]:

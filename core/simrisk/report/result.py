@@ -48,8 +48,8 @@ class Result(ResultRecord):
                 raise InputError(f'There is no input "{name}". {suggest(name, self.inputs)}')
             if not self.inputs[name].sample_size:
                 raise InputError(
-                    f'"{name}" is an opinion that is held fixed, and has no counted error for '
-                    "data to remove. Give it a sample_size, or leave it out."
+                    f'"{name}" is held fixed, and has no counted error for '
+                    "data to remove. Give it a sample_size if an opinion, or leave it out."
                 )
         o = self.outputs[output]
         if not o.contributions:

@@ -53,12 +53,14 @@ def _warnings(warnings: Sequence[str]) -> list[str]:
 
 
 def _inputs(inputs: Mapping[str, FittedInput], *, parameters: bool = False) -> str:
-    lines = ["Inputs"]
+    lines, before = ["Inputs"], None
     for name, fitted in inputs.items():
         lines.append(paragraph("  ", f"{name}: {describe_input(fitted)}"))
         lines += [paragraph("    ", text) for text in describe_cycles(fitted)]
         if (source := fitted.source) and source.left_out:
-            lines.append(paragraph("    ", describe_rows(source)))
+            rows = name.partition("[")[0], describe_rows(source)  # once for all classes
+            lines += [] if rows == before else [paragraph("    ", rows[1])]
+            before = rows
         if parameters:
             lines += _parameters(fitted) + _ranking(fitted)
     return "\n".join(lines)

@@ -14,9 +14,9 @@ RunShort = Callable[[int, float], NoReturn]
 class GivenValues(Stream):
     """A stream of the given values."""
 
-    def __init__(self, values: Sequence[float], run_short: RunShort) -> None:
+    def __init__(self, values: Sequence[float], run_short: RunShort, whole: bool = False) -> None:
         Stream.__init__(self)
-        self._values = np.array(values, dtype=float)
+        self._values = np.array(values, dtype=int if whole else float)
         self._run_short = run_short
 
     @property

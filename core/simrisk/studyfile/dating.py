@@ -1,20 +1,38 @@
-"""The day on which each of an input's values was observed."""
+"""When each of an input's values was observed."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from simrisk.data.dates import read_stamps
+from simrisk.data.numbers import numbers_or_nan
 from simrisk.data.spans import Span
-from simrisk.data.table import Table, is_blank
+from simrisk.data.table import Floats, Integers, Mask, Table, is_blank
 from simrisk.data.zones import on_the_wall
 from simrisk.errors import InputError
-from simrisk.inputs.days import Labels
+from simrisk.inputs.days import Labels, day_labels
 from simrisk.inputs.diagnostics.cycles import FEW_CYCLES
 from simrisk.studyfile.keys import InputSection
 
 _UNDATED = "rows with no date"
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The days and the moments of a table's kept rows, as far as they are known."""
+
+    days: Labels | None = None
+    moments: Floats | None = None
+
+    def order(self, chosen: Mask) -> Integers | None:
+        """Sort some of the rows by time, unless their times are missing or mostly the same."""
+        if self.moments is None or np.isnan(moments := self.moments[chosen]).any():
+            return None
+        return (
+            moments.argsort(kind="stable") if 2 * len(np.unique(moments)) > len(moments) else None
+        )
 
 
 def dating_section(section: InputSection, others: Iterable[InputSection]) -> InputSection | None:
@@ -30,37 +48,48 @@ def dating_section(section: InputSection, others: Iterable[InputSection]) -> Inp
     return min(alike, key=lambda each: not each.is_arrivals, default=None)
 
 
-def days_of_rows(table: Table, section: InputSection, dating: InputSection | None) -> Labels | None:
-    """Label each kept row with its day, if the table says. No row is left out for the lack."""
+def timing_of_rows(table: Table, section: InputSection, dating: InputSection | None) -> Timing:
+    """Find when each kept row was observed, if the table says. No row is left out for the lack."""
     span = section.values if isinstance(section.values, Span) else None
     if not (columns := dating.columns_of_time if dating else span and span.start):
-        return None
+        return Timing()
     try:
-        return _labels(table, dating or section, list(columns))
+        return _timing(table, dating or section, list(columns))
     except InputError as error:
+        if len(columns) == 1 and not np.isnan(times := numbers_or_nan(table, columns[0])).any():
+            labels = section.times and 2 * len(np.unique(times)) <= len(times)
+            return Timing(day_labels(times, len(times), "rows") if labels else None, times)
         if section.times:
             raise
-        if dating:  # a start may well be a clock time or a number
+        if dating:  # a start may well be a clock time
             table.warn(f"the values' error is not counted by day, for this reason: {error}")
-        return None
+        return Timing()
 
 
-def _labels(table: Table, dating: InputSection, columns: list[str]) -> Labels:
-    trial = replace(table, zone=dating.time_zone, date_order=dating.date_order, warnings=[])
+def _timing(table: Table, dating: InputSection, columns: list[str]) -> Timing:
     dated = ~np.any([is_blank(table.cells(column)) for column in columns], axis=0)
     if not dated.any():
         raise table.cell_error(columns[0], 0, "is blank, as in every other row that is used.")
-    trial.kept[:] = False
-    trial.kept[np.flatnonzero(table.kept)[dated]] = True
-    labels = np.full(len(dated), _UNDATED, dtype=object)
+    trial = table.copy()
+    trial.zone, trial.date_order, trial.kept = (
+        dating.time_zone,
+        dating.date_order,
+        table.spread(dated),
+    )
+    labels, moments = np.full(len(dated), _UNDATED, dtype=object), np.full(len(dated), np.nan)
     if dating.cycle_column:
-        labels[dated] = trial.cells(dating.cycle_column)
+        labels[dated] = cells = trial.cells(dating.cycle_column)
+        within = numbers_or_nan(trial, dating.times[0])
+        moments[dated] = pd.factorize(cells)[0] * (np.abs(within).max() * 2 + 1) + within
     else:
         stamps = read_stamps(trial, columns, whole_hours=True)
-        calendar = dating.calendar()
-        days = calendar.locate(on_the_wall(trial, stamps.written, stamps.offsets))[0]
+        moments[dated], calendar = (
+            on_the_wall(trial, stamps.written, stamps.offsets),
+            dating.calendar(),
+        )
+        days = calendar.locate(moments[dated])[0]
         days = np.where(np.isnan(stamps.clocks), stamps.days, days).astype(np.int64)
         if len(np.unique(starts := calendar.cycle_start(days))) >= FEW_CYCLES:
             days = starts
         labels[dated] = days.astype("M8[D]").astype(str)
-    return labels.astype(str)
+    return Timing(labels.astype(str), moments)

@@ -10,16 +10,15 @@ import pandas as pd
 from pydantic import ValidationError
 
 from simrisk.errors import InputError
-from simrisk.inputs.fitted import FittedInput
 from simrisk.studyfile import parsers
-from simrisk.studyfile.fitting import fit_input
+from simrisk.studyfile.fitting import fit_section
 from simrisk.studyfile.keys import InputSection
 from simrisk.studyfile.loading import explain
 
 
 def fit_table(
     data: pd.DataFrame | str | os.PathLike[str], *, time_unit: str | None = None, **keys: Any
-) -> FittedInput:
+) -> Any:
     """Fit an input to a DataFrame or a data file, as a study file would.
 
     Parameters
@@ -34,8 +33,8 @@ def fit_table(
 
     Returns
     -------
-    The fitted input. Its ``source.left_out`` counts the rows not used, by reason, and its
-    ``warnings`` say what was assumed.
+    The fitted input; with ``by``, a dict of them by class. Its ``source.left_out`` counts the rows
+    not used, by reason, and its ``warnings`` say what was assumed.
 
     Examples
     --------
@@ -60,7 +59,10 @@ def fit_table(
         raise InputError(f"fit_table, time_unit: {error}") from error
     if section.needs_time_unit and unit is None:
         raise InputError('Name the simulator\'s clock, as in time_unit="minutes".')
-    return fit_input(section, source, unit)
+    if section.joint_with:
+        raise InputError("fit_table has no joint_with. Pass the fitted inputs to fit_joint.")
+    fits = fit_section(section, source, unit)
+    return fits if section.by else fits[""]
 
 
 def _plain(value: object) -> object:

@@ -19,6 +19,7 @@ from simrisk.data.cycles import Calendar, EmptyDays
 from simrisk.data.filters import Condition
 from simrisk.data.spans import Span
 from simrisk.data.table import DateOrder, Decimal
+from simrisk.data.values import SECONDS_PER
 from simrisk.errors import suggest
 from simrisk.inputs.registry import input_models
 from simrisk.studyfile import parsers
@@ -101,6 +102,10 @@ class InputSection(Section):
     empty_days: Annotated[EmptyDays | None, _KEYWORD] = None
     fit: Annotated[str | None, _KEYWORD] = None
     process: Annotated[str, _KEYWORD] = "auto"
+    by: str | None = None
+    censored: dict[str, Annotated[Condition, PlainValidator(parsers.condition)]] = {}
+    serial: bool | None = None
+    joint_with: str | None = None
     method: str = "mle"
     fixed: dict[str, Any] = {}
     points: int | None = None
@@ -134,6 +139,10 @@ class InputSection(Section):
         dated = self.is_arrivals and isinstance(self.cycle, str)
         return dated or self.unit is not None or isinstance(self.values, Span)
 
+    def scale(self, time_unit: str | None) -> float:
+        """Return the factor from the section's unit to the simulator's."""
+        return SECONDS_PER[self.unit] / SECONDS_PER[time_unit] if self.unit and time_unit else 1
+
     def calendar(self, seconds_per_unit: float = 1.0) -> Calendar:
         """Return the days, hours and dates that the section chooses."""
         start, end = self.hours
@@ -161,6 +170,7 @@ class InputSection(Section):
         counts = [self.counts] if isinstance(self.counts, str) else self.counts or []
         values = self.values.columns if isinstance(self.values, Span) else [self.values]
         named = [*values, *counts, *self.times, self.cycle_column, *self.id, *self.where]
+        named += [*self.censored, self.by]
         return list(dict.fromkeys(name for name in named if name is not None))
 
     def _forbid(self, keys: str, context: str) -> None:
@@ -198,7 +208,7 @@ class InputSection(Section):
                 "of arrivals, times and counts for one row per interval, or a list of counts for "
                 "one row per cycle."
             )
-        self._forbid("method fixed points", "arrivals")
+        self._forbid("method fixed points censored serial joint_with", "arrivals")
         if self.counts is None:
             self._forbid("merge", "a log that has no counts")
         else:

@@ -22,7 +22,7 @@ from simrisk.report.result import Result
 from simrisk.running.plugins import create_simulator
 from simrisk.running.simulator import Simulator
 from simrisk.study import Study
-from simrisk.studyfile.fitting import data_path, fit_input
+from simrisk.studyfile.fitting import Fits, data_path, fit_all, fit_section
 from simrisk.studyfile.keys import BELONGS_AT_TOP, TOP_KEYS, InputSection, Section, Unit
 
 FORMAT = 1
@@ -102,11 +102,26 @@ class StudyFile(Section):
                 '[collect] needs a method that tells the inputs apart, such as "auto".'
             )
         for name in self.collect.costs if self.collect else ():
-            if name not in self.inputs:
+            if name not in self.inputs and name.partition("[")[0] not in self.inputs:
                 raise ValueError(
                     f'[collect] costs: no input "{name}". {suggest(name, self.inputs)}'
                 )
+        for name, section in self.inputs.items():
+            if section.joint_with is not None:
+                self._check_joint(f'[inputs.{name}] joint_with = "{section.joint_with}"', section)
         return self
+
+    def _check_joint(self, place: str, section: InputSection) -> None:
+        others = {name: each for name, each in self.inputs.items() if each is not section}
+        if (other := others.get(str(section.joint_with))) is None:
+            raise ValueError(
+                f"{place}: there is no such input. {suggest(section.joint_with, others)}"
+            )
+        if other.joint_with:
+            raise ValueError(f"{place}: that has a joint_with itself. Name one input in them all.")
+        mine, theirs = ((Path(each.data), each.sheet, each.by) for each in (section, other))
+        if other.values is None or mine != theirs:
+            raise ValueError(f"{place}: both must have values, and the same data, sheet and by.")
 
     @property
     def path(self) -> Path:
@@ -125,15 +140,12 @@ class StudyFile(Section):
 
     def fit_inputs(self) -> dict[str, FittedInput]:
         """Read each input's data and fit it."""
-        fitted = {}
-        for name, section in self.inputs.items():
-            try:
-                path = data_path(section, self.path.parent)
-                same = (s for s in self.inputs.values() if Path(s.data) == Path(section.data))
-                fitted[name] = fit_input(section, path, self.time_unit, same)
-            except InputError as error:
-                raise InputError(f"[inputs.{name}] {error}") from error
-        return fitted
+        return fit_all(self.inputs, lambda _, section: self.fit_section(section))
+
+    def fit_section(self, section: InputSection) -> Fits:
+        """Fit one section, whose values may be dated by the others that read its file."""
+        same = (each for each in self.inputs.values() if Path(each.data) == Path(section.data))
+        return fit_section(section, data_path(section, self.path.parent), self.time_unit, same)
 
     def create_study(self, inputs: Mapping[str, FittedInput]) -> Study:
         try:

@@ -9,7 +9,7 @@ from typing import Any
 
 from simrisk import InputError, Study, fit_arrivals, fit_distribution
 from simrisk.execution import FittedInput
-from simrisk.studyfile import InputSection, StudyFile, fit_input, from_content
+from simrisk.studyfile import Fits, InputSection, StudyFile, fit_all, fit_section, from_content
 from simrisk_adapters.grpc.experiments.limits import Limits
 from simrisk_adapters.grpc.experiments.uploads import Uploads
 from simrisk_adapters.grpc.offered import OfferedSimulator
@@ -28,7 +28,7 @@ TYPED_KEYS = {
 """A study file's keys that do not travel in ``settings``, with the field that each has instead."""
 TYPED_INPUT_KEYS = {"data": "file", "fit": "fit"}
 
-_FOR_VALUES = ("method", "fixed", "points")
+_FOR_VALUES = ("method", "fixed", "points", "serial", "joint_with")
 _FOR_ARRIVALS = ("breaks", "cyclic", "knots", "periods", "generation", "process")
 _LARGE_BYTES = 2**20
 
@@ -54,7 +54,10 @@ class Builder:
 
     def build(self, definition: StudyDefinition) -> LoadedStudy:
         file = self._checked(definition)
-        return LoadedStudy(file, file.create_study(self._fit(file, definition.inputs)))
+        inputs = self._fit(file, definition.inputs)
+        if name := definition.server_simulator:
+            self._offers[name].check_names(inputs)
+        return LoadedStudy(file, file.create_study(inputs))
 
     def fit(self, definition: StudyDefinition) -> dict[str, FittedInput]:
         return self._fit(self._checked(definition), definition.inputs)
@@ -92,6 +95,10 @@ class Builder:
         section = _settings(given.settings, place, TYPED_INPUT_KEYS)
         if isinstance(breaks := section.get("breaks"), list):
             at_most(f"{place}, breaks", len(breaks), self._limits.parameters)
+        if given.censored and not given.HasField("values"):
+            raise InputError(
+                f"inputs.{given.name}.censored is for values. Use the setting censored."
+            )
         match given.WhichOneof("data"):
             case "file":
                 section["data"] = given.file.label or "the uploaded file"
@@ -107,55 +114,65 @@ class Builder:
         return section | ({"fit": given.fit} if given.fit else {})
 
     def _fit(self, file: StudyFile, inputs: Sequence[InputDefinition]) -> dict[str, FittedInput]:
-        fitted: dict[str, FittedInput] = {}
-        for given in inputs:
-            same = [file.inputs[i.name] for i in inputs if i.file.data_id == given.file.data_id]
-            try:
-                section = file.inputs[given.name]
-                fitted[given.name] = self._fit_one(given, section, file.time_unit, same)
-            except InputError as error:
-                raise InputError(f"[inputs.{given.name}] {error}") from error
-            parameters = sum(each.dimension for each in fitted.values())
+        definitions, parameters = {given.name: given for given in inputs}, 0
+
+        def fit(name: str, section: InputSection) -> Fits:
+            nonlocal parameters
+            given = definitions[name]
+            if given.WhichOneof("data") in ("values", "arrivals"):
+                fits: Fits = {"": _fit_numbers(given, section)}
+            else:
+                same = [file.inputs[i.name] for i in inputs if i.file.data_id == given.file.data_id]
+                fits = self._fit_section(given, section, file.time_unit, same)
+            parameters += sum(each.dimension for each in fits.values())
             at_most("inputs, fitted parameters", parameters, self._limits.parameters)
+            return fits
+
+        fitted = fit_all(file.inputs, fit)
+        at_most("inputs", len(fitted), self._limits.inputs)
         return fitted
 
-    def _fit_one(
+    def _fit_section(
         self,
         given: InputDefinition,
         section: InputSection,
         time_unit: str | None,
         others: Sequence[InputSection],
-    ) -> FittedInput:
-        if given.HasField("values"):
-            values = list(given.values.values)
-            return fit_distribution(
-                values,
-                section.fit or "auto",
-                method=section.method,
-                fixed=section.fixed,
-                points=section.points,
-            )
-        if given.HasField("arrivals"):
-            length, breaks = given.arrivals.length, section.breaks
-            if any(isinstance(time, str) for time in breaks or ()):
-                raise InputError("breaks must be numbers, since the cycle is a length.")
-            return fit_arrivals(
-                [list(cycle.values) for cycle in given.arrivals.cycles],
-                section.fit or "piecewise",
-                length=length,
-                breaks=None if breaks is None else sorted({0.0, *map(float, breaks), length}),
-                cyclic=bool(section.cyclic),
-                knots=section.knots,
-                periods=section.periods,
-                generation=section.generation,
-                process=section.process,
-                **(section.model_extra or {}),
-            )
+    ) -> Fits:
         if section.opinion is not None:
-            return fit_input(section, Path(), time_unit)  # which opens nothing
+            return fit_section(section, Path(), time_unit)  # which opens nothing
         path = self._uploads.path(given.file.data_id, f"inputs.{given.name}.file.data_id")
         with self._reading if path.stat().st_size > _LARGE_BYTES else nullcontext():
-            return fit_input(section, path, time_unit, others)
+            return fit_section(section, path, time_unit, others)
+
+
+def _fit_numbers(given: InputDefinition, section: InputSection) -> FittedInput:
+    if given.HasField("values"):
+        values = list(given.values.values)
+        return fit_distribution(
+            values,
+            section.fit or "auto",
+            method=section.method,
+            fixed=section.fixed,
+            points=section.points,
+            censored=list(given.censored) or None,
+            serial=bool(section.serial),
+        )
+    length, breaks = given.arrivals.length, section.breaks
+    if any(isinstance(time, str) for time in breaks or ()):
+        raise InputError("breaks must be numbers, since the cycle is a length.")
+    return fit_arrivals(
+        [list(cycle.values) for cycle in given.arrivals.cycles],
+        section.fit or "piecewise",
+        length=length,
+        breaks=None if breaks is None else sorted({0.0, *map(float, breaks), length}),
+        cyclic=bool(section.cyclic),
+        knots=section.knots,
+        periods=section.periods,
+        generation=section.generation,
+        process=section.process,
+        **(section.model_extra or {}),
+    )
 
 
 def _size(fields: Iterable[Field]) -> int:

@@ -137,8 +137,9 @@ class InputDefinition(_message.Message):
     ARRIVALS_FIELD_NUMBER: _builtins.int
     FIT_FIELD_NUMBER: _builtins.int
     SETTINGS_FIELD_NUMBER: _builtins.int
+    CENSORED_FIELD_NUMBER: _builtins.int
     name: _builtins.str
-    """The name under which runs carry it."""
+    """The name under which runs carry it. With the setting "by", they carry "name[class]" for each."""
     fit: _builtins.str
     """The distribution family or arrival model. By default "auto" and "piecewise"."""
     @_builtins.property
@@ -160,6 +161,10 @@ class InputDefinition(_message.Message):
         "method" or "breaks". An input with the table "opinion" has no data.
         """
 
+    @_builtins.property
+    def censored(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bool]:
+        """With `values`: for each, whether it is only a lower bound. Empty if none is."""
+
     def __init__(
         self,
         *,
@@ -169,10 +174,11 @@ class InputDefinition(_message.Message):
         arrivals: Global___Arrivals | None = ...,
         fit: _builtins.str = ...,
         settings: _abc.Iterable[_run_pb2.Field] | None = ...,
+        censored: _abc.Iterable[_builtins.bool] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["arrivals", b"arrivals", "data", b"data", "file", b"file", "values", b"values"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrivals", b"arrivals", "data", b"data", "file", b"file", "fit", b"fit", "name", b"name", "settings", b"settings", "values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrivals", b"arrivals", "censored", b"censored", "data", b"data", "file", b"file", "fit", b"fit", "name", b"name", "settings", b"settings", "values", b"values"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_data: _TypeAlias = _typing.Literal["file", "values", "arrivals"]  # noqa: Y015
     _WhichOneofArgType_data: _TypeAlias = _typing.Literal["data", b"data"]  # noqa: Y015

@@ -82,6 +82,7 @@ class RunInput(_message.Message):
     MEAN_FIELD_NUMBER: _builtins.int
     CYCLE_LENGTH_FIELD_NUMBER: _builtins.int
     VARIATES_FIELD_NUMBER: _builtins.int
+    WHOLE_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """As in the study, such as "service"."""
     fit: _builtins.str
@@ -90,6 +91,8 @@ class RunInput(_message.Message):
     """The mean value. For arrivals, the mean gap over a cycle."""
     cycle_length: _builtins.float
     """Set for arrivals only: the span of time after which their pattern repeats."""
+    whole: _builtins.bool
+    """Set with the variates if they are counts or codes, which a model may take as integers."""
     @_builtins.property
     def parameters(self) -> _containers.RepeatedCompositeFieldContainer[Global___Parameter]:
         """They change from run to run. `simrisk fit STUDY --json` shows their names."""
@@ -99,7 +102,8 @@ class RunInput(_message.Message):
         """The start of an endless stream, to be taken in order. There are none until they are asked for
         with a Demand.
 
-        For a distribution they are independent values. For arrivals they are rising times, measured
+        For a distribution they are values, and the nth of joint inputs belong together. For arrivals
+        they are rising times, measured
         from 0, so a gap is a time minus the one before. All arrivals before some time are known only
         if the last variate is at or after it.
 
@@ -115,10 +119,11 @@ class RunInput(_message.Message):
         mean: _builtins.float = ...,
         cycle_length: _builtins.float | None = ...,
         variates: _abc.Iterable[_builtins.float] | None = ...,
+        whole: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_cycle_length", b"_cycle_length", "cycle_length", b"cycle_length"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cycle_length", b"_cycle_length", "cycle_length", b"cycle_length", "fit", b"fit", "mean", b"mean", "name", b"name", "parameters", b"parameters", "variates", b"variates"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cycle_length", b"_cycle_length", "cycle_length", b"cycle_length", "fit", b"fit", "mean", b"mean", "name", b"name", "parameters", b"parameters", "variates", b"variates", "whole", b"whole"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__cycle_length: _TypeAlias = _typing.Literal["cycle_length"]  # noqa: Y015
     _WhichOneofArgType__cycle_length: _TypeAlias = _typing.Literal["_cycle_length", b"_cycle_length"]  # noqa: Y015
@@ -321,7 +326,7 @@ class RunResult(_message.Message):
     def usage(self) -> Global___Usage:
         """Optional. With it, simrisk learns from each run's draws too, which makes the answer more precise
         for the same budget. Without it, the model is taken to have read every input's parameters, and
-        to have used the arrivals that it once ran short of.
+        to have used the variates that it once ran short of.
         """
 
     @_builtins.property

@@ -6,7 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from simrisk.errors import Caveat
+from simrisk.inputs.diagnostics.survival import survival_misfits
 from simrisk.inputs.models.distributions.base import Distribution
+from simrisk.inputs.models.distributions.discrete import Weighted
+from simrisk.inputs.observations import Values
 from simrisk.numerics import Floats
 
 _FEW = 30
@@ -18,8 +21,11 @@ _MOST_TIES = 0.05  # the chance that two values are equal
 
 def ks_distance(values: Floats, model: Distribution) -> float:
     """Return the largest gap between the model's distribution function and the data's."""
-    n = len(values)
-    gaps = model.cdf(np.sort(values)) - np.arange(n) / n
+    n, ordered = len(values), np.sort(values)
+    gaps = model.cdf(ordered) - np.arange(n) / n
+    if isinstance(model, Weighted):  # it has steps, whose foot is to be compared with the data's
+        feet = model.cdf(np.nextafter(ordered, -np.inf)) - np.arange(n) / n
+        return float(max(feet.max(), 1 / n - gaps.min()))
     return float(max(gaps.max(), 1 / n - gaps.min()))
 
 
@@ -35,16 +41,47 @@ def anderson_darling(values: Floats, model: Distribution) -> float:
 def negative_share(values: Floats, model: Distribution) -> float:
     """Return how often the model draws a negative value, if that matters and the data never do."""
     with np.errstate(divide="ignore"):
-        share = float(model.cdf(np.array(0.0)))
+        share = float(model.cdf(np.array(-0.5 if isinstance(model, Weighted) else 0.0)))
     return share if values.min() >= 0 and share > 1e-7 else 0.0
 
 
-def misfits(values: Floats, model: Distribution, count: int) -> Iterator[str]:
-    """Yield the ways in which a fit with ``count`` free parameters is inadequate."""
-    n = len(values)
+def misfits(
+    observed: Values, model: Distribution, count: int, *, fixed: bool = False
+) -> Iterator[str]:
+    """Yield the ways in which a fit with ``count`` free parameters is inadequate.
+
+    If others were ``fixed``, it need not have the data's mean, and is only tested against it.
+    """
+    values = observed.values
+    if observed.censored is None:
+        yield from _moment_misfits(observed, model, fixed)
+    yield from shape_misfits(observed, model, 0 if fixed else count)
+    if negative := negative_share(values, model):
+        yield f"it draws a negative value once in {1 / negative:,.0f}, and the data have none"
+    with np.errstate(divide="ignore"):
+        low, high = model.ppf(np.arange(2.0))
+    slack = 1e-9 * np.ptp(values)
+    if outside := int((observed.events < low - slack).sum() + (values > high + slack).sum()):
+        yield f"it runs from {low:.4g} to {high:.4g}, which rules out {outside:,} of the values"
+
+
+def shape_misfits(observed: Values, model: Distribution, count: int) -> Iterator[str]:
+    """Yield a fault if the distribution function strays from the data's."""
+    if observed.censored is not None:
+        yield from survival_misfits(observed, model)
+        return
+    distance = ks_distance(observed.values, model)
+    if distance * math.sqrt(observed.total * observed.efficiency) > _KS_LIMIT[min(count, 2)]:
+        yield f"its shape differs from the data's (Kolmogorov-Smirnov distance {distance:.3f})"
+
+
+def _moment_misfits(observed: Values, model: Distribution, fixed: bool) -> Iterator[str]:
+    values, n = observed.values, observed.total * observed.efficiency
     mean, variance = float(values.mean()), float(values.var())
-    allowed = min(0.75 * math.sqrt(variance / n), 0.05 * abs(mean)) + 1e-9 * np.abs(values).max()
-    if not abs(model.mean() - mean) <= allowed:
+    size = abs(mean) if values.min() >= 0 else max(abs(mean), math.sqrt(variance))
+    error = math.sqrt(variance / n)
+    allowed = 3 * error if fixed else min(0.75 * error, 0.05 * size)
+    if not abs(model.mean() - mean) <= allowed + 1e-9 * np.abs(values).max():
         yield f"its mean is {model.mean():.4g} where the data's is {mean:.4g}"
     # Compared as logarithms, whose standard error holds up better for skewed data.
     if variance > 0:
@@ -54,16 +91,6 @@ def misfits(values: Floats, model: Distribution, count: int) -> Iterator[str]:
                 f"its standard deviation is {model.variance() ** 0.5:.4g} where the data's is "
                 f"{variance**0.5:.4g}"
             )
-    distance = ks_distance(values, model)
-    if distance * math.sqrt(n) > _KS_LIMIT[min(count, 2)]:
-        yield f"its shape differs from the data's (Kolmogorov-Smirnov distance {distance:.3f})"
-    if negative := negative_share(values, model):
-        yield f"it draws a negative value once in {1 / negative:,.0f}, and the data have none"
-    with np.errstate(divide="ignore"):
-        low, high = model.ppf(np.arange(2.0))
-    slack = 1e-9 * np.ptp(values)
-    if outside := int(((values < low - slack) | (values > high + slack)).sum()):
-        yield f"it runs from {low:.4g} to {high:.4g}, which rules out {outside:,} of the values"
 
 
 def rounding_doubts(values: Floats) -> Iterator[str]:
@@ -77,9 +104,10 @@ def rounding_doubts(values: Floats) -> Iterator[str]:
         )
 
 
-def sample_doubts(values: Floats, *, codes: bool) -> Iterator[str]:
+def sample_doubts(observed: Values, *, codes: bool) -> Iterator[str]:
     """Yield reasons to doubt any fit to these values. ``codes`` have no size, so no outliers."""
-    n = len(values)
+    values = observed.values
+    n, events = len(values), len(observed.events)
     if np.ptp(values) == 0:
         yield Caveat(
             f"All {n:,} values are {values[0]:g}, so they show nothing of their own error. "
@@ -87,9 +115,10 @@ def sample_doubts(values: Floats, *, codes: bool) -> Iterator[str]:
             "interval leaves that out."
         )
         return
-    if n < _FEW:
+    if events < _FEW:
+        what = "observations" if events == n else "observations that are not censored"
         yield Caveat(
-            f"There are only {n} observations. With fewer than {_FEW}, the interval is itself "
+            f"There are only {events} {what}. With fewer than {_FEW}, the interval is itself "
             "rough, and likely too narrow. Collect more."
         )
     away = np.abs(values - np.median(values))
@@ -99,16 +128,4 @@ def sample_doubts(values: Floats, *, codes: bool) -> Iterator[str]:
             f"The value {values[away.argmax()]:g} lies far from all the others, whose mean is "
             f"{np.delete(values, away.argmax()).mean():.4g}. If it is a mistake or a code for a "
             "missing value, leave it out."
-        )
-    steps = np.diff(values)
-    if (steps >= 0).all() or (steps <= 0).all():
-        return  # sorted, so the order says nothing about dependence
-    centred = values - values.mean()
-    lag_one = float(centred[1:] @ centred[:-1] / (centred @ centred))
-    if abs(lag_one) > max(0.1, 3 / math.sqrt(n)):
-        effect = "too narrow" if lag_one > 0 else "off"
-        yield Caveat(
-            f"Each value depends on the one before (lag-1 autocorrelation {lag_one:.2f}). The "
-            f"simulation draws them independently, so the result and its interval may be {effect}. "
-            "Ignore this if the rows are not in time order."
         )

@@ -20,6 +20,14 @@ def keep_positive(ratio: Floats) -> Floats:
     return np.where(ratio >= _FLOOR, ratio, _FLOOR**2 / (2 * _FLOOR - np.minimum(ratio, _FLOOR)))
 
 
+def whitened(scores: Floats) -> Floats:
+    """Centre the columns, and make them orthonormal with the least change."""
+    scores = scores - scores.mean(axis=0)
+    sizes, axes = np.linalg.eigh(scores.T @ scores)
+    scales = np.where(sizes > 1e-12 * sizes.max(initial=0), sizes, np.inf) ** -0.5
+    return np.asarray(scores @ (axes * scales) @ axes.T, float)
+
+
 @dataclass(frozen=True)
 class Part:
     """A stretch of the cycle. It owns ``|projection @ gradient|**2`` of its input's variance."""
@@ -76,6 +84,14 @@ class EstimationError:
     def value_scores(self, values: Floats) -> Floats:
         """Return the score of each of a distribution's values, as a row."""
         raise NotImplementedError
+
+    def value_influences(self, values: Floats) -> Floats:
+        """Return each observed value's influence on the estimates, as a row.
+
+        They are scaled so that independent values have covariance I. A coordinate that no value
+        bears on has a column of zeros.
+        """
+        return whitened(self.value_scores(values))
 
     def influences(self) -> Floats:
         """Return each whole cycle's influence on the estimates of an arrival process, as a row."""

@@ -11,7 +11,6 @@ import numpy as np
 from scipy import linalg, special
 
 from simrisk.inputs.days import Labels
-from simrisk.inputs.uncertainty.base import EstimationError
 from simrisk.inputs.uncertainty.blocks import Block
 from simrisk.numerics import Floats
 
@@ -26,6 +25,8 @@ class DayInfluences:
     rows: Floats
     allowed_for: bool = False
     """Whether the input's own error allows for its days already, as that of arrivals does."""
+    dated: bool = True
+    """False if the "days" are only the rows that joint columns share."""
 
     @property
     def days_differ(self) -> bool:
@@ -35,19 +36,15 @@ class DayInfluences:
         return bool(special.chdtrc(freedom * self.rows.shape[1], statistic) < 0.01)
 
 
-def value_influences(error: EstimationError, values: Floats, days: Labels) -> DayInfluences:
-    """Sum the values' scores by day, scaled so that independent values would have covariance I.
+def by_label(influences: Floats, days: Labels) -> DayInfluences:
+    """Sum the values' influences by day.
 
     The days then widen or narrow whatever error the estimator has, by their design effect.
     """
-    scores = error.value_scores(values)
-    scores = scores - scores.mean(axis=0)
-    sizes, axes = np.linalg.eigh(scores.T @ scores)
-    scales = np.where(sizes > 1e-12 * sizes.max(), sizes, np.inf) ** -0.5
     labels, index = np.unique(days, return_inverse=True)
-    sums = np.zeros((len(labels), error.dimension))
-    np.add.at(sums, index, scores)
-    return DayInfluences(labels.tolist(), sums @ (axes * scales) @ axes.T)
+    sums = np.zeros((len(labels), influences.shape[1]))
+    np.add.at(sums, index, influences)
+    return DayInfluences(labels.tolist(), sums)
 
 
 def day_blocks(inputs: Mapping[str, DayInfluences]) -> list[Block]:
@@ -64,7 +61,9 @@ def day_blocks(inputs: Mapping[str, DayInfluences]) -> list[Block]:
 
 def _block(inputs: Mapping[str, DayInfluences], days: list[str]) -> Block:
     """Join the inputs by the covariances between their days, keeping each one's own covariance."""
-    influences, scaled, missing = [], [], []
+    influences: list[Floats] = []
+    scaled: list[Floats] = []
+    missing = []
     for own in inputs.values():
         place = np.searchsorted(days, own.days)
         rows, rest = _own_covariance(own)
@@ -77,15 +76,17 @@ def _block(inputs: Mapping[str, DayInfluences], days: list[str]) -> Block:
     root = (axes * np.sqrt(values.clip(_LEAST_VARIANCE))) @ axes.T
     standard = np.linalg.solve(root, np.hstack(influences).T).T.astype(float)
     freedom = min(len(own.days) for own in inputs.values()) - 1
+    if not all(own.dated for own in inputs.values()):
+        return Block(tuple(inputs), freedom, root)
     return Block(tuple(inputs), freedom, root, days, standard)
 
 
 def _own_covariance(own: DayInfluences) -> tuple[Floats, Floats]:
     """Split an input's covariance into rows, whose products the days explain, and a remainder."""
-    count, dimension = own.rows.shape
-    rows = own.rows * np.sqrt(count / (count - 1))
-    seen, axes = np.linalg.eigh(rows.T @ rows)
+    count, unseen = len(own.days), np.abs(own.rows).max(axis=0) < 1e-9
+    rows, dimension = own.rows * np.sqrt(count / (count - 1)), int((~unseen).sum())
+    seen, axes = np.linalg.eigh(rows.T @ rows + np.diag(unseen))
     # The smallest variances of a sample fall short, and the more so the more coordinates there are.
-    wanted = np.ones(dimension) if own.allowed_for else seen.clip(min(dimension / (count - 1), 1))
+    wanted = np.ones(len(seen)) if own.allowed_for else seen.clip(min(dimension / (count - 1), 1))
     rows = rows @ (axes * np.sqrt(wanted / np.maximum(seen, wanted))) @ axes.T
-    return rows, (axes * (wanted - seen).clip(0)) @ axes.T
+    return rows, (axes * (wanted - seen).clip(0)) @ axes.T + np.diag(unseen)

@@ -16,6 +16,7 @@ from simrisk.inputs.estimators.distributions.criteria import estimate, least_squ
 from simrisk.inputs.estimators.distributions.search_space import EndPoints, SearchSpace
 from simrisk.inputs.models.distributions.base import Continuous, Distribution
 from simrisk.inputs.models.streams import ValueStream, generator
+from simrisk.inputs.observations import Values
 from simrisk.inputs.uncertainty.base import EstimationError
 from simrisk.inputs.uncertainty.reweighting import most_directions
 from simrisk.inputs.uncertainty.slices import Slices, Tilted
@@ -33,7 +34,9 @@ class TiltingError(EstimationError):
 
     If ``like_data``, the fit is taken to be as uncertain as the sample's own moments and ranks,
     which is the limit that a likelihood approaches as its family grows. Otherwise the covariance
-    comes from bootstrap refits. With fewer than four ``features``, a shifted model is the family's
+    comes from bootstrap refits: to draws from the fit, or to resamples of ``censored`` values.
+
+    With fewer than four ``features``, a shifted model is the family's
     member nearest to the tilted distribution, so its ends move and its draws have no score.
     """
 
@@ -49,10 +52,11 @@ class TiltingError(EstimationError):
         features: int,
         like_data: bool,
         size: int | None = None,
+        censored: Values | None = None,
     ) -> None:
         super().__init__(model, size := size or len(space.values))
         self._space, self._refit, self._method = space, refit, method
-        self._like_data, self._in_family = like_data, features < 4
+        self._like_data, self._in_family, self._censored = like_data, features < 4, censored
         self._directions = min(max(features, 2), max(most_directions(size), 4))
         self._shifts: dict[bytes, Tilted] = {}
         self.degrees_of_freedom = (size if like_data else min(size, _REFITS)) - 1
@@ -74,7 +78,10 @@ class TiltingError(EstimationError):
             explained = float(slices.masses @ slices.powers[0] ** 2)
             root = np.eye(self.dimension) / math.sqrt(self.sample_size * explained)
             return root, np.zeros(self.dimension)
-        rng, size = generator(0, "refits"), min(self.sample_size, _LARGEST_REFIT)
+        rng, events = generator(0, "refits"), len(self._censored.events) if self._censored else 0
+        size = min(
+            self.sample_size, _LARGEST_REFIT * self.sample_size // (events or self.sample_size)
+        )
         tilts = np.array([slices.coordinates(self._refitted(rng, size)) for _ in range(_REFITS)])
         if not np.abs(tilts).max() < 1e6:
             raise InputError(
@@ -96,6 +103,9 @@ class TiltingError(EstimationError):
         return {"relative_root": self.relative_root} | self.__dict__ | {"_shifts": {}}
 
     def _refitted(self, rng: np.random.Generator, size: int) -> Continuous:
+        if self._censored:
+            again = self._censored.resampled(rng, size)
+            return estimate(self._refit(again.values).censor(again), self._method, strict=False)
         values = self.model.stream(rng).sample(size)
         if np.ptp(values) == 0:  # a few draws can all round to one end of a U shape
             return self.model

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import optimize, special
@@ -10,6 +10,7 @@ from scipy import optimize, special
 from simrisk.inputs.estimators.distributions.search_space import EndPoints, SearchSpace
 from simrisk.inputs.models.distributions.base import Continuous
 from simrisk.inputs.models.distributions.bezier import MOST_POINTS, Bezier
+from simrisk.inputs.observations import Values
 from simrisk.numerics import Floats
 
 _EVEN_SHARE = 0.05  # of evenly spaced points, mixed with the quantiles so that ties stay apart
@@ -26,10 +27,16 @@ class BezierSpace(SearchSpace):
     def __init__(self, fixed: Mapping[str, Any], points: int, values: Floats) -> None:
         ends = {"minimum": fixed["x"][0], "maximum": fixed["x"][-1]} if "x" in fixed else fixed
         super().__init__(values, ends, margin=1.0)
-        self._moves_x = "x" not in fixed
+        self._moves_x, self._moves_z = "x" not in fixed, "z" not in fixed
         self._x: Floats = self._spread_out(points, ends) if self._moves_x else fixed["x"]
         self._likeliest = Bezier(self._x, fixed["z"] if "z" in fixed else self._heights())
         self.start = self.vector(self._likeliest)
+
+    def censor(self, observed: Values) -> Self:
+        if super().censor(observed).censored is not None and self._moves_z:
+            self._likeliest = Bezier(self._x, self._heights())
+            self.start = self.vector(self._likeliest)
+        return self
 
     def _spread_out(self, points: int, ends: Mapping[str, Any]) -> Floats:
         levels = np.linspace(0, 1, points)
@@ -41,9 +48,13 @@ class BezierSpace(SearchSpace):
     def _heights(self) -> Floats:
         """Find the likeliest z. The density is a mixture weighted by its steps: a convex task."""
         distinct, counts = np.unique(self.inside, return_counts=True)
+        if self.censored is not None:
+            distinct, counts = self.inside, np.ones(len(self.inside), np.int64)
         steps, shares = len(self._x) - 1, counts / counts.sum()
         t, i = Bezier(self._x, self._x).place(distinct)[:, None], np.arange(steps)
         parts = special.binom(steps - 1, i) * t**i * (1 - t) ** (steps - 1 - i)
+        if self.censored is not None:
+            parts[self.censored] = special.betaincc(i + 1, steps - i, t[self.censored])
 
         def cost(weights: Floats) -> tuple[float, Floats]:
             """Return the cost and its gradient. The weights' sum is a Lagrange term."""

@@ -61,11 +61,13 @@ def _finite(numbers: Floats) -> Floats:
 
 
 def _likeliest(space: SearchSpace) -> Continuous:
-    distinct, counts = np.unique(space.inside, return_counts=True)
+    (distinct, counts), censored = np.unique(space.inside, return_counts=True), space.censored
+    if censored is not None:
+        distinct, counts = space.inside, np.ones(len(censored), np.int64)
     shares, unit = counts / counts.sum(), np.log(space.values.std())
 
     def cost(vector: Floats) -> float:
-        mean = float(shares @ space.member(vector).logpdf(distinct) + unit)
+        mean = float(shares @ space.member(vector).log_likelihoods(distinct, censored) + unit)
         return -mean if abs(mean) < _HUGE else _HUGE
 
     low, high = space.box(EndPoints.ENCLOSING)

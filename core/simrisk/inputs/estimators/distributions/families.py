@@ -22,6 +22,7 @@ from simrisk.inputs.models.distributions.beta import Beta
 from simrisk.inputs.models.distributions.bezier import checked_points
 from simrisk.inputs.models.distributions.bounded import Shifted, Triangular, Uniform
 from simrisk.inputs.models.distributions.johnson import TYPES, Johnson
+from simrisk.inputs.models.distributions.loglogistic import LogLogistic
 from simrisk.inputs.models.distributions.regular import REGULAR, Exponential, Normal, Regular
 from simrisk.numerics import Floats
 
@@ -121,6 +122,7 @@ FAMILIES = {
     family.name: family
     for family in (
         *map(Family.of, REGULAR),
+        Family.of(LogLogistic),
         *(Family.of(Beta), Family.of(Triangular), Family.of(Uniform)),
         *map(_johnson_family, TYPES),
         *(_shifted_family(kind) for kind in REGULAR if kind is not Normal),

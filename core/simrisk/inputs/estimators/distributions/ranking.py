@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from simrisk.inputs.diagnostics.survival import LifeTable
 from simrisk.inputs.diagnostics.values import anderson_darling, ks_distance, misfits
-from simrisk.inputs.models.distributions.base import Continuous
-from simrisk.numerics import Floats
+from simrisk.inputs.estimators.distributions.search_space import SearchSpace
+from simrisk.inputs.models.distributions.base import Density
+from simrisk.inputs.observations import Values
 
 
 @dataclass(frozen=True)
@@ -18,23 +20,29 @@ class Candidate:
     """A maximum-likelihood fit with ``count`` free parameters."""
 
     name: str
-    model: Continuous
+    model: Density
     count: int
-    values: Floats
-    inside: Floats
-    """The values as the likelihood took them."""
+    observed: Values
+    space: SearchSpace | None = None
+    """That of the search which found it, whose likelihood moves values off a bound."""
 
     @cached_property
     def adequate(self) -> bool:
-        return not any(misfits(self.values, self.model, self.count))
+        return not any(misfits(self.observed, self.model, self.count))
 
     @cached_property
-    def _likelihood(self) -> float:
-        return float(self.model.logpdf(self.inside).sum())
+    def deviance(self) -> float:
+        """Minus twice the log-likelihood, discounted for any dependence."""
+        data = self.observed.values, self.observed.censored
+        if self.space:
+            data = self.space.inside, self.space.censored
+        return -2 * float(self.model.log_likelihoods(*data).sum()) * self.observed.efficiency
 
     def criterion(self, name: str) -> float:
-        price = math.log(len(self.values)) if name == "bic" else 2.0
-        return price * self.count - 2 * self._likelihood
+        price = (
+            math.log(len(self.observed.events) * self.observed.efficiency) if name == "bic" else 2.0
+        )
+        return price * self.count + self.deviance
 
 
 def ranked(candidates: Iterable[Candidate], criterion: str) -> list[Candidate]:
@@ -45,7 +53,7 @@ def table(order: Sequence[Candidate], criterion: str, chosen: str) -> list[dict[
     """Make a row for each ranked candidate, and for the chosen fit if it is none of them."""
     rows: list[dict[str, Any]] = []
     for each in order:
-        values, model = each.values, each.model
+        values, model = each.observed.values, each.model
         with np.errstate(all="ignore"):
             figures = {
                 f"delta_{criterion}": each.criterion(criterion) - order[0].criterion(criterion),
@@ -54,6 +62,11 @@ def table(order: Sequence[Candidate], criterion: str, chosen: str) -> list[dict[
                 "mean_error": (model.mean() - values.mean()) / abs(values.mean()),
                 "variance_error": model.variance() / values.var() - 1,
             }
+        if each.observed.censored is not None:  # the data's own moments then mean nothing
+            figures |= dict.fromkeys(("ad", "mean_error", "variance_error"), math.nan)
+            figures["ks"] = LifeTable.of(each.observed).gaps(model)[0].max(initial=0.0)
+        elif each.observed.counts:
+            figures["ad"] = math.nan
         finite = {
             k: round(float(v), 6) + 0.0 if math.isfinite(v) else None for k, v in figures.items()
         }

@@ -5,12 +5,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from enum import Enum, auto
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simrisk.errors import InputError
 from simrisk.inputs.models.distributions.base import Continuous, refuse
+from simrisk.inputs.observations import Values
 from simrisk.numerics import Floats
 
 _FARTHEST = math.log(300)  # standard deviations from the mean to an end point
@@ -33,6 +35,8 @@ class SearchSpace(ABC):
 
     name: str
     start: Floats
+    censored: NDArray[np.bool_] | None = None
+    """Which of the sorted values are lower bounds."""
 
     def __init__(self, values: Floats, fixed: Mapping[str, Any], margin: float) -> None:
         """Keep the ends ``margin`` times the gap between the outermost values from the data."""
@@ -56,6 +60,14 @@ class SearchSpace(ABC):
         first, last = self.inside.item(0), self.inside.item(-1)
         self.lowest = float(max(first - margin * gaps[0], (first + low) / 2))
         self.highest = float(last + margin * gaps[1])
+
+    def censor(self, observed: Values) -> Self:
+        """Take note of which values are lower bounds. Those set no limit on the lower end."""
+        if observed.censored is not None:
+            self.censored = observed.censored[np.argsort(observed.values)]
+            first, second = np.unique(self.inside[~self.censored])[:2]
+            self.lowest = max(self.lowest, float(first - (second - first) / 2))
+        return self
 
     @abstractmethod
     def member(self, vector: Floats) -> Continuous: ...

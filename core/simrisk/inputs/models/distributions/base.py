@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from simrisk.errors import InputError
@@ -49,22 +50,6 @@ class Distribution(Model):
     @abstractmethod
     def ppf(self, q: Floats) -> Floats: ...
 
-    def stream(self, rng: np.random.Generator) -> ValueStream:
-        return ValueStream(self.ppf, rng)
-
-
-class Continuous(Distribution):
-    """A distribution with a density."""
-
-    @abstractmethod
-    def logpdf(self, x: Floats) -> Floats: ...
-
-    def mean(self) -> float:
-        return self.four_moments().item(0)
-
-    def variance(self) -> float:
-        return self.four_moments().item(1) ** 2
-
     def draws(self, q: Floats) -> Floats:
         """Return ``ppf`` as streams use it: for many values, and good to 1e-8 in probability."""
         return self.ppf(q)
@@ -72,9 +57,71 @@ class Continuous(Distribution):
     def stream(self, rng: np.random.Generator) -> ValueStream:
         return ValueStream(self.draws, rng)
 
+    def quadrature(self) -> tuple[Floats, Floats]:
+        """Return values and weights by which to take expectations."""
+        return self.ppf(LEVELS), WEIGHTS
+
+
+class Density(Distribution):
+    """A distribution with a likelihood."""
+
+    @abstractmethod
+    def logpdf(self, x: Floats) -> Floats: ...
+
+    def logsf(self, x: Floats) -> Floats:
+        """Return the logarithm of the probability of ``x`` or more."""
+        return np.log1p(-self.cdf(x))
+
+    def log_likelihoods(self, x: Floats, censored: NDArray[np.bool_] | None) -> Floats:
+        """Return each value's log density or, if it is a lower bound, its log survival."""
+        if censored is None:
+            return self.logpdf(x)
+        terms = np.empty(len(x))
+        with np.errstate(divide="ignore"):
+            terms[~censored], terms[censored] = self.logpdf(x[~censored]), self.logsf(x[censored])
+        return terms
+
+
+class Scored(Density):
+    """A member of a family whose support is fixed, so that it has a Fisher information."""
+
+    name: ClassVar[str]
+    labels: ClassVar[tuple[str, ...]]
+    """The names of the coordinates."""
+    positive: ClassVar[tuple[int, ...]] = ()
+    """The coordinates that must stay above zero."""
+
+    def __init__(self, coordinates: Floats) -> None:
+        self.coordinates = coordinates
+
+    @classmethod
+    @abstractmethod
+    def estimate(cls, values: Floats) -> Self:
+        """Return the maximum-likelihood member."""
+
+    @abstractmethod
+    def scores(self, x: Floats) -> Floats:
+        """Differentiate ``logpdf``: a row for each coordinate, and a column for each value."""
+
+    def information(self) -> Floats:
+        """Return the Fisher information in one value."""
+        x, weights = self.quadrature()
+        scores = self.scores(x)
+        return (scores * weights) @ scores.T
+
+
+class Continuous(Density):
+    """A distribution on an interval."""
+
+    def mean(self) -> float:
+        return self.four_moments().item(0)
+
+    def variance(self) -> float:
+        return self.four_moments().item(1) ** 2
+
     def four_moments(self) -> Floats:
         """Return the mean, standard deviation, skewness and kurtosis."""
-        return four_moments(self.ppf(LEVELS), WEIGHTS)
+        return four_moments(*self.quadrature())
 
 
 def four_moments(x: Floats, weights: Floats | None = None) -> Floats:

@@ -1,17 +1,18 @@
-"""Distributions on separate values: empirical, Bernoulli, categorical and Poisson."""
+"""Distributions on observed values: empirical, Bernoulli and categorical."""
 
-import math
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from simrisk.inputs.models.distributions.base import Distribution
 from simrisk.numerics import Floats
 
 
 class Weighted(Distribution):
-    """A distribution on distinct values in rising order, each with its probability."""
+    """A distribution on distinct values in rising order, each with its probability.
+
+    If the values are an array of integers, so are the draws.
+    """
 
     def __init__(self, values: Floats, weights: Floats) -> None:
         self.values = values
@@ -35,6 +36,9 @@ class Weighted(Distribution):
     def ppf(self, q: Floats) -> Floats:
         return self.values[self._cumulative.searchsorted(q)]
 
+    def quadrature(self) -> tuple[Floats, Floats]:
+        return self.values, self.probabilities
+
 
 class Bernoulli(Weighted):
     @property
@@ -45,25 +49,5 @@ class Bernoulli(Weighted):
 class Categorical(Weighted):
     @property
     def parameters(self) -> dict[str, Any]:
-        return {"values": self.values.tolist(), "probabilities": self.probabilities.tolist()}
-
-
-class Poisson(Weighted):
-    """The Poisson distribution, tabulated as far as a double's probabilities reach."""
-
-    def __init__(self, mean: float) -> None:
-        self._mean = mean
-        reach = 9 * math.sqrt(mean) + 20
-        counts = np.arange(max(math.floor(mean - reach), 0), mean + reach, dtype=float)
-        logs = special.xlogy(counts, mean) - special.gammaln(counts + 1)
-        super().__init__(counts, np.exp(logs - logs.max()))
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        return {"mean": self._mean}
-
-    def mean(self) -> float:
-        return self._mean
-
-    def variance(self) -> float:
-        return self._mean
+        values = self.values.astype(float).tolist()
+        return {"values": values, "probabilities": self.probabilities.tolist()}

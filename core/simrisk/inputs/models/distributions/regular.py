@@ -6,30 +6,21 @@ second order.
 """
 
 import math
-from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import scipy  # loads its optimizers on first use, which saves each worker 25 MB
 from scipy import special
 
-from simrisk.inputs.models.distributions.base import Parametric, refuse
+from simrisk.inputs.models.distributions.base import Parametric, Scored, refuse
 from simrisk.numerics import Floats
 
 _TINY = float(np.finfo(float).tiny)
 
 
-class Regular(Parametric):
-    """A member of a regular family, which has scores and so a Fisher information."""
-
-    labels: ClassVar[tuple[str, ...]]
-    """The names of the coordinates."""
-    positive: ClassVar[tuple[int, ...]] = ()
-    """The coordinates that must stay above zero."""
-
-    def __init__(self, coordinates: Floats) -> None:
-        self.coordinates = coordinates
+class Regular(Parametric, Scored):
+    """A member of a regular family of continuous distributions."""
 
     @classmethod
     def check(cls, values: Floats) -> None:
@@ -42,11 +33,6 @@ class Regular(Parametric):
         )
 
     @classmethod
-    @abstractmethod
-    def estimate(cls, values: Floats) -> Self:
-        """Return the maximum-likelihood member."""
-
-    @classmethod
     def start(cls, values: Floats, low: float, high: float) -> Self:
         cls.check(values)
         return cls.estimate(values)
@@ -54,10 +40,6 @@ class Regular(Parametric):
     @classmethod
     def parameter_names(cls) -> tuple[str, ...]:
         return tuple(cls(np.ones(2)).parameters)
-
-    @abstractmethod
-    def scores(self, x: Floats) -> Floats:
-        """Differentiate ``logpdf``: a row for each coordinate, and a column for each value."""
 
 
 class Exponential(Regular):
@@ -100,6 +82,9 @@ class Exponential(Regular):
 
     def logpdf(self, x: Floats) -> Floats:
         return -x / self.mean() - math.log(self.mean())
+
+    def logsf(self, x: Floats) -> Floats:
+        return -np.maximum(x, 0) / self.mean()
 
     def scores(self, x: Floats) -> Floats:
         return ((x - self.mean()) / self.variance())[np.newaxis]
@@ -155,6 +140,9 @@ class Gamma(Regular):
         constant = math.lgamma(self.shape) + self.shape * math.log(self.scale)
         density: Floats = (self.shape - 1) * np.log(x) - x / self.scale - constant
         return density
+
+    def logsf(self, x: Floats) -> Floats:
+        return np.asarray(np.log(special.gammaincc(self.shape, x.clip(0) / self.scale)), float)
 
     def scores(self, x: Floats) -> Floats:
         excess = x / self.mean() - 1
@@ -216,6 +204,9 @@ class Weibull(Regular):
         power: Floats = self.shape * np.log(x / self.scale)
         return power - np.exp(power) + np.log(self.shape / x)
 
+    def logsf(self, x: Floats) -> Floats:
+        return -((np.maximum(x, 0) / self.scale) ** self.shape)
+
     def scores(self, x: Floats) -> Floats:
         power = self.shape * np.log(x / self.scale)
         excess = np.expm1(power)
@@ -263,6 +254,9 @@ class Normal(Regular):
     def logpdf(self, x: Floats) -> Floats:
         return -0.5 * ((x - self.centre) / self.sd) ** 2 - math.log(self.sd * math.tau**0.5)
 
+    def logsf(self, x: Floats) -> Floats:
+        return special.log_ndtr((self.centre - x) / self.sd)
+
     def scores(self, x: Floats) -> Floats:
         z = (x - self.centre) / self.sd
         return np.array([z / self.sd, (z * z - 1) / (2 * self.sd**2)])
@@ -303,6 +297,9 @@ class Lognormal(Regular):
 
     def logpdf(self, x: Floats) -> Floats:
         return self.log.logpdf(np.log(x)) - np.log(x)
+
+    def logsf(self, x: Floats) -> Floats:
+        return self.log.logsf(np.log(np.maximum(x, 0)))
 
     def scores(self, x: Floats) -> Floats:
         return self.log.scores(np.log(x))

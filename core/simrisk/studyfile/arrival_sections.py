@@ -1,0 +1,139 @@
+"""From the section of a log or of counts to its fitted arrivals."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from simrisk.data import counts, logs
+from simrisk.data.clocks import DAY
+from simrisk.data.cycles import Calendar
+from simrisk.data.filters import classes
+from simrisk.data.table import Days, Mask, Table, counted
+from simrisk.data.values import SECONDS_PER
+from simrisk.errors import InputError
+from simrisk.inputs.arrivals import FEWEST, fit_observed, observed_counts, observed_times, on_days
+from simrisk.inputs.fitted import FittedArrivals
+from simrisk.inputs.observations import Arrivals, Source
+from simrisk.studyfile.keys import InputSection
+from simrisk.studyfile.parsers import shown
+
+
+def fit_arrival_section(
+    table: Table, section: InputSection, model: str, time_unit: str | None
+) -> dict[str, FittedArrivals]:
+    """Fit the arrivals of each class, or all of them under the name ""."""
+    cycle = _cycle(section, time_unit)
+    groups: dict[str, Mask | None] = dict(classes(table, section.by)) if section.by else {"": None}
+    read = {
+        name: _read(table.copy(), section, cycle, time_unit, model, only)
+        for name, only in groups.items()
+    }
+    notes = []
+    if any(observed.total >= FEWEST for _, observed in read.values()):
+        for name in [name for name, (_, observed) in read.items() if observed.total < FEWEST]:
+            few = counted(read.pop(name)[1].total, "arrival")
+            notes.append(f'"{name}" has only {few}, too few to fit, so it has no input.')
+    fits: dict[str, FittedArrivals] = {}
+    for name, (own, observed) in read.items():
+        fitted = fit_observed(observed, model, **_settings(section, cycle, model, observed.length))
+        hours_open = "hours" not in section.model_fields_set and not section.by
+        if isinstance(cycle, Calendar) and not cycle.weekly and hours_open:
+            _warn_of_late_opening(own, fitted, cycle)
+        clock = cycle.clock if isinstance(cycle, Calendar) else None
+        warnings = (*own.warnings, *(() if fits else notes))
+        source = Source(own.file, len(own.frame), dict(own.left_out), warnings, time_unit, clock)
+        fits[name] = fitted.read_from(source)
+    return fits
+
+
+def _warn_of_late_opening(table: Table, fitted: FittedArrivals, day: Calendar) -> None:
+    observed = fitted.observed
+    opens = observed.edges.item(np.nansum(observed.counts, axis=0).nonzero()[0][0])
+    if opens >= day.length / 6:
+        table.warn(
+            f"nothing arrives before {day.clock(opens)}, and the simulator's time 0 is midnight. "
+            'If its day starts at opening time, say so, as in hours = ["08:00", "17:00"].'
+        )
+
+
+def _cycle(section: InputSection, time_unit: str | None) -> Calendar | float:
+    if not isinstance(section.cycle, str):
+        return section.cycle
+    assert time_unit is not None
+    return section.calendar(SECONDS_PER[time_unit])
+
+
+def _read(
+    table: Table,
+    section: InputSection,
+    cycle: Calendar | float,
+    time_unit: str | None,
+    model: str,
+    only: Mask | None,
+) -> tuple[Table, Arrivals]:
+    """Read the arrivals in the rows that ``only`` marks, and return the table as that leaves it."""
+    times, label, scale = section.times, section.cycle_column, section.scale(time_unit)
+    days: Days | None
+    if section.counts is None:
+        if isinstance(cycle, Calendar):
+            cycles, days = logs.read_log(table, times, cycle, section.id, only)
+        else:
+            cycles, days = logs.read_numeric_log(
+                table, times[0], label, cycle, scale, section.id, only
+            )
+        observed = observed_times(cycles, cycle.length if isinstance(cycle, Calendar) else cycle)
+    else:
+        table.kept &= True if only is None else only
+        if isinstance(section.counts, list):
+            read = counts.read_wide(table, section.counts, times[0] if times else None, cycle)
+        elif isinstance(cycle, Calendar):
+            read = counts.read_long(table, section.counts, times, cycle)
+        else:
+            read = counts.read_numeric_long(table, section.counts, times[0], label, cycle, scale)
+        observed, days = observed_counts(read.counts, read.edges, model), read.days
+    unit = SECONDS_PER[time_unit] if time_unit else None
+    return table, replace(on_days(observed, days), seconds_per_unit=unit)
+
+
+def _settings(
+    section: InputSection, cycle: Calendar | float, model: str, length: float
+) -> dict[str, Any]:
+    unbroken = isinstance(cycle, Calendar) and cycle.span == (7 * DAY if cycle.weekly else DAY)
+    settings: dict[str, Any] = {
+        "cyclic": unbroken if section.cyclic is None else section.cyclic,
+        "knots": section.knots,
+        "periods": section.periods,
+        "generation": section.generation,
+        "breaks": _breaks(section, cycle, length),
+        "merge": section.merge,
+        "process": section.process,
+        **(section.model_extra or {}),
+    }
+    if isinstance(cycle, Calendar) and cycle.weekly and model == "multiresolution":
+        settings["periods"] = section.periods or [cycle.length / len(cycle.day_offsets)]
+    return settings
+
+
+def _breaks(section: InputSection, cycle: Calendar | float, length: float) -> list[float] | None:
+    if section.breaks is None:
+        return None
+    times = {0.0, length}
+    for given in section.breaks:
+        if not isinstance(given, str):
+            time = given
+        elif isinstance(cycle, Calendar):
+            time = cycle.time_of(given)
+        else:
+            raise InputError(f'breaks: "{given}" must be a number, since the cycle is a length.')
+        if not 0 <= time <= length:
+            span = (
+                f" ({cycle.clock(0)} to {cycle.clock(length)})"
+                if isinstance(cycle, Calendar)
+                else ""
+            )
+            raise InputError(
+                f"breaks: {shown(given)} is outside the cycle, 0 to {length:g}{span}. Remove it."
+            )
+        times.add(time)
+    return sorted(times)
