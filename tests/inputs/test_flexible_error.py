@@ -21,6 +21,7 @@ MAIN = ["beta", "johnson", "bezier"]
 @cache
 def fitted(family):
     whole = {"poisson": VALUES.round(), "categorical": VALUES.round(), "bernoulli": VALUES > 4}
+    whole["negative-binomial"] = (VALUES**2).round()
     return fit_distribution(whole.get(family, VALUES), family)
 
 

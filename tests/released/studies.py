@@ -97,7 +97,13 @@ def log_of_a_week():
 
 def _values(*arguments, values=None, **keys):
     values = durations() if values is None else values
-    return partial(simrisk.fit_distribution, values, *arguments, **keys)
+
+    def fit():
+        fitted = simrisk.fit_distribution(values, *arguments, **keys)
+        # "auto" now counts the doubt about its choice, except in a store that 0.1 began.
+        return fitted.as_released() if fitted.ranking and POISSON else fitted
+
+    return fit
 
 
 def _times(model, cycles=None, **keys):

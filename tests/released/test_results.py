@@ -21,6 +21,11 @@ ROOT = Path(__file__).parents[2]
 RECORDED = recorded()
 # It called its six cycles, of which four are whole, "4 observed cycles".
 CORRECTED = {"leemis, partly watched": {"/warnings/0", "/inputs/arrivals/warnings/0"}}
+# It called the fit poor for a mean that is one standard error from the data's.
+CORRECTED["weibull, all fixed"] = {
+    "/verdict",
+    *(f"{owner}/warnings/{end}" for owner in ("", "/inputs/service") for end in (1, "length")),
+}
 
 
 @pytest.fixture(scope="module")

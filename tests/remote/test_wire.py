@@ -37,6 +37,8 @@ def fitted(kind):
     if kind in input_models("arrivals"):
         days = [np.sort(10 * rng.beta(1.5, 1.2, rng.poisson(40))) for _ in range(6)]
         return simrisk.fit_arrivals(days, kind, length=10)
+    if kind == "negative-binomial":
+        return simrisk.fit_distribution(rng.geometric(0.2, 60), kind)
     values, whole = rng.beta(2, 3, 60), kind in ("bernoulli", "poisson", "categorical")
     return simrisk.fit_distribution(values.round() if whole else values, kind)
 
