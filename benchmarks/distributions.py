@@ -115,6 +115,7 @@ def draws():
     rng, rows = np.random.default_rng(0), []
     values = 1 + rng.gamma(3, 1, 1000)
     samples = {"bernoulli": values > 4, "poisson": values.round(), "categorical": values.round()}
+    samples["negative-binomial"] = (values**2).round()
     fits = {
         f"`{family}`": simrisk.fit_distribution(samples.get(family, values), family)
         for family in list(input_models("distribution"))
@@ -139,6 +140,7 @@ IN_SCIPY = {
     "weibull": "weibull_min",
     "lognormal": "lognorm",
     "normal": "norm",
+    "loglogistic": "fisk",
     "beta": "beta",
     "johnson-sl": "lognorm",
     "johnson-su": "johnsonsu",
