@@ -75,7 +75,6 @@ def forked(run):
         copy.copy,
         copy.deepcopy,
         lambda run: pickle.dumps(run.inputs["x"]),
-        lambda run: copy.deepcopy(run.inputs["x"]),
         pytest.param(forked, marks=pytest.mark.skipif(os.name != "posix", reason="needs fork")),
     ],
 )

@@ -4,18 +4,21 @@ All three create the same simulator. It guards whichever libraries the model tur
 a model is as safe passed straight to ``quantify`` as it is under its library's name.
 """
 
+import shlex
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from simrisk.plugin import Adapter, InputError, Simulator, hookimpl
+from simrisk.plugin import Adapter, InputError, Simulator, SimulatorError, hookimpl
 from simrisk_adapters.python.simulator import FunctionSimulator
 from simrisk_adapters.python.target import FORMS, Target
 from simrisk_adapters.settings import from_keys, refuse_unknown
 
-_SCRIPT_KEYS = ("script", "replace", "constants", "outputs", "call", "keep_seeds", "until")
+_SCRIPT_KEYS = (
+    *("script", "replace", "constants", "outputs", "call", "keep_seeds", "until", "args", "stdin"),
+)
 
 
 def _from_settings(settings: Mapping[str, Any], folder: Path) -> Simulator:
@@ -52,13 +55,42 @@ def simrisk_adapters() -> list[Adapter]:
 
 def inspect(
     script: Annotated[
-        str, typer.Argument(help="A Python file, or an installed module.", show_default=False)
+        str,
+        typer.Argument(
+            help="A Python file, a notebook or an installed module.", show_default=False
+        ),
     ],
+    run: Annotated[
+        bool, typer.Option("--run", help="Run it briefly, in a copy, and draft from what it does.")
+    ] = False,
+    call: Annotated[str | None, typer.Option(help="With --run: Python that starts it.")] = None,
+    args: Annotated[str, typer.Option(help="With --run: its arguments, as typed.")] = "",
+    stdin: Annotated[
+        list[str] | None, typer.Option(help="With --run: an answer to type. Repeat for each.")
+    ] = None,
 ) -> None:
     """List a script's draws, seeds, constants and outputs, as a study file to start from."""
-    from simrisk_adapters.scripts.draft import draft_study
+    from simrisk_adapters.scripts.drafting.reading import draft_study
 
-    print(draft_study(script, Path.cwd()))
+    if not run and (call or args or stdin):
+        raise InputError("--call, --args and --stdin go with --run. Add it.")
+    from_text = draft_study(script, Path.cwd())
+    if not run:
+        print(from_text)
+        return
+    from simrisk_adapters.scripts.drafting.scratch import draft_by_running
+
+    answers = "".join(f"{answer}\n" for answer in stdin or ())
+    try:
+        print(
+            draft_by_running(script, Path.cwd(), call=call, args=shlex.split(args), stdin=answers)
+        )
+    except InputError as error:
+        print(from_text)
+        raise SimulatorError(
+            f"{script} could not be run, so the draft is from its text alone. For inspect, give "
+            f"any arguments or answers with --args and --stdin.\n{error}"
+        ) from None
 
 
 @hookimpl

@@ -26,6 +26,8 @@ from simrisk.running.fingerprints import fingerprint_of
 from simrisk.running.run import Run, outcome_of, ran_here
 from simrisk.running.store import FORMAT, RunStore, inputs_for
 
+_NO_CAVEAT = "Take care."  # how an adapter begins a warning that does not bear on this result
+
 
 class Study:
     """The analysis without the loop, for a simulator that you drive yourself.
@@ -70,7 +72,7 @@ class Study:
         )
         self._max_failures = whole("max_failures", max_failures)
         self._start(inputs)
-        self._given, self._format = self.inputs, FORMAT
+        self._given, self._format = self.inputs or inputs, FORMAT
         self.budget = int(budget)
 
     def _start(self, inputs: Mapping[str, FittedInput]) -> None:
@@ -190,7 +192,7 @@ class Study:
         """For executors: begin again, with the inputs fitted as for a store of this format."""
         if store_format != self._format:
             self._format = store_format
-            self._start(inputs_for(store_format, self._given))
+            self._start(inputs_for(store_format, self._given) or self._given)
 
     def attach(self, store: RunStore) -> None:
         """For executors: take what the store has of this study, and keep each new outcome there."""
@@ -252,6 +254,7 @@ class Study:
                     self._outcomes.failed.add(run)
                 else:
                     self._outcomes[run] = self._scenarios.merge(run, told)
+                    self._outcomes.specs[run] = copies[0]
             try:
                 self._begin(next(self._stages))
             except StopIteration as end:
@@ -300,7 +303,8 @@ class Study:
 
     def _conclude(self, findings: Findings) -> Result:
         told = map(self._told.__getitem__, sorted(self._told))
-        doubts = list(map(Caveat, remarks(told, warnings=True) + self._failure_warnings()))
+        said = remarks(told, warnings=True) + self._failure_warnings()
+        doubts = [text if text.startswith(_NO_CAVEAT) else Caveat(text) for text in said]
         general = [str(text) for text in doubts + findings.general if isinstance(text, Caveat)]
         found = {n: replace(o, caveats=o.caveats + general) for n, o in findings.outputs.items()}
         cases = self._scenarios

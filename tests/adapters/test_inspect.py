@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simrisk.running.plugins import create_simulator
-from simrisk_adapters.scripts.draft import draft_study
+from simrisk_adapters.scripts.drafting.reading import draft_study
 from tests.adapters.running import outcomes
 from tests.adapters.scripting import exponential
 

@@ -5,7 +5,7 @@ import re
 import pytest
 
 import simrisk
-from simrisk_adapters.scripts.means import mix_up
+from simrisk_adapters.scripts.checks.means import mix_up
 from tests.adapters.scripting import X, checked, exponential, script
 
 DRAW = "random.expovariate(1 / mean)"

@@ -199,7 +199,7 @@ def test_a_call_skips_the_main_block_and_may_return_a_row(tmp_path):
         ({"until": 0}, "above 0"),
         ({"script": "modle.py"}, 'Did you mean "model.py"'),
         ({"script": "no.such.module"}, "no Python module"),
-        ({"script": "model.ipynb"}, "nbconvert"),
+        ({"script": "model.ipynb"}, "no file"),
         ({"script": "broken.py"}, "broken.py, line 2 is not valid Python"),
         ({"target": "model.py:main"}, 'both "target" and "script"'),
         ({"ouputs": {}}, 'Did you mean "outputs"'),

@@ -3,6 +3,7 @@
 import re
 import runpy
 import shutil
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -81,7 +82,8 @@ def test_the_how_to_leads_from_inspect_to_the_answer(command, tmp_path):
         shutil.copy(FOLDER / name, tmp_path)
     inspect, check, run = re.findall(r"^    simrisk (.+?)(?: > .+)?$", page, re.MULTILINE)
     printed, edited = re.findall(r"^```toml\n(.*?)^```", page, re.DOTALL | re.MULTILINE)[:2]
-    assert command(*inspect.split()).stdout == printed
+    timeless = partial(re.sub, r"takes about \S+", "")
+    assert timeless(command(*inspect.split()).stdout) == timeless(printed)
     (tmp_path / "study.toml").write_text(edited, "utf-8")
     for line, shown in zip(
         (check, run), re.findall(r"^```text\n(.*?)^```", page, re.S | re.M), strict=True

@@ -20,6 +20,8 @@ class _SentInput:
         self.message = message
         self.fit, self.length = message.fit, message.cycle_length
         self.kind = "arrivals" if message.HasField("cycle_length") else "distribution"
+        self.labels = list(message.labels)
+        self.least_whole = int(message.least_whole) if message.HasField("least_whole") else None
         self.shortage: run_pb2.Demand | None = None
         """Kept here as well as raised, since a model may catch anything."""
 

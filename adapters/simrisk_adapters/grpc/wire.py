@@ -39,7 +39,9 @@ def run_message(run: Run, variates: Mapping[str, Amount]) -> run_pb2.Run:
         message.options.extend(to_fields(run.options))
     for name in run.inputs:
         fit, mean, cycle_length, parameters = run.state_of(name)
-        sent = message.inputs.add(name=name, fit=fit, mean=mean, cycle_length=cycle_length)
+        sent = message.inputs.add(
+            name=name, fit=fit, mean=mean, cycle_length=cycle_length, **run.type_of(name)._asdict()
+        )
         for key, value in parameters.items():
             if isinstance(value, list):
                 sent.parameters.add(name=key, numbers=run_pb2.Numbers(values=value))

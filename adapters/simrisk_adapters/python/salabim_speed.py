@@ -42,16 +42,22 @@ def _once_per_pair(check: Callable[..., None]) -> Callable[..., None]:
 
     def check_once(obj: Any, method_name0: str, method_name1: str, process: Any = None) -> None:
         second = getattr(obj, method_name1) if process is None else process
-        try:
-            pair = getattr(obj, method_name0).__code__, second.__code__
-        except AttributeError:
-            check(obj, method_name0, method_name1, process)
-            return
-        if pair not in passed:
+        pair = _signed_code(getattr(obj, method_name0)), _signed_code(second)
+        if None in pair or pair not in passed:
             check(obj, method_name0, method_name1, process)
             passed.add(pair)
 
     return check_once
+
+
+def _signed_code(method: Any) -> object:
+    """Return the code whose arguments are the method's signature, if any code's are."""
+    # A decorator's own code is shared by all that it decorates.
+    while not hasattr(method, "__signature__"):
+        if not hasattr(method, "__wrapped__"):
+            return getattr(method, "__code__", None)
+        method = method.__wrapped__
+    return None
 
 
 def _caller_outside(namespace: dict[str, Any]) -> Callable[[], FrameType]:

@@ -63,9 +63,11 @@ class FunctionSimulator(PythonSimulator):
         self._model = model
 
     def _load(self, isolation: "Isolation", undo: ExitStack) -> Callable[["Run"], Any]:
+        from simrisk_adapters.python.fixed_seeds import watching_seeds
+
         model = self._model
         function = undo.enter_context(model.loaded()) if isinstance(model, Target) else model
-        return partial(isolation.call, function)
+        return partial(watching_seeds, partial(isolation.call, function))
 
     def model_files(self) -> dict[str, Path]:
         model = self._model

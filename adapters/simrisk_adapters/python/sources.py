@@ -12,11 +12,13 @@ from importlib.util import resolve_name
 from pathlib import Path
 
 from simrisk.plugin import InputError
+from simrisk_adapters.python.notebooks import WithoutMagics, notebook_code
 from simrisk_adapters.python.target import existing_file
 
 FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
 # A copy of one of these beside the script is still a library.
 LIBRARIES = ("salabim", "simpy", "simrisk", "simrisk_adapters")
+_MOST_LEVELS = 2  # of folders above a script, in which its project may begin
 _NOT_EVALUATED = ("annotation", "returns", "pattern", "type_params")
 
 
@@ -40,7 +42,7 @@ class Place:
 
     @property
     def where(self) -> str:
-        return f"{self.source.label}, line {self.line}"
+        return self.source.where(self.line)
 
     def ancestors(self) -> Iterator["Place"]:
         """Yield the enclosing places, innermost first."""
@@ -56,21 +58,34 @@ class Source:
         self.label = label
         self.module = module
         """The name under which it is imported, if that is known."""
+        self._lines: list[str] = []
         try:
-            self._text = path.read_bytes()
+            self._text: bytes | str = path.read_bytes()
+            if path.suffix.lower() == ".ipynb":
+                self._text, self._lines = notebook_code(path.read_bytes(), label)
             self.tree = self.parse()
         except SyntaxError as error:
             raise InputError(
-                f"{label}, line {error.lineno or 1} is not valid Python: {error.msg}."
+                f"{self.where(error.lineno or 1)} is not valid Python: {error.msg}."
             ) from None
+        except InputError:
+            raise
         except (OSError, ValueError) as error:
             raise InputError(f"{label} cannot be read as Python: {error}.") from None
         linecache.checkcache(str(path))  # or a traceback would quote it as it was before an edit
+        if isinstance(code := self._text, str):
+            linecache.cache[str(path)] = len(code), None, code.splitlines(True), str(path)
         self.places = list(self._walk())
+
+    def where(self, line: int) -> str:
+        """Name a line, as its author would look for it."""
+        named = self._lines[line - 1 : line] or [f"line {line}"]
+        return f"{self.label}, {named[0]}"
 
     def parse(self) -> ast.Module:
         with warnings.catch_warnings(action="ignore"):
-            return ast.parse(self._text, self.path)
+            tree = ast.parse(self._text, self.path)
+            return WithoutMagics().visit(tree) if "get_ipython" in str(self._text) else tree
 
     def _walk(self) -> Iterator[Place]:
         stack = [Place(self, self.tree, "", None)]
@@ -114,17 +129,37 @@ class Sources:
         self._base = folder
         self._packages: set[str] = set()
         self.folder = folder
-        """Searched first for imports."""
-        if script.lower().endswith(".ipynb"):
-            raise InputError(
-                f'script: export the notebook first, with "jupyter nbconvert --to script {script}".'
-            )
+        """The script's."""
+        self.roots = [folder]
+        """The folders that are searched first for imports."""
         if _is_path(script):
             path = existing_file("script", script, folder)
-            self.folder = path.parent
+            self.folder, self.roots = path.parent, [path.parent]
             self.main = self._add(path, None)
+            if root := self._project_folder():
+                self.files, self.modules, self.roots = {}, set(), [root, path.parent]
+                names = path.relative_to(root).with_suffix("").parts
+                is_module = path.suffix == ".py" and all(name.isidentifier() for name in names)
+                module = ".".join(names).removesuffix(".__init__") if is_module else None
+                self._import(module or "")
+                self.main = self._add(path, module)
         else:
-            self.main = self._installed("script", script)[0]
+            self.main = self._module("script", script)[0]
+
+    def _project_folder(self) -> Path | None:
+        """Find the folder above the script's from which its imports work, if they need one."""
+        folder, nodes = self.folder, [place.node for place in self.main.places]
+        if level := max((getattr(node, "level", 0) for node in nodes), default=0):
+            folder = folder.parents[min(level, len(folder.parents)) - 1]
+            while (folder / "__init__.py").is_file():
+                folder = folder.parent
+            return folder
+        names = {name.partition(".")[0] for source in self for name in source.imports()}
+        missing = names - self.modules - set(LIBRARIES) - sys.stdlib_module_names - {"__main__"}
+        for above in folder.parents[:_MOST_LEVELS]:
+            if any(_find(name, [str(above)]) and not _installed(name) for name in missing):
+                return above
+        return None
 
     def __iter__(self) -> Iterator[Source]:
         return iter(self.files.values())
@@ -135,23 +170,28 @@ class Sources:
     def named(self, key: str, file: str) -> list[Source]:
         """Find a file, a module or a whole package. Naming it makes it part of the model."""
         if not _is_path(file):
-            return self._installed(key, file)
+            return self._module(key, file)
         parts = Path(file).parts
         if known := [source for source in self if source.path.parts[-len(parts) :] == parts]:
             return known
         return [self._add(existing_file(key, file, self._base), None)]
 
+    def data_file(self, key: str, file: str) -> Path:
+        """Find a file that the model reads, from the script's folder or from the study's."""
+        here = next((f for f in (self.folder, *self.roots) if (f / file).is_file()), self._base)
+        return existing_file(key, file, here)
+
     def working_folder(self) -> Path:
-        """Choose the script's folder, unless the files that it names are found from the study's."""
+        """Choose the script's folder, unless the files that it names are found from another."""
         texts = {
             node.value
             for place in self.places()
             if isinstance(node := place.node, ast.Constant) and isinstance(node.value, str)
         }
-        here, there = (sum(_holds(f, text) for text in texts) for f in (self.folder, self._base))
-        return self._base if there > here else self.folder
+        folders = self.folder, self._base, *self.roots
+        return max(folders, key=lambda folder: sum(_holds(folder, text) for text in texts))
 
-    def _installed(self, key: str, name: str) -> list[Source]:
+    def _module(self, key: str, name: str) -> list[Source]:
         self._packages.add(name.partition(".")[0])
         for source in list(self):
             self._follow(source)
@@ -190,15 +230,15 @@ class Sources:
                 spec.name = f"{parent}.{spec.name}"
 
     def _top_level(self, name: str) -> ModuleSpec | None:
-        if name in LIBRARIES or name in sys.builtin_module_names:
+        if not name or name in LIBRARIES or name in sys.builtin_module_names:
             return None
-        local = _find(name, [str(self.folder)])
+        local = _find(name, list(map(str, self.roots)))
         if local and local.origin:
             return local
         if not local and name not in self._packages:
             return None
         # A plain folder is a package only if no installed one has its name.
-        installed = next(filter(None, (f.find_spec(name, None) for f in sys.meta_path)), None)
+        installed = _installed(name)
         if installed and (installed.origin or not local):
             return installed if name in self._packages else None
         return local
@@ -212,6 +252,10 @@ def python_files(script: str, folder: Path) -> dict[str, Path]:
         return {path.name: path} if (path := folder / script).is_file() else {}
 
 
+def _installed(name: str) -> ModuleSpec | None:
+    return next(filter(None, (finder.find_spec(name, None) for finder in sys.meta_path)), None)
+
+
 def _find(name: str, folders: list[str]) -> ModuleSpec | None:
     spec = PathFinder.find_spec(name, folders)
     if spec and spec.origin is None:  # a namespace package's own list would follow sys.path
@@ -220,7 +264,9 @@ def _find(name: str, folders: list[str]) -> ModuleSpec | None:
 
 
 def _is_path(name: str) -> bool:
-    return name.lower().endswith(".py") or not all(p.isidentifier() for p in name.split("."))
+    return name.lower().endswith((".py", ".ipynb")) or not all(
+        map(str.isidentifier, name.split("."))
+    )
 
 
 def _holds(folder: Path, text: str) -> bool:

@@ -3,6 +3,6 @@
     sources -> selectors, constants -> program -> runner -> outputs
 
 The model's files are parsed, and the selected expressions are wrapped in calls to `sites`. Each run
-executes the rewritten code in new modules. `audit` watches a study's first run for mistakes in the
-wiring. `draws`, `candidates` and `draft` read the same syntax trees for ``simrisk inspect``.
+executes the rewritten code in new modules. `checks` makes trial runs at the start of a study, to
+find mistakes in the wiring, and `drafting` is ``simrisk inspect``.
 """

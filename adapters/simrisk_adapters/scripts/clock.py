@@ -18,30 +18,38 @@ class Clock:
         self._until = until
         self._undo = undo
         self._environment: Any = None
+        self.stopped = False
+        """Whether ``until`` has stopped this run's model."""
         when_imported(undo, {"simpy": self._watch_simpy, "salabim": self._watch_salabim})
 
     def reset(self) -> None:
-        self._environment = None
+        self._environment, self.stopped = None, False
 
     def elapsed(self) -> float | None:
         """Return the time that has passed in the run's latest environment, if it has one."""
-        return None if self._environment is None else _elapsed(self._environment)
+        return None if self._environment is None else elapsed(self._environment)
 
     def _watch_simpy(self, simpy: Any) -> None:
         if not hasattr(simpy, "Environment"):
             return
-        create, run, until = simpy.Environment.__init__, simpy.Environment.run, self._until
-
-        def stop(event: Any) -> None:
-            event.env._simrisk_stopped = True
-            raise TimeUp
+        kind, until = simpy.Environment, self._until
+        create, run, step = kind.__init__, kind.run, kind.step
 
         @wraps(create)
         def create_watched(env: Any, *args: Any, **kwargs: Any) -> None:
             create(env, *args, **kwargs)
             self._started(env)
-            if until is not None:
-                env.timeout(until).callbacks.append(stop)
+
+        # No event is scheduled at the end, since it would move the clock of a model that is done.
+        @wraps(step)
+        def step_limited(env: Any) -> None:
+            queue, end = env._queue, env._simrisk_end
+            # An urgent event at the very end is that of the model's own ``until``.
+            if queue and queue[0][0] >= end and queue[0][:2] != (end, 0):
+                env._now, env._simrisk_stopped = end, True
+                self.stopped = True
+                raise TimeUp
+            step(env)
 
         @wraps(run)
         def run_limited(env: Any, *args: Any, **kwargs: Any) -> Any:
@@ -52,15 +60,16 @@ class Clock:
             except TimeUp:
                 return None
 
-        replace(self._undo, simpy.Environment, "__init__", create_watched)
-        replace(self._undo, simpy.RealtimeEnvironment, "step", simpy.Environment.step)
+        replace(self._undo, kind, "__init__", create_watched)
+        replace(self._undo, simpy.RealtimeEnvironment, "step", lambda env: kind.step(env))
         if until is not None:
-            replace(self._undo, simpy.Environment, "run", run_limited)
+            replace(self._undo, kind, "run", run_limited)
+            replace(self._undo, kind, "step", step_limited)
 
     def _watch_salabim(self, salabim: Any) -> None:
         if not hasattr(salabim, "Environment"):
             return
-        run, until = salabim.Environment.run, self._until
+        run, step, until = salabim.Environment.run, salabim.Environment.step, self._until
 
         @wraps(run)
         def run_limited(
@@ -70,26 +79,48 @@ class Clock:
             if until is not None and (duration is None or till is None):
                 if getattr(env, "_simrisk_stopped", False):
                     raise TimeUp
-                if till is not None:
-                    till = env.spec_to_time(till)
-                    asked = till - env.now()
-                else:
-                    duration = env.spec_to_duration(duration)
-                    asked = math.inf if duration is None else duration
-                if asked > (left := max(until - _elapsed(env), 0)):
-                    duration, till, env._simrisk_stopped = left, None, True
+                env._simrisk_open = duration is None and till is None
+                asked, duration, till = salabim_span(env, duration, till)
+                if asked > (left := max(until - elapsed(env), 0)):
+                    run(env, left, None, *args, **kwargs)
+                    env._simrisk_stopped = elapsed(env) >= until * (1 - 1e-12)
+                    self.stopped |= env._simrisk_stopped
+                    return None
             return run(env, duration, till, *args, **kwargs)
 
+        @wraps(step)
+        def step_to_own_end(env: Any) -> None:
+            events = env._event_list
+            # If only the end that we set is left, a model that asked for none has ended already.
+            is_last = len(events) == 1 and events[0][3] is env._main
+            if is_last and getattr(env, "_simrisk_open", False) and not env._pendingstandbylist:
+                env.end_on_empty_eventlist = True
+                events.clear()
+            step(env)
+
         replace(self._undo, salabim.Environment, "run", run_limited)
+        if until is not None:
+            replace(self._undo, salabim.Environment, "step", step_to_own_end)
 
     def _started(self, env: Any) -> None:
         self._environment = env
         if not hasattr(env, "_simrisk_start"):
             env._simrisk_start = _now(env)
+            if self._until is not None:
+                env._simrisk_end = env._simrisk_start + self._until
 
 
-def _elapsed(env: Any) -> float:
-    return float(_now(env) - env._simrisk_start)
+def salabim_span(env: Any, duration: Any, till: Any) -> tuple[float, Any, Any]:
+    """Return how long a call of ``run`` asks for, and its arguments as numbers."""
+    if till is not None:
+        till = env.spec_to_time(till)
+        return till - env.now(), duration, till
+    duration = env.spec_to_duration(duration)
+    return math.inf if duration is None else duration, duration, None
+
+
+def elapsed(env: Any) -> float:
+    return float(_now(env) - getattr(env, "_simrisk_start", _now(env)))
 
 
 def _now(env: Any) -> Any:

@@ -18,7 +18,15 @@ _METHODS = _UNIFORM | {
 _SAMPLERS = {
     *("Bernoulli", "Beta", "Bounded", "Cdf", "CumPdf", "Discrete", "Distribution", "Empirical"),
     *("Erlang", "Exponential", "External", "Gamma", "IntUniform", "Lognormal", "Normal", "Pdf"),
-    *("Pmf", "Poisson", "Triangular", "TruncatedDistribution", "Uniform", "Weibull"),
+    *(
+        "Pmf",
+        "DiscreteEmpirical",
+        "Poisson",
+        "Triangular",
+        "TruncatedDistribution",
+        "Uniform",
+        "Weibull",
+    ),
     *("bernoulli", "binom", "erlang", "expon", "lognorm", "norm", "triang", "truncnorm"),
     "weibull_min",
 }
@@ -85,7 +93,19 @@ def draws(source: Source) -> Iterator[Place]:
     """Yield each outermost draw, as the expression that an input would replace."""
     for place in source.places:
         if is_draw(place.node) and not any(is_draw(outer.node) for outer in place.ancestors()):
-            yield chance(place) or place
+            yield chance(place) or _transformed(place)
+
+
+def _transformed(place: Place) -> Place:
+    """Widen a draw between 0 and 1 to the formula that shapes it, as in ``-log(random()) * 5``."""
+    if called(place.node) not in _UNIFORM or not re.search(r"\((0(\.0)?, 1(\.0)?)?\)$", place.text):
+        return place
+    for outer in place.ancestors():
+        is_formula = isinstance(outer.node, ast.BinOp | ast.UnaryOp) or called(outer.node) == "log"
+        if not is_formula or sum(map(is_draw, ast.walk(outer.node))) > 1:
+            break
+        place = outer
+    return place
 
 
 def thinning(place: Place) -> Place | None:

@@ -1,7 +1,7 @@
 """Executing a model as ``python script.py`` would, in new modules each time."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, chdir, contextmanager
 from functools import cache
 from importlib import import_module
@@ -20,7 +20,8 @@ from simrisk_adapters.scripts.program import Program
 class Modules:
     """The model's modules. They pass through no loader, so nothing reaches ``__pycache__``."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, args: Sequence[str]) -> None:
+        self._args = args
         self._program = program
         self._sources = sources = program.sources
         self._stems = {
@@ -49,8 +50,8 @@ class Modules:
             sys.modules["__main__"] = ModuleType("__main__")
         with ExitStack() as undo:
             path = sys.path
-            replace(undo, sys, "path", [str(self._sources.folder), *path])
-            replace(undo, sys, "argv", [str(self._sources.main.path)])
+            replace(undo, sys, "path", [*map(str, self._sources.roots), *path])
+            replace(undo, sys, "argv", [str(self._sources.main.path), *self._args])
             undo.enter_context(chdir(self._program.working_folder))
             watch(undo, self, self._import)
             try:
@@ -77,6 +78,9 @@ class Modules:
         self._names.add(module.__name__)
         sys.modules[module.__name__] = module
         self.namespace = vars(module)
+        self.namespace["display"] = print  # which a notebook has without importing it
+        if source.path.suffix.lower() == ".ipynb":
+            self.namespace["get_ipython"] = lambda: None
         self._run(module, source.path)
 
     def _import(self, module: ModuleType, execute: Callable[[ModuleType], None]) -> None:
@@ -94,13 +98,15 @@ class Modules:
     def _forget_unlisted(self, new: list[str], callers_path: list[str]) -> None:
         """Unload modules found through the script's folder, or one that it put on the path."""
         entries = {Path(entry).resolve() for entry in sys.path if entry not in callers_path}
-        entries.add(self._sources.folder)
+        entries.update(self._sources.roots)
         for name in sorted(new):
             top = name.partition(".")[0]
             file = getattr(sys.modules[name], "__file__", None) or ""
             if top in LIBRARIES or not file.endswith(".py"):
                 continue
-            path = self._resolved(file)
+            if (path := self._resolved(file)) in self._program.code:
+                del sys.modules[name]  # another name for one of them, such as __mp_main__
+                continue
             depth = name.count(".") + (path.stem == "__init__")
             if top in self._sources.modules or entries.intersection(
                 path.parents[depth : depth + 1]

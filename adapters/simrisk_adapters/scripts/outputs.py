@@ -49,18 +49,17 @@ _HELPERS: dict[str, Any] = {
     "np": np,
     "re": re,
 }
-_GIVEN = ("printed", "stdout", "this_run", HOOK)
+_GIVEN = ("printed", "resource", "stdout", "this_run", HOOK)
 
 
 class Outputs:
-    def __init__(self, texts: Mapping[str, str], script: Source, call: ast.Module | None) -> None:
-        if not texts and not call:
-            raise InputError(
-                'outputs is missing. Say what to measure, as in outputs = { wait = "mean(waits)" }.'
-                ' "simrisk inspect" lists candidates.'
-            )
+    def __init__(
+        self, texts: Mapping[str, str], script: Source, call: ast.Module | None, surveying: bool
+    ) -> None:
         self._texts = texts
         variables = _Variables(script)
+        self.variables = list(variables.all)
+        """The local variables that an expression can name."""
         self._code = {}
         self.trees: list[ast.AST] = []
         known = _globals(script, call)
@@ -74,7 +73,9 @@ class Outputs:
                 self._code[name] = compile(expression, f"<outputs.{name}>", "eval")
             except SyntaxError as error:
                 raise InputError(f'outputs.{name}: "{text}" is not valid: {error.msg}.') from None
-        self.functions = list(variables.used)
+        self.functions = list(
+            dict.fromkeys(variables.all.values() if surveying else variables.used)
+        )
         """Those whose local variables are wanted."""
         self._called = {
             node.func.id
@@ -82,17 +83,23 @@ class Outputs:
             for node in ast.walk(tree)
             if isinstance(node, ast.Call) and isinstance(node.func, ast.Name)
         }
+        self.need_resources = surveying or "resource" in self._called
 
     def read(self, namespace: Mapping[str, Any], stdout: str) -> Any:
         if not self._code:
             result = namespace.get("result")
             is_row = hasattr(result, "columns") and len(result) == 1  # type: ignore[arg-type]
             return result.iloc[0] if is_row else result  # type: ignore[union-attr]
+        names = self.names(namespace, stdout)
+        return {name: self._evaluate(name, names) for name in self._code}
+
+    def names(self, namespace: Mapping[str, Any], stdout: str) -> dict[str, Any]:
+        """Return all that an expression can use."""
         helpers = _HELPERS | {"printed": partial(printed, stdout)}
+        helpers["resource"] = namespace[HOOK].resources.named
         names = {**helpers, **namespace, "stdout": stdout}
         # A script's variable "mean" is no use to "mean(waits)".
-        names |= {n: helpers[n] for n in self._called & helpers.keys() if not callable(names[n])}
-        return {name: self._evaluate(name, names) for name in self._code}
+        return names | {n: helpers[n] for n in self._called & {*helpers} if not callable(names[n])}
 
     def _evaluate(self, name: str, names: dict[str, Any]) -> Any:
         told = f'outputs.{name} = "{self._texts[name]}"'

@@ -3,8 +3,9 @@
 import ast
 import linecache
 import warnings
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from textwrap import dedent
 from types import CodeType
@@ -13,9 +14,14 @@ from typing import Any
 from simrisk.plugin import InputError
 from simrisk_adapters.python.sources import Place, Source, Sources
 from simrisk_adapters.scripts import constants
-from simrisk_adapters.scripts.draws import called
+from simrisk_adapters.scripts.callers import Callers
+from simrisk_adapters.scripts.conditions import Condition
+from simrisk_adapters.scripts.configuration import is_configuration
+from simrisk_adapters.scripts.draws import called, draws
+from simrisk_adapters.scripts.entries import entries, starts_itself
 from simrisk_adapters.scripts.outputs import HOOK, Outputs
 from simrisk_adapters.scripts.selectors import Selector
+from simrisk_adapters.scripts.toml_text import quoted
 
 _CALL_FILE = "<call>"
 
@@ -26,19 +32,36 @@ class Settings:
 
     script: str
     folder: Path
-    replace: Mapping[str, Any]
-    constants: Mapping[str, Any]
-    outputs: Mapping[str, str]
-    call: str | None
-    keep_seeds: Any
-    until: float | None
+    replace: Mapping[str, Any] = field(default_factory=dict)
+    constants: Mapping[str, Any] = field(default_factory=dict)
+    outputs: Mapping[str, str] = field(default_factory=dict)
+    call: str | None = None
+    keep_seeds: Any = ()
+    until: float | None = None
+    args: Sequence[str] = ()
+    stdin: str = ""
+    surveying: bool = False
+    """Whether every draw is watched, for a draft. No output need be named then."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Replaced:
+    """An input, and one place at which it replaces draws."""
+
     input: str
     place: Place
     selector: Selector
+    condition: Condition
+
+    @property
+    def told(self) -> str:
+        """The place, for messages."""
+        return f'"{self.place.text}" ({self.place.where})'
+
+    @cached_property
+    def is_call(self) -> bool:
+        """Whether the old expression may draw, and is not only a constant or a variable."""
+        return _repeatable(self.place)
 
 
 class Program:
@@ -53,12 +76,23 @@ class Program:
             if selector.file:
                 sources.named(selector.key, selector.file)
         for name in (*settings.constants, *options):
-            if ":" in name:
-                sources.named("constants", name.rpartition(":")[0])
+            if (file := name.rpartition(":")[0]) and not is_configuration(file):
+                sources.named("constants", file)
 
         call = _parsed_call(settings.call)
-        self.outputs = Outputs(settings.outputs, sources.main, call)
+        if not (settings.outputs or call or settings.surveying):
+            raise InputError(
+                'outputs is missing. Say what to measure, as in outputs = { wait = "mean(waits)" }.'
+                + ' "simrisk inspect --run" proposes some.'
+                + _unstarted(sources)
+            )
+        self.outputs = Outputs(settings.outputs, sources.main, call, settings.surveying)
         self.replaced = _replaced(selectors, sources)
+        self.sites: dict[Place, list[Replaced]] = {
+            place: [] for source in sources if settings.surveying for place in draws(source)
+        }
+        for replaced in self.replaced:
+            self.sites.setdefault(replaced.place, []).append(replaced)
         self.kept = [place for selector in kept for place in selector.find(sources)]
         self.values = constants.flattened(dict(settings.constants), sources)
         read = _options_read([*filter(None, [call]), *self.outputs.trees], options)
@@ -72,17 +106,27 @@ class Program:
         self.code = {source.path: self._compile(source) for source in sources}
         self.call = _compiled_call(call) if call else None
 
+    @cached_property
+    def callers(self) -> Callers:
+        return Callers(self.sources)
+
     def option_values(self, options: Mapping[str, Any]) -> dict[str, Any]:
         chosen = {name: options[name] for name in self.options}
         nested = any(isinstance(value, dict) for value in chosen.values())
         return constants.flattened(chosen, self.sources) if nested else chosen
 
     def _refuse_overlaps(self) -> None:
-        claims = [(site.place, site.selector.key) for site in self.replaced]
+        # Selectors with conditions may share a place, with one that takes the remaining draws.
+        claims = [
+            (site.place, site.selector.key)
+            for sites in self.sites.values()
+            for site in [site for site in sites if not site.selector.conditional] or sites[:1]
+        ]
         claims += [
             (place, f'the constant "{name}"')
-            for name, places in self.constants.items()
-            for place in places
+            for name, constant in self.constants.items()
+            for place in constant.places
+            if not constant.keys
         ]
         for index, (place, key) in enumerate(claims):
             around = {place, *place.ancestors()}
@@ -90,7 +134,8 @@ class Program:
                 if other in around:
                     raise InputError(
                         f'{key} and {other_key} both select "{place.text}" ({place.where}). Narrow '
-                        'one of them with "function", "assigned_to" or "nth".'
+                        'one of them with "function", "assigned_to", "nth", "called_from" or '
+                        '"instance".'
                     )
 
     def _compile(self, source: Source) -> CodeType:
@@ -104,12 +149,19 @@ class Program:
                 node = copies[place.node]
                 changes[node] = _filled(template, node, changes.get(node, node))
 
-        for number, site in enumerate(self.replaced):
-            again = f"lambda: {site.place.text}" if _repeatable(site.place) else None
-            change(site.place, f"{HOOK}.sites[{number}].instead_of(..., {again})")
-        for name, places in self.constants.items():
-            for place in places:
-                change(place, f"{HOOK}.constant({name!r})")
+        for number, place in enumerate(self.sites):
+            again = f"lambda: {place.text}" if _repeatable(place) else None
+            change(place, f"{HOOK}.sites[{number}].instead_of(..., {again})")
+        # An item is set after the whole that it belongs to.
+        for name, constant in sorted(self.constants.items(), key=lambda c: len(c[1].keys)):
+            for place in (place for place in constant.places if place.source is source):
+                if isinstance(place.node, ast.arg):
+                    function = copies[list(place.ancestors())[1].node]
+                    _override(function, place.node.arg, f"{HOOK}.constant({name!r})")
+                elif constant.keys:
+                    change(place, f"{HOOK}.within({name!r}, ...)")
+                else:
+                    change(place, f"{HOOK}.constant({name!r})")
         for place in self.kept:
             change(place, f"{HOOK}.kept({HOOK}.keep(), ..., {seeds_globally(place)})")
         for place in self.outputs.functions if source is self.sources.main else ():
@@ -120,7 +172,7 @@ class Program:
                 code: CodeType = compile(tree, source.path, "exec", dont_inherit=True)
         except SyntaxError as error:
             raise InputError(
-                f"{source.label}, line {error.lineno} is not valid Python: {error.msg}."
+                f"{source.where(error.lineno or 1)} is not valid Python: {error.msg}."
             ) from None
         return code
 
@@ -130,10 +182,16 @@ def seeds_globally(place: Place) -> bool:
     return called(place.node) in ("seed", "random_seed", "Environment", "App")
 
 
+def _unstarted(sources: Sources) -> str:
+    if starts_itself(sources) or not (calls := entries(sources)):
+        return ""
+    return f" Nothing in the script starts the model, so add call = {quoted(calls[0].text)} too."
+
+
 def _selectors(replace: Mapping[str, Any]) -> list[tuple[str, Selector]]:
     found = []
     for name, given in replace.items():
-        if not (selectors := Selector.read(f"replace.{name}", given)):
+        if not (selectors := Selector.read(f"replace.{name}", given, conditions=True)):
             raise InputError(f"replace.{name} is an empty list. Name the expression to replace.")
         found += [(name, selector) for selector in selectors]
     return found
@@ -142,7 +200,9 @@ def _selectors(replace: Mapping[str, Any]) -> list[tuple[str, Selector]]:
 def _replaced(selectors: list[tuple[str, Selector]], sources: Sources) -> list[Replaced]:
     # Two selectors of one input may well find the same place.
     sites = {
-        (name, place): Replaced(name, place, selector)
+        (name, place, repr(selector.called_from), selector.instance): Replaced(
+            name, place, selector, Condition(selector, sources)
+        )
         for name, selector in selectors
         for place in selector.find(sources)
     }
@@ -187,6 +247,12 @@ class _Changer(ast.NodeTransformer):
     def visit(self, node: ast.AST) -> Any:
         self.generic_visit(node)
         return self._changes.get(node, node)
+
+
+def _override(function: ast.FunctionDef, parameter: str, template: str) -> None:
+    target = ast.Name(parameter, ast.Store())
+    start = 1 if ast.get_docstring(function) else 0
+    function.body.insert(start, ast.Assign([target], _filled(template, function, None)))
 
 
 def _capture_locals(function: ast.FunctionDef) -> None:

@@ -20,6 +20,7 @@ _SHOWING = {
     ],
     "matplotlib.animation": ["Animation.save"],
     "plotly.io": ["show"],
+    "webbrowser": ["open"],
 }
 
 
@@ -46,18 +47,18 @@ class Transcript(io.TextIOWrapper):
 
 class Quiet:
     def __init__(self, undo: ExitStack) -> None:
-        self.stdout, self._stderr = Transcript(), Transcript()
+        self.stdout, self.stderr = Transcript(), Transcript()
         when_imported(undo, {name: partial(_hide, undo) for name in _SHOWING})
 
     @contextmanager
-    def run(self) -> Iterator[None]:
+    def run(self, stdin: str) -> Iterator[None]:
         with ExitStack() as undo:
             # The progress bar is drawn from another thread, to whatever this attribute names.
-            self._stderr.rich_proxied_file = getattr(sys.stderr, "rich_proxied_file", sys.stderr)
+            self.stderr.rich_proxied_file = getattr(sys.stderr, "rich_proxied_file", sys.stderr)
             replace(undo, sys, "stdout", self.stdout)
-            replace(undo, sys, "stderr", self._stderr)
-            replace(undo, sys, "stdin", io.StringIO())
-            undo.callback(self._stderr.take)
+            replace(undo, sys, "stderr", self.stderr)
+            replace(undo, sys, "stdin", io.StringIO(stdin))
+            undo.callback(self.stderr.take)
             # A script's own filters must not hide simrisk's warnings afterwards.
             undo.enter_context(warnings.catch_warnings(action="ignore"))
             _silence_logging(undo)

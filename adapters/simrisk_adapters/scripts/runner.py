@@ -2,44 +2,91 @@
 
 import random
 import sys
+import traceback
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from copy import deepcopy
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
+from types import FrameType
 from typing import Any
 
 import numpy as np
 
 from simrisk.plugin import Run, SimulatorError
 from simrisk_adapters.python import seeds
+from simrisk_adapters.python.generators import seed_by_run
 from simrisk_adapters.python.isolation import Isolation
-from simrisk_adapters.scripts.audit import Audit
+from simrisk_adapters.scripts import configuration
 from simrisk_adapters.scripts.clock import Clock, TimeUp
-from simrisk_adapters.scripts.generators import seed_by_run
 from simrisk_adapters.scripts.modules import Modules
-from simrisk_adapters.scripts.program import Program, Replaced, Settings
+from simrisk_adapters.scripts.outputs import HOOK
+from simrisk_adapters.scripts.program import Program, Settings
 from simrisk_adapters.scripts.quiet import Quiet
-from simrisk_adapters.scripts.sites import Site
+from simrisk_adapters.scripts.resources import Resources
+from simrisk_adapters.scripts.sites import Observer, Site, WatchedSite
 
-MakeSite = Callable[[Replaced, Run], Site]
+_ARGS = 'If it needs arguments, give them under [simulator], as in args = ["--days", "5"].'
+
+
+class Trial(Observer):
+    """An observer of a whole run, as checks and drafts need. This one changes nothing."""
+
+    def begin(self, program: Program, undo: ExitStack) -> None:
+        """Prepare for the run. ``undo`` is closed after it."""
+
+    def constant(self, name: str, value: object, frame: FrameType) -> object:
+        """Return what a constant is to be set to."""
+        return value
+
+    def end(self, program: Program, namespace: dict[str, Any], stdout: str) -> Any:
+        """Return the outputs, given the script's globals."""
+        return program.outputs.read(namespace, stdout)
 
 
 class Hooks:
     """The object that the rewritten code calls during one run."""
 
-    def __init__(self, program: Program, run: Run, site: MakeSite, undo: ExitStack) -> None:
+    def __init__(self, program: Program, run: Run, trial: Trial | None, undo: ExitStack) -> None:
         with seeds.suspended():  # the engine's own generators
             list(run.inputs.values())
-        self.sites = [site(replaced, run) for replaced in program.replaced]
-        self.constants_set: set[str] = set()
+        self.sites = [
+            WatchedSite(place, replaced, run, program.callers, trial or Observer())
+            if trial or any(each.selector.conditional for each in replaced)
+            else Site(replaced, run)
+            for place, replaced in program.sites.items()
+        ]
+        if trial or any(each.selector.called_from for each in program.replaced):
+            program.callers.watch(undo)
+        self.resources = Resources()
+        if program.outputs.need_resources:
+            self.resources.watch(program.callers, undo)
+        self.locals: defaultdict[str, list[dict[str, Any]]] = defaultdict(list)
+        """The variables of some functions, each time that they ended."""
+        self.files_read: set[Path] = set()
         self._values = program.values | program.option_values(run.options)
-        self._locals: defaultdict[str, list[dict[str, Any]]] = defaultdict(list)
-        self._undo = undo
+        self._constants, self._trial, self._undo = program.constants, trial, undo
+        self._serve_files()
+
+    def _serve_files(self) -> None:
+        changes = defaultdict(list)
+        for name, constant in self._constants.items():
+            if constant.file:
+                changes[constant.file].append((constant.keys, self._values[name]))
+        if changes:
+            texts = {path: configuration.as_changed(path, each) for path, each in changes.items()}
+            configuration.serve(texts, self.files_read, self._undo)
 
     def constant(self, name: str) -> Any:
-        self.constants_set.add(name)
-        return deepcopy(self._values[name])
+        value = deepcopy(self._values[name])
+        return self._trial.constant(name, value, sys._getframe(1)) if self._trial else value
+
+    def within(self, name: str, holder: object) -> Any:
+        keys, value = self._constants[name].keys, deepcopy(self._values[name])
+        value = self._trial.constant(name, value, sys._getframe(1)) if self._trial else value
+        return configuration.changed(f'The constant "{name}"', holder, keys, value)
 
     def keep(self) -> ExitStack:
         """Let seeds mean what they say, until `kept` is called after the expression."""
@@ -55,10 +102,10 @@ class Hooks:
         return value
 
     def returned(self, function: str) -> None:
-        self._locals[function].append(dict(sys._getframe(1).f_locals))
+        self.locals[function].append(dict(sys._getframe(1).f_locals))
 
     def variable(self, function: str, name: str) -> Any:
-        calls = self._locals[function]
+        calls = self.locals[function]
         if len(calls) != 1:
             raise LookupError(
                 f"{function} ended {len(calls):,} times in this run, and its variables can be read "
@@ -68,72 +115,87 @@ class Hooks:
 
 
 class Runner:
+    """A maker of runs of one script."""
+
     def __init__(self, settings: Settings, isolation: Isolation, undo: ExitStack) -> None:
-        self._settings = settings
+        self.settings = settings
         self._isolation = isolation
         self._quiet = Quiet(undo)
-        self._clock = Clock(settings.until, undo)
+        self.clock = Clock(settings.until, undo)
         seed_by_run(undo)
         self._loaded: dict[str, tuple[Program, Modules]] = {}
+        self._imported = False
 
-    def __call__(self, run: Run) -> Any:
+    def loaded(self, run: Run, without: str | None = None) -> tuple[Program, Modules]:
+        """Return the model as rewritten for a run, leaving one of the constants out if asked."""
         # Options set constants, so the rewriting depends on their names.
-        key = repr(_names(run.options))
+        key = repr((_names(run.options), without))
         if key not in self._loaded:
-            program = Program(self._settings, run.options)
-            self._loaded[key] = program, Modules(program)
-        program, modules = self._loaded[key]
-        audit = Audit(program, self._clock) if run.checking else None
+            settings = self.settings
+            if without:
+                values = self.loaded(run)[0].values
+                settings = replace(
+                    settings, constants={n: values[n] for n in {*values} - {without}}
+                )
+            program = Program(settings, run.options)
+            self._loaded[key] = program, Modules(program, settings.args)
+        return self._loaded[key]
 
-        def attempt(site: MakeSite) -> Any:
-            run.rewind()
-            with self._quiet.run():
-                return self._isolation.call(partial(self._once, program, modules, site, audit), run)
+    def __call__(self, run: Run, trial: Trial | None = None) -> Any:
+        outputs = self.attempt(run, trial)
+        # An import can take seeds and draws, which would set this run apart from the rest.
+        return self.attempt(run, trial) if self._imported else outputs
 
-        if audit and program.replaced:
-            # Measuring disturbs the model, so it has a run to itself. A real fault will recur.
-            with suppress(Exception):
-                attempt(audit.measuring)
-        outputs = attempt(audit.watching if audit else Site)
-        if modules.loaded_libraries:
-            # An import can take seeds and draws, which would set this run apart from the rest.
-            outputs = attempt(audit.watching if audit else Site)
-        if audit:
-            audit.report(run, modules.unsearched)
-        return outputs
+    def attempt(self, run: Run, trial: Trial | None = None, without: str | None = None) -> Any:
+        """Make a run from its start, and return its outputs."""
+        program, modules = self.loaded(run, without)
+        run.rewind()
+        try:
+            with self._quiet.run(self.settings.stdin):
+                return self._isolation.call(partial(self._once, program, modules, trial), run)
+        finally:
+            self._imported = modules.loaded_libraries
 
-    def _once(
-        self, program: Program, modules: Modules, site: MakeSite, audit: Audit | None, run: Run
-    ) -> Any:
+    def _once(self, program: Program, modules: Modules, trial: Trial | None, run: Run) -> Any:
         with ExitStack() as undo:
-            hooks = Hooks(program, run, site, undo)
-            if audit:
-                audit.begin(hooks.sites, hooks.constants_set, undo)
-            undo.callback(self._clock.reset)
+            hooks = Hooks(program, run, trial, undo)
+            undo.callback(self.clock.reset)
+            if trial:
+                trial.begin(program, undo)
             undo.enter_context(modules.fresh(hooks))
             self._quiet.stdout.take()
-            with _may_end_early():
+            sys.stdin.seek(0)
+            with self._may_end_early():
                 modules.execute()
             if program.call:
                 modules.namespace["this_run"] = run
-                with _may_end_early():
+                with self._may_end_early():
                     exec(program.call, modules.namespace)
-            namespace = modules.namespace | {"this_run": run}
-            return program.outputs.read(namespace, self._quiet.stdout.take())
+            namespace = modules.namespace | {"this_run": run, HOOK: hooks}
+            return (trial or Trial()).end(program, namespace, self._quiet.stdout.take())
 
-
-@contextmanager
-def _may_end_early() -> Iterator[None]:
-    """Let a script end by ``sys.exit(0)``, or by running out of time."""
-    try:
-        with suppress(TimeUp):
-            yield
-    except SystemExit as error:
-        if error.code not in (None, 0):
+    @contextmanager
+    def _may_end_early(self) -> Iterator[None]:
+        """Let a script end by ``sys.exit(0)`` or by running out of time, and explain its needs."""
+        try:
+            with suppress(TimeUp):
+                yield
+        except SystemExit as error:
+            if error.code not in (None, 0):
+                said = "".join(f" ({line})" for line in self._quiet.stderr.take().splitlines()[-1:])
+                raise SimulatorError(
+                    f"The script exited with {error.code!r}{said}. {_ARGS}"
+                ) from error
+        except EOFError as error:
+            prompt = self._quiet.stdout.take().rpartition("\n")[2].strip()
             raise SimulatorError(
-                f"The script exited with {error.code!r}. It is run without arguments; if it needs "
-                'some, start it with call, as in call = "main(days=5)".'
+                f"The script asked for a typed answer ({prompt!r:.100}), and had none left. Give "
+                'its answers in order under [simulator], as in stdin = ["8", "yes"].'
             ) from error
+        except (IndexError, ValueError) as error:
+            if "argv" not in (traceback.extract_tb(error.__traceback__)[-1].line or ""):
+                raise
+            raise SimulatorError(f"The script could not read its command line. {_ARGS}") from error
 
 
 def _names(options: dict[str, Any]) -> list[Any]:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import shlex
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 from simrisk.plugin import InputError, Run, fingerprint_of, positive
 from simrisk_adapters.python.isolation import Isolation
 from simrisk_adapters.python.simulator import PythonSimulator
+from simrisk_adapters.scripts.checks.audit import audited
 from simrisk_adapters.scripts.program import Program, Settings
 from simrisk_adapters.scripts.runner import Runner
 from simrisk_adapters.settings import checked
@@ -26,10 +28,11 @@ class Script(PythonSimulator):
     Parameters
     ----------
     script
-        A file, or the name of an installed module.
+        A Python file, a notebook, or the name of an installed module.
     replace
         For each input, the expressions that it replaces: their text, a dict with ``expression`` or
-        ``assigned_to`` and optionally ``function``, ``file`` and ``nth``, or a list of those.
+        ``assigned_to`` and optionally ``function``, ``file``, ``nth``, ``called_from`` and
+        ``instance``, or a list of those.
     constants
         Values to assign in place of the model's own, by name. A run's options do the same.
     outputs
@@ -41,6 +44,10 @@ class Script(PythonSimulator):
         Expressions whose fixed seeds are deliberate, selected as for ``replace``.
     until
         The simulated time after which a SimPy or salabim model is stopped.
+    args
+        The script's command-line arguments: a list, or one text as typed.
+    stdin
+        Its typed answers: a list, or one text with a line for each.
     folder
         What paths are relative to.
 
@@ -60,6 +67,8 @@ class Script(PythonSimulator):
         call: str | None = None,
         keep_seeds: Selection = (),
         until: float | None = None,
+        args: str | Sequence[object] = (),
+        stdin: str | Sequence[object] = (),
         folder: str | os.PathLike[str] = ".",
     ) -> None:
         if not isinstance(script, str | os.PathLike):
@@ -73,11 +82,14 @@ class Script(PythonSimulator):
             call,
             keep_seeds,
             None if until is None else positive("until", until),
+            _texts("args", args, shlex.split),
+            "".join(f"{line}\n" for line in _texts("stdin", stdin, str.splitlines)),
         )
         Program(self._settings, {})  # finds mistakes before any time is spent on the study
 
     def _load(self, isolation: Isolation, undo: ExitStack) -> Callable[[Run], Any]:
-        return Runner(self._settings, isolation, undo)
+        runner = Runner(self._settings, isolation, undo)
+        return lambda run: audited(runner, run) if run.checking else runner(run)
 
     def model_files(self) -> dict[str, Path]:
         return {source.label: source.path for source in Program(self._settings, {}).sources}
@@ -90,9 +102,23 @@ class Script(PythonSimulator):
 
     def fingerprint(self) -> dict[str, str]:
         keys = vars(self._settings) | {"script": Path(self._settings.script).name}
-        del keys["folder"]
+        for key in ("folder", "args", "stdin", "surveying"):
+            if key == "folder" or not keys[key]:  # a store may be older than these settings
+                del keys[key]
         return fingerprint_of(keys) | super().fingerprint()
 
 
 def _table(key: str, given: Mapping[str, Any] | None, example: str) -> dict[str, Any]:
     return {} if given is None else dict(checked(key, given, Mapping[str, Any], f"{{ {example} }}"))
+
+
+def _texts(key: str, given: object, split: Callable[[str], list[str]]) -> list[str]:
+    if isinstance(given, str):
+        try:
+            return split(given)
+        except ValueError as error:
+            raise InputError(f"{key} cannot be split into words: {error}. Give a list.") from None
+    items = given if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(item, str | int | float | os.PathLike) for item in items):
+        raise InputError(f'{key} is {given!r:.80}. Give a list, as in {key} = ["8", "yes"].')
+    return list(map(str, items))

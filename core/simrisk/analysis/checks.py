@@ -1,10 +1,14 @@
 """What the check runs show."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
+from simrisk.analysis.outcomes import Outcomes
 from simrisk.designs.check import CheckDesign
 from simrisk.designs.runs import Outcome
+
+_FEWEST_TWINS = 5
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,25 @@ def reaches(name: str, design: CheckDesign, outcomes: Mapping[str, Outcome]) -> 
         f'The input "{name}" did not change the output in a trial run. Check that the simulator '
         "uses its parameters, and not values of its own.",
     )
+
+
+def unreached(output: str, outcomes: Outcomes, replayed: bool) -> bool:
+    """Tell whether an output varies with the seed, but on no seed changed with the inputs."""
+    values: defaultdict[int, list[float]] = defaultdict(list)
+    traces: defaultdict[int, set[int | None]] = defaultdict(set)
+    moved = set()
+    for run, spec in outcomes.specs.items():
+        values[spec.seed].append(outcomes[run].outputs[output])
+        traces[spec.seed].add(spec.trace)
+        moved |= set() if spec.nominal else {spec.seed}
+    distinct = len({each[0] for each in values.values()})
+    if distinct == 1 or any(len(set(each)) > 1 for each in values.values()):
+        return False
+    if replayed:  # one seed tries two cycles, which shows nothing if equal values are common
+        return distinct > len(values) / 2 and any(len(each) > 1 for each in traces.values())
+    # A rare event is the same on most seeds anyway, so those show nothing.
+    tried = Counter(values[seed][0] for seed in moved if len(values[seed]) > 1)
+    return tried.total() - max(tried.values(), default=0) >= _FEWEST_TWINS
 
 
 def all_checks(

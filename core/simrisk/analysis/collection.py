@@ -70,7 +70,7 @@ class Forecast:
     def _shrinkage(self, multiples: Mapping[str, float]) -> float:
         now = self.contributions
         if not any(now.values()):
-            return 1 / math.sqrt(min(multiples.get(name, 1.0) for name in self.inputs))
+            return 1 / math.sqrt(min((multiples.get(n, 1.0) for n in self.inputs), default=1.0))
         then = {name: variance / multiples.get(name, 1.0) for name, variance in now.items()}
         freedom = {name: fitted.degrees_of_freedom for name, fitted in self.inputs.items()}
         grown = {name: (df + 1) * multiples.get(name, 1.0) - 1 for name, df in freedom.items()}

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from simrisk.analysis.bias import Bias
-from simrisk.analysis.checks import reaches, repeats
+from simrisk.analysis.checks import reaches, repeats, unreached
 from simrisk.analysis.collection import Advice, Forecast
 from simrisk.analysis.days import DayContribution, day_contributions
 from simrisk.analysis.estimate import Estimate
@@ -23,6 +23,10 @@ from simrisk.numerics import Floats
 
 _RARE = 10
 _SLIGHT = 0.02  # an input with less of the variance does not pass its caveats on
+_UNREACHED = Caveat(
+    "does not respond to any input: on the same seed, no input affects it. So it tells nothing of "
+    "your data. Check that the model computes it from the inputs, and does not overwrite it."
+)
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,11 @@ class OutputResult:
     """The days whose data cause most of it, largest first, where error is counted by day."""
     caveats: list[str]
     """The known reasons why the interval may not hold."""
+
+    @property
+    def unaffected(self) -> bool:
+        """Whether no input's error was found to affect it at all."""
+        return self.input_variance == self.input_variance_se == 0
 
 
 def forecast(
@@ -108,18 +117,25 @@ class Findings:
         ends = max(interval.low, floor), min(interval.high, ceiling)
         ends = min(ends[0], mean), max(ends[1], mean)
         usual = max(mean - margin, floor, ends[0]), min(mean + margin, ceiling, ends[1])
+        used = [self.inputs[name] for name in self._used]
+        replayed = any(fit.kind == "arrivals" and fit.process == "replay" for fit in used)
+        if apart := unreached(output, self.outcomes, replayed):
+            variance = InputVariance(0.0, 0.0, {}, {}, math.inf)
         contributions = {}
         if variance.by_input is not None:
             contributions = {name: variance.by_input.get(name, 0.0) for name in self.inputs}
         of_days = sum(share for name, share in sorted(contributions.items()) if name in self.by_day)
+        doubts: list[str] = []
         if difference and not everywhere.any():
-            doubts = []
             self.general.append(
                 f'The difference "{output}" is 0 in every run. Check that the model reads the '
                 "options in which the scenarios differ."
             )
+        elif apart:
+            doubts = [] if difference else [_UNREACHED]
         else:
             doubts = [*self._doubts(output, everywhere, variance, bias, interval), *estimate.doubts]
+        advice = forecast(self.inputs, contributions, mean, ends, usual).advice()
         for doubt in doubts:
             self._doubted.setdefault(doubt, []).append(f'"{output}"')
         self.outputs[output] = OutputResult(
@@ -135,7 +151,7 @@ class Findings:
             contributions_se={name: variance.errors.get(name, 0.0) for name in contributions},
             interval_contributions=variance.by_interval,
             bias=bias,
-            advice=forecast(self.inputs, contributions, mean, ends, usual).advice(),
+            advice=replace(advice, more_runs_help=False) if apart else advice,
             day_contributions=day_contributions(
                 estimate.day_influences, of_days, mean, (floor, ceiling)
             ),
@@ -210,7 +226,9 @@ class Findings:
                 f"and the interval is cautious. A budget of about {_round_up(factor * runs):,} "
                 "should measure it, if it is not nil."
             )
-        elif variance.total == 0 and not (interval.doubt or (bias and bias.estimate)):
+        elif (
+            self.inputs and variance.total == 0 and not (interval.doubt or (bias and bias.estimate))
+        ):
             yield "does not respond to any input, so its interval counts replication noise alone."
         if interval.doubt:
             yield f"has a cautious, approximate interval, because {interval.doubt}."

@@ -19,6 +19,8 @@ class Outcomes(dict[str, Outcome]):
         super().__init__()
         self.failed: set[str] = set()
         """Runs that were given up. A design is analysed without them or their partners."""
+        self.specs: dict[str, RunSpec] = {}
+        """The runs that succeeded."""
 
     @property
     def spent(self) -> int:

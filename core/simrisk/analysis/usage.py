@@ -15,6 +15,11 @@ _OUT_OF_STEP = 0.05  # the share by which the draws of joint inputs may differ i
 def usage_doubts(inputs: Mapping[str, FittedInput], outcomes: Outcomes) -> Iterator[str]:
     """Yield a caveat for each input that went unused, or was used in a way that loses its shape."""
     used = outcomes.used(inputs)
+    if not inputs:
+        yield Caveat(
+            "No input is fitted to data yet, so the interval counts replication noise alone. Add a "
+            "section such as [inputs.service] for each draw that you have data for."
+        )
     for name in inputs:
         if name not in used:
             text = (

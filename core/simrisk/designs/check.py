@@ -1,6 +1,6 @@
 """A few runs that show whether a simulator is wired up."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,10 +22,17 @@ class CheckDesign:
     base: RunSpec
     probes: Mapping[str, RunSpec]
     """For each input, ``base`` with that input alone shifted."""
+    other_cycle: Sequence[RunSpec] = ()
+    """If cycles are replayed, ``base`` on another."""
+
+    @property
+    def extra(self) -> list[RunSpec]:
+        """The runs that are not nominal ones too."""
+        return [self.repeat, *self.probes.values(), *self.other_cycle]
 
     @property
     def runs(self) -> list[RunSpec]:
-        return [self.repeat, self.other, self.base, *self.probes.values()]
+        return [self.repeat, self.other, self.base, *self.probes.values(), *self.other_cycle]
 
 
 def check_runs(space: Space, seed: int, *, probe: bool, lap: int = 0) -> CheckDesign:
@@ -35,4 +42,5 @@ def check_runs(space: Space, seed: int, *, probe: bool, lap: int = 0) -> CheckDe
         shift = np.full(fitted.dimension, _PROBE / fitted.dimension**0.5)
         shifts = space.split(np.zeros(space.dimension)) | {name: shift}
         probes[name] = replace(base, id=f"check-input-{number}", shifts=shifts)
-    return CheckDesign(replace(base, id=REPEAT), other, base, probes)
+    cycle = [replace(base, id="check-cycle", trace=other.trace)] if lap and probe else []
+    return CheckDesign(replace(base, id=REPEAT), other, base, probes, cycle)

@@ -26,6 +26,8 @@ class RunSpec:
     options: Mapping[str, Any] = field(default_factory=lambda: _NONE)
     trace: int | None = None
     """The number of the sequence of observed cycles to replay, if the study replays any."""
+    baseline: Mapping[str, Any] | None = None
+    """In a scenario's checking run, the options with which its own are compared."""
 
     @property
     def nominal(self) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Generic, Literal, Self, TypeVar
 
 import numpy as np
@@ -138,6 +139,12 @@ class FittedDistribution(_Fit[Values]):
     def degrees_of_freedom(self) -> float:
         return len(self.by_day.days) - 1 if self.by_day else self.error.degrees_of_freedom
 
+    @cached_property
+    def least_whole(self) -> int | None:
+        """The least of the values, if there are some and all are whole."""
+        values = self.values
+        return int(values.min()) if len(values) and (values == values.round()).all() else None
+
     def on_days(self, days: Labels) -> Self:
         """Return a copy that knows each value's day, and counts its error by day if it can."""
         other, count = copy(self), len(np.unique(days))
@@ -167,7 +174,7 @@ class FittedDistribution(_Fit[Values]):
     def as_released(self) -> Self:
         """Return the fit under the defaults of version 0.1, for a study that began with those."""
         other = copy(self._refitted(released=True))
-        other.by_day = None
+        other.by_day = other.least_whole = None
         return other
 
     def _refitted(self, **settings: bool) -> Self:

@@ -55,7 +55,7 @@ def _stages(
 
     first = next(method := begin(opening))
     # The check rides on the first stage, which spares a round trip when runs are made by hand.
-    yield {"check": [check.repeat, *check.probes.values()], **first}
+    yield {"check": check.extra, **first}
     if any(f.kind == "arrivals" and f.method.substitute for f in plan.inputs.values()):
         inputs = settled(plan.inputs, outcomes, first["nominal"])
         _check_budget(plan := replace(plan, inputs=inputs, replications=len(first["nominal"])))

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from simrisk.designs.check import REPEAT
 from simrisk.designs.runs import Outcome, RunSpec, Use
 from simrisk.errors import InputError
 
@@ -39,6 +40,8 @@ class Scenarios:
         """Copy the run for each scenario. The copies are numbered, as a name could be any text."""
         if not self.named and not self.options[""]:
             return [run]
+        if self.named and run.id == REPEAT:
+            run = replace(run, baseline=self.options[self.baseline])
         return [
             replace(run, id=f"{run.id}-s{number}" if self.named else run.id, options=options)
             for number, options in enumerate(self.options.values(), 1)

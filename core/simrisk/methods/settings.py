@@ -15,6 +15,10 @@ from simrisk.methods.processes import as_published
 _BIAS_METHODS = ("mirrored", "ccd", "none")
 
 
+class NoInputs(dict[str, FittedInput]):
+    """The inputs of a drafted study that has no data yet. A plain empty dict is a mistake."""
+
+
 def checked_plan(
     inputs: object,
     *,
@@ -69,7 +73,7 @@ def whole(key: str, value: object) -> int:
 
 def _inputs(inputs: object) -> dict[str, FittedInput]:
     example = '{"service": simrisk.fit_distribution(durations)}'
-    if not isinstance(inputs, Mapping) or not inputs:
+    if not isinstance(inputs, Mapping) or not (inputs or isinstance(inputs, NoInputs)):
         raise InputError(f"inputs must be a dict of one or more fitted inputs, such as {example}.")
     inputs = {
         name: held_fixed(given) if is_frozen(given) else given for name, given in inputs.items()

@@ -52,7 +52,7 @@ def describe_input(fitted: FittedInput) -> str:
         said.append(f"drawn with an autocorrelation of {fitted.model.correlation:.2f}")
     if fitted.joint_with:
         said.append(f"drawn jointly with {' and '.join(fitted.joint_with)}")
-    whole = not (unit or fitted.observed.counts) and (fitted.values == fitted.values.round()).all()
+    whole = not (unit or fitted.observed.counts) and fitted.least_whole is not None
     if whole and fitted.has_rivals:
         said.append('taken as measurements though whole (for counts, try "negative-binomial")')
     return ", ".join(said)

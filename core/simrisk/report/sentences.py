@@ -47,8 +47,9 @@ def statements(output: OutputResult, inputs: Mapping[str, FittedInput]) -> dict[
     comparison = "; ".join(filter(None, ["replication noise alone", understatement(output)]))
     standing = "but may not hold" if output.caveats else "quote this"
     honest = span(output, output.interval)
+    counted = "no input adds to it" if output.unaffected else "counts the error in the inputs too"
     return {
-        "95% interval": f"{honest} (counts the error in the inputs too; {standing})",
+        "95% interval": f"{honest} ({counted}; {standing})",
         "Usual interval": f"{span(output, output.replication_interval)} ({comparison})",
         "Error from": _sources(output),
         "By day": _largest_day(output, inputs),
@@ -149,7 +150,7 @@ def plain_answer(output: OutputResult) -> list[str]:
             f"The main reason is limited data on {name} ({percent(share)} of the uncertainty)."
             + _near_ties(output, name)
         )
-    else:
+    elif not output.unaffected:
         said.append("More simulation runs would narrow that.")
     if (bias := output.bias) and bias.verdict == "relevant":
         said.append(
@@ -159,6 +160,8 @@ def plain_answer(output: OutputResult) -> list[str]:
 
 
 def _advice(output: OutputResult, inputs: Mapping[str, FittedInput]) -> str:
+    if output.unaffected:
+        return "No fitted input affects it, so there are no data to collect."
     if output.input_variance <= max(output.simulation_variance, 2 * output.input_variance_se):
         return "Raise the budget: simulation noise is the limit, not the data."
     advice, width = output.advice, _width(output.interval)

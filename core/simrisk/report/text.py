@@ -24,15 +24,18 @@ def plain(text: str) -> str:
 
 
 def paragraph(lead: str, text: str) -> str:
-    """Wrap ``text``, hanging it from ``lead``."""
-    return textwrap.fill(
-        text,
+    """Wrap ``text``, hanging it from ``lead``. Indented lines are for pasting, and stay whole."""
+    prose, *verbatim = text.split("\n  ")
+    indent = " " * len(lead)
+    wrapped = textwrap.fill(
+        prose,
         _WIDTH,
         initial_indent=lead,
-        subsequent_indent=" " * len(lead),
+        subsequent_indent=indent,
         break_long_words=False,
         break_on_hyphens=False,
     )
+    return f"\n{indent}  ".join([wrapped, *verbatim])
 
 
 def duration(seconds: float) -> str:

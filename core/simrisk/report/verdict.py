@@ -53,7 +53,7 @@ def _warnings(warnings: Sequence[str]) -> list[str]:
 
 
 def _inputs(inputs: Mapping[str, FittedInput], *, parameters: bool = False) -> str:
-    lines, before = ["Inputs"], None
+    lines, before = ["Inputs" if inputs else "Inputs: none yet"], None
     for name, fitted in inputs.items():
         lines.append(paragraph("  ", f"{name}: {describe_input(fitted)}"))
         lines += [paragraph("    ", text) for text in describe_cycles(fitted)]

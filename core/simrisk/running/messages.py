@@ -39,8 +39,9 @@ def pack_model(simulator: Simulator, inputs: Mapping[str, FittedInput]) -> bytes
 
 def pack_specs(specs: Iterable[RunSpec]) -> bytes:
     rows = [
-        (s.id, s.seed, {n: x.tolist() for n, x in s.shifts.items()}, s.resample, s.options, s.trace)
+        (s.id, s.seed, shifts, s.resample, s.options, s.trace, s.baseline)
         for s in specs
+        for shifts in [{name: shift.tolist() for name, shift in s.shifts.items()}]
     ]
     return pack(rows, "The options")
 

@@ -1,7 +1,8 @@
 """The object that a model receives."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy, deepcopy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
@@ -62,6 +63,9 @@ class _ByInput(Mapping[str, T]):
     def __len__(self) -> int:
         return len(self._inputs)
 
+    def __deepcopy__(self, memo: object) -> "_ByInput[T]":
+        return self  # or what a copy went on to make would not be seen
+
 
 class InputState(NamedTuple):
     """An input's model in one run, as plain data. Only arrivals have a ``cycle_length``."""
@@ -70,6 +74,15 @@ class InputState(NamedTuple):
     mean: float
     cycle_length: float | None
     parameters: dict[str, Any]
+
+
+class ValueType(NamedTuple):
+    """The type of an input's data, for a model that needs values of the same."""
+
+    labels: Sequence[str]
+    """If the data were names, those for which 0, 1, 2 and so on stand."""
+    least_whole: int | None
+    """If the data were whole numbers, the least of them."""
 
 
 class Run:
@@ -96,6 +109,14 @@ class Run:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_watch": copy(self._watch)}  # even a shallow copy must be noticed
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Run":
+        """Return the run itself, as for a stream, unless it was asked for and may be sent away."""
+        if self._watch is None:
+            return self
+        other = memo[id(self)] = object.__new__(type(self))
+        vars(other).update(deepcopy(self.__getstate__(), memo))
+        return other
 
     def rewind(self) -> None:
         """For adapters: forget all use of this run, so that the model can start it again."""
@@ -138,6 +159,26 @@ class Run:
         They must not change its outputs.
         """
         return self.id.startswith(REPEAT)
+
+    @property
+    def baseline(self) -> Mapping[str, Any] | None:
+        """For adapters: when `checking` a scenario, the options of the first scenario."""
+        return self._spec.baseline
+
+    def variant(
+        self, *, seed: int | None = None, options: Mapping[str, Any] | None = None
+    ) -> "Run":
+        """For adapters: an unused run like this one, for a check. What it draws is not recorded."""
+        seed = self.seed if seed is None else seed
+        options = self._spec.options if options is None else options
+        return Run(replace(self._spec, seed=seed, options=options), self._fitted)
+
+    def type_of(self, name: str) -> ValueType:
+        """For adapters: say whether an input's data were names or whole numbers."""
+        fitted = self._fitted[name]
+        if fitted.kind == "arrivals":
+            return ValueType((), None)
+        return ValueType(fitted.labels, fitted.least_whole)
 
     def mean_of(self, name: str) -> float:
         """For adapters: an input's mean in this run; for arrivals, the mean gap over a cycle.

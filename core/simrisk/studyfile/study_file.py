@@ -18,6 +18,7 @@ from pydantic import (
 from simrisk.designs.ccd import CCD
 from simrisk.errors import InputError, suggest
 from simrisk.inputs.fitted import FittedInput
+from simrisk.methods.settings import NoInputs
 from simrisk.report.result import Result
 from simrisk.running.plugins import create_simulator
 from simrisk.running.simulator import Simulator
@@ -83,7 +84,8 @@ class StudyFile(Section):
     def _usable(
         cls, inputs: dict[str, InputSection], info: ValidationInfo
     ) -> dict[str, InputSection]:
-        if not inputs:
+        simulator = info.data.get("simulator")
+        if not inputs and not (simulator and "script" in simulator.model_extra):  # as drafted
             raise ValueError("there are none. Add a section such as [inputs.service].")
         for name, section in inputs.items():
             if section.needs_time_unit and info.data.get("time_unit", "invalid") is None:
@@ -150,7 +152,7 @@ class StudyFile(Section):
     def create_study(self, inputs: Mapping[str, FittedInput]) -> Study:
         try:
             return Study(
-                inputs,
+                inputs or NoInputs(),
                 budget=self.budget,
                 seed=self.seed,
                 method=self.method,

@@ -17,6 +17,7 @@ from simrisk.running.failures import describe
 from simrisk.running.run import Run, outcome_of
 from simrisk.running.serial import open_serial
 from simrisk.running.simulator import Simulator
+from simrisk.running.slow_start import slow_start_notice
 from simrisk.running.store import inputs_for
 from simrisk.running.table import existing_store
 from simrisk.study import Study
@@ -49,10 +50,11 @@ class CheckReport:
 def check(study: Study, simulator: Simulator) -> CheckReport:
     """Make the runs with which ``study`` begins, and no more."""
     seconds, outcomes = [], []
-    with open_executor(simulator, study.inputs) as executor:
+    with open_executor(simulator, study.inputs) as executor, slow_start_notice() as has_stopped:
         started = time.perf_counter()
         for outcome in executor.run(study.trial_runs()):
             seconds.append(time.perf_counter() - started)
+            has_stopped()
             study.record(outcome)
             if outcome.error:  # even where the study would allow it
                 raise SimulatorError(f"The simulator failed in run {outcome.id}. {outcome.error}")

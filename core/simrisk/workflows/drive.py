@@ -19,6 +19,7 @@ from simrisk.running.plugins import as_simulator
 from simrisk.running.progress import progress_bar
 from simrisk.running.run import Run
 from simrisk.running.simulator import Simulator
+from simrisk.running.slow_start import slow_start_notice
 from simrisk.study import Study
 from simrisk.workflows.resume import stored
 
@@ -124,10 +125,12 @@ def drive(
             simulator, study.inputs, workers, time_limit=time_limit, scheduler=scheduler
         ) as executor,
         progress_bar(study.budget, study.runs) as show,
+        slow_start_notice(alert or bool(show)) as has_stopped,
     ):
         unchecked = {run.id for run in study.trial_runs()} if alert or show else set()
         while not study.done:
             for outcomes in executor.batches(study.pending()):
+                has_stopped()
                 study.record(*outcomes)
                 if show:
                     show(study.runs)

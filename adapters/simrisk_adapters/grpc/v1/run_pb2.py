@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14simrisk/v1/run.proto\x12\nsimrisk.v1\"{\n\x03Run\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04seed\x18\x02 \x01(\r\x12$\n\x06inputs\x18\x03 \x03(\x0b\x32\x14.simrisk.v1.RunInput\x12\"\n\x07options\x18\x04 \x03(\x0b\x32\x11.simrisk.v1.Field\x12\x10\n\x08\x63hecking\x18\x05 \x01(\x08\"\xab\x01\n\x08RunInput\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0b\n\x03\x66it\x18\x02 \x01(\t\x12)\n\nparameters\x18\x03 \x03(\x0b\x32\x15.simrisk.v1.Parameter\x12\x0c\n\x04mean\x18\x04 \x01(\x01\x12\x19\n\x0c\x63ycle_length\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x08variates\x18\x06 \x03(\x01\x12\r\n\x05whole\x18\x07 \x01(\x08\x42\x0f\n\r_cycle_length\"\\\n\tParameter\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x06number\x18\x02 \x01(\x01H\x00\x12&\n\x07numbers\x18\x03 \x01(\x0b\x32\x13.simrisk.v1.NumbersH\x00\x42\x07\n\x05value\"\x19\n\x07Numbers\x12\x0e\n\x06values\x18\x01 \x03(\x01\"7\n\x05\x46ield\x12\x0c\n\x04name\x18\x01 \x01(\t\x12 \n\x05value\x18\x02 \x01(\x0b\x32\x11.simrisk.v1.Value\"\xb4\x01\n\x05Value\x12\x11\n\x07\x62oolean\x18\x01 \x01(\x08H\x00\x12\x11\n\x07integer\x18\x02 \x01(\x12H\x00\x12\x10\n\x06number\x18\x03 \x01(\x01H\x00\x12\x0e\n\x04text\x18\x04 \x01(\tH\x00\x12%\n\x04list\x18\x05 \x01(\x0b\x32\x15.simrisk.v1.ValueListH\x00\x12\"\n\x05table\x18\x06 \x01(\x0b\x32\x11.simrisk.v1.TableH\x00\x12\x10\n\x06moment\x18\x07 \x01(\tH\x00\x42\x06\n\x04kind\".\n\tValueList\x12!\n\x06values\x18\x01 \x03(\x0b\x32\x11.simrisk.v1.Value\"*\n\x05Table\x12!\n\x06\x66ields\x18\x01 \x03(\x0b\x32\x11.simrisk.v1.Field\"\xb9\x01\n\tRunResult\x12\n\n\x02id\x18\x01 \x01(\t\x12#\n\x07outputs\x18\x02 \x03(\x0b\x32\x12.simrisk.v1.Output\x12\r\n\x05\x65rror\x18\x03 \x01(\t\x12%\n\tshortages\x18\x04 \x03(\x0b\x32\x12.simrisk.v1.Demand\x12 \n\x05usage\x18\x05 \x01(\x0b\x32\x11.simrisk.v1.Usage\x12#\n\x07remarks\x18\x06 \x03(\x0b\x32\x12.simrisk.v1.Remark\"%\n\x06Output\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01\"5\n\x06\x44\x65mand\x12\r\n\x05input\x18\x01 \x01(\t\x12\r\n\x05\x63ount\x18\x02 \x01(\r\x12\r\n\x05until\x18\x03 \x01(\x01\"-\n\x05Usage\x12$\n\x06inputs\x18\x01 \x03(\x0b\x32\x14.simrisk.v1.InputUse\"P\n\x08InputUse\x12\r\n\x05input\x18\x01 \x01(\t\x12\r\n\x05taken\x18\x02 \x01(\r\x12\r\n\x05until\x18\x03 \x01(\x01\x12\x17\n\x0fread_parameters\x18\x04 \x01(\x08\"\'\n\x06Remark\x12\x0c\n\x04text\x18\x01 \x01(\t\x12\x0f\n\x07warning\x18\x02 \x01(\x08\x42\x02P\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14simrisk/v1/run.proto\x12\nsimrisk.v1\"{\n\x03Run\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04seed\x18\x02 \x01(\r\x12$\n\x06inputs\x18\x03 \x03(\x0b\x32\x14.simrisk.v1.RunInput\x12\"\n\x07options\x18\x04 \x03(\x0b\x32\x11.simrisk.v1.Field\x12\x10\n\x08\x63hecking\x18\x05 \x01(\x08\"\xe5\x01\n\x08RunInput\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0b\n\x03\x66it\x18\x02 \x01(\t\x12)\n\nparameters\x18\x03 \x03(\x0b\x32\x15.simrisk.v1.Parameter\x12\x0c\n\x04mean\x18\x04 \x01(\x01\x12\x19\n\x0c\x63ycle_length\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x08variates\x18\x06 \x03(\x01\x12\r\n\x05whole\x18\x07 \x01(\x08\x12\x0e\n\x06labels\x18\x08 \x03(\t\x12\x18\n\x0bleast_whole\x18\t \x01(\x01H\x01\x88\x01\x01\x42\x0f\n\r_cycle_lengthB\x0e\n\x0c_least_whole\"\\\n\tParameter\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x06number\x18\x02 \x01(\x01H\x00\x12&\n\x07numbers\x18\x03 \x01(\x0b\x32\x13.simrisk.v1.NumbersH\x00\x42\x07\n\x05value\"\x19\n\x07Numbers\x12\x0e\n\x06values\x18\x01 \x03(\x01\"7\n\x05\x46ield\x12\x0c\n\x04name\x18\x01 \x01(\t\x12 \n\x05value\x18\x02 \x01(\x0b\x32\x11.simrisk.v1.Value\"\xb4\x01\n\x05Value\x12\x11\n\x07\x62oolean\x18\x01 \x01(\x08H\x00\x12\x11\n\x07integer\x18\x02 \x01(\x12H\x00\x12\x10\n\x06number\x18\x03 \x01(\x01H\x00\x12\x0e\n\x04text\x18\x04 \x01(\tH\x00\x12%\n\x04list\x18\x05 \x01(\x0b\x32\x15.simrisk.v1.ValueListH\x00\x12\"\n\x05table\x18\x06 \x01(\x0b\x32\x11.simrisk.v1.TableH\x00\x12\x10\n\x06moment\x18\x07 \x01(\tH\x00\x42\x06\n\x04kind\".\n\tValueList\x12!\n\x06values\x18\x01 \x03(\x0b\x32\x11.simrisk.v1.Value\"*\n\x05Table\x12!\n\x06\x66ields\x18\x01 \x03(\x0b\x32\x11.simrisk.v1.Field\"\xb9\x01\n\tRunResult\x12\n\n\x02id\x18\x01 \x01(\t\x12#\n\x07outputs\x18\x02 \x03(\x0b\x32\x12.simrisk.v1.Output\x12\r\n\x05\x65rror\x18\x03 \x01(\t\x12%\n\tshortages\x18\x04 \x03(\x0b\x32\x12.simrisk.v1.Demand\x12 \n\x05usage\x18\x05 \x01(\x0b\x32\x11.simrisk.v1.Usage\x12#\n\x07remarks\x18\x06 \x03(\x0b\x32\x12.simrisk.v1.Remark\"%\n\x06Output\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01\"5\n\x06\x44\x65mand\x12\r\n\x05input\x18\x01 \x01(\t\x12\r\n\x05\x63ount\x18\x02 \x01(\r\x12\r\n\x05until\x18\x03 \x01(\x01\"-\n\x05Usage\x12$\n\x06inputs\x18\x01 \x03(\x0b\x32\x14.simrisk.v1.InputUse\"P\n\x08InputUse\x12\r\n\x05input\x18\x01 \x01(\t\x12\r\n\x05taken\x18\x02 \x01(\r\x12\r\n\x05until\x18\x03 \x01(\x01\x12\x17\n\x0fread_parameters\x18\x04 \x01(\x08\"\'\n\x06Remark\x12\x0c\n\x04text\x18\x01 \x01(\t\x12\x0f\n\x07warning\x18\x02 \x01(\x08\x42\x02P\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,29 +35,29 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_RUN']._serialized_start=36
   _globals['_RUN']._serialized_end=159
   _globals['_RUNINPUT']._serialized_start=162
-  _globals['_RUNINPUT']._serialized_end=333
-  _globals['_PARAMETER']._serialized_start=335
-  _globals['_PARAMETER']._serialized_end=427
-  _globals['_NUMBERS']._serialized_start=429
-  _globals['_NUMBERS']._serialized_end=454
-  _globals['_FIELD']._serialized_start=456
-  _globals['_FIELD']._serialized_end=511
-  _globals['_VALUE']._serialized_start=514
-  _globals['_VALUE']._serialized_end=694
-  _globals['_VALUELIST']._serialized_start=696
-  _globals['_VALUELIST']._serialized_end=742
-  _globals['_TABLE']._serialized_start=744
-  _globals['_TABLE']._serialized_end=786
-  _globals['_RUNRESULT']._serialized_start=789
-  _globals['_RUNRESULT']._serialized_end=974
-  _globals['_OUTPUT']._serialized_start=976
-  _globals['_OUTPUT']._serialized_end=1013
-  _globals['_DEMAND']._serialized_start=1015
-  _globals['_DEMAND']._serialized_end=1068
-  _globals['_USAGE']._serialized_start=1070
-  _globals['_USAGE']._serialized_end=1115
-  _globals['_INPUTUSE']._serialized_start=1117
-  _globals['_INPUTUSE']._serialized_end=1197
-  _globals['_REMARK']._serialized_start=1199
-  _globals['_REMARK']._serialized_end=1238
+  _globals['_RUNINPUT']._serialized_end=391
+  _globals['_PARAMETER']._serialized_start=393
+  _globals['_PARAMETER']._serialized_end=485
+  _globals['_NUMBERS']._serialized_start=487
+  _globals['_NUMBERS']._serialized_end=512
+  _globals['_FIELD']._serialized_start=514
+  _globals['_FIELD']._serialized_end=569
+  _globals['_VALUE']._serialized_start=572
+  _globals['_VALUE']._serialized_end=752
+  _globals['_VALUELIST']._serialized_start=754
+  _globals['_VALUELIST']._serialized_end=800
+  _globals['_TABLE']._serialized_start=802
+  _globals['_TABLE']._serialized_end=844
+  _globals['_RUNRESULT']._serialized_start=847
+  _globals['_RUNRESULT']._serialized_end=1032
+  _globals['_OUTPUT']._serialized_start=1034
+  _globals['_OUTPUT']._serialized_end=1071
+  _globals['_DEMAND']._serialized_start=1073
+  _globals['_DEMAND']._serialized_end=1126
+  _globals['_USAGE']._serialized_start=1128
+  _globals['_USAGE']._serialized_end=1173
+  _globals['_INPUTUSE']._serialized_start=1175
+  _globals['_INPUTUSE']._serialized_end=1255
+  _globals['_REMARK']._serialized_start=1257
+  _globals['_REMARK']._serialized_end=1296
 # @@protoc_insertion_point(module_scope)

@@ -83,6 +83,8 @@ class RunInput(_message.Message):
     CYCLE_LENGTH_FIELD_NUMBER: _builtins.int
     VARIATES_FIELD_NUMBER: _builtins.int
     WHOLE_FIELD_NUMBER: _builtins.int
+    LABELS_FIELD_NUMBER: _builtins.int
+    LEAST_WHOLE_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """As in the study, such as "service"."""
     fit: _builtins.str
@@ -93,6 +95,8 @@ class RunInput(_message.Message):
     """Set for arrivals only: the span of time after which their pattern repeats."""
     whole: _builtins.bool
     """Set with the variates if they are counts or codes, which a model may take as integers."""
+    least_whole: _builtins.float
+    """If the data were whole numbers, the least of them. A model that needs integers may then round."""
     @_builtins.property
     def parameters(self) -> _containers.RepeatedCompositeFieldContainer[Global___Parameter]:
         """They change from run to run. `simrisk fit STUDY --json` shows their names."""
@@ -103,12 +107,15 @@ class RunInput(_message.Message):
         with a Demand.
 
         For a distribution they are values, and the nth of joint inputs belong together. For arrivals
-        they are rising times, measured
-        from 0, so a gap is a time minus the one before. All arrivals before some time are known only
-        if the last variate is at or after it.
+        they are rising times, measured from 0, so a gap is a time minus the one before. All arrivals
+        before some time are known only if the last variate is at or after it.
 
         If they run out, never reuse them or end early, which would bias the result. Report a shortage.
         """
+
+    @_builtins.property
+    def labels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """If the data were names, those for which the codes 0, 1, 2 and so on stand."""
 
     def __init__(
         self,
@@ -120,14 +127,21 @@ class RunInput(_message.Message):
         cycle_length: _builtins.float | None = ...,
         variates: _abc.Iterable[_builtins.float] | None = ...,
         whole: _builtins.bool = ...,
+        labels: _abc.Iterable[_builtins.str] | None = ...,
+        least_whole: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_cycle_length", b"_cycle_length", "cycle_length", b"cycle_length"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cycle_length", b"_cycle_length", "_least_whole", b"_least_whole", "cycle_length", b"cycle_length", "least_whole", b"least_whole"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cycle_length", b"_cycle_length", "cycle_length", b"cycle_length", "fit", b"fit", "mean", b"mean", "name", b"name", "parameters", b"parameters", "variates", b"variates", "whole", b"whole"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cycle_length", b"_cycle_length", "_least_whole", b"_least_whole", "cycle_length", b"cycle_length", "fit", b"fit", "labels", b"labels", "least_whole", b"least_whole", "mean", b"mean", "name", b"name", "parameters", b"parameters", "variates", b"variates", "whole", b"whole"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__cycle_length: _TypeAlias = _typing.Literal["cycle_length"]  # noqa: Y015
     _WhichOneofArgType__cycle_length: _TypeAlias = _typing.Literal["_cycle_length", b"_cycle_length"]  # noqa: Y015
+    _WhichOneofReturnType__least_whole: _TypeAlias = _typing.Literal["least_whole"]  # noqa: Y015
+    _WhichOneofArgType__least_whole: _TypeAlias = _typing.Literal["_least_whole", b"_least_whole"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__cycle_length) -> _WhichOneofReturnType__cycle_length | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__least_whole) -> _WhichOneofReturnType__least_whole | None: ...
 
 Global___RunInput: _TypeAlias = RunInput  # noqa: Y015
 

@@ -5,7 +5,7 @@ import math
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, Protocol, overload
+from typing import Any, Protocol, Self, overload
 
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence
@@ -65,6 +65,12 @@ class Stream(ABC):
     def __call__(self) -> float:
         """Take the next value, for simulators that take a function as a sampler."""
         return self.sample()
+
+    def __deepcopy__(self, memo: object = None) -> Self:
+        """Return the stream itself. A copy would repeat its draws, and go unseen."""
+        return self
+
+    __copy__ = __deepcopy__
 
     def times(self, until: float | None = None) -> Floats:
         """Arrival times from 0 to the end of one cycle, or to ``until``. Arrivals only."""

@@ -1,4 +1,4 @@
-"""Guessing from a script's text what its outputs are, and how it is started."""
+"""Guessing from a script's text what its outputs are."""
 
 import ast
 import re
@@ -12,25 +12,6 @@ _SALABIM = {
     "Queue": ("stay", "{}.length_of_stay.mean()"),
     "Monitor": ("mean", "{}.mean()"),
 }
-_SETTING_UP = {"seed", "yieldless", "print", "append", "insert", "basicConfig", "filterwarnings"}
-
-
-def entries(script: Source) -> list[str]:
-    """List calls that would start the model, likeliest first; none if it starts itself."""
-    top = [place.node for place in script.places if not place.scope]
-    functions = [node for node in top if isinstance(node, ast.FunctionDef)]
-    starts = {"run", "step", *(function.name for function in functions)}
-    if any(isinstance(n, ast.For | ast.While) or called(n) in starts for n in top) or any(
-        isinstance(n, ast.Expr) and called(n.value) not in {"", *_SETTING_UP} for n in top
-    ):
-        return []
-    functions.sort(key=lambda f: not any(called(node) == "run" for node in ast.walk(f)))
-    return [f"{function.name}({', '.join(_required(function))})" for function in functions[:4]]
-
-
-def _required(function: ast.FunctionDef) -> list[str]:
-    arguments = [*function.args.posonlyargs, *function.args.args]
-    return [argument.arg for argument in arguments[: len(arguments) - len(function.args.defaults)]]
 
 
 def outputs(sources: Sources, call: str | None) -> Iterator[tuple[str, str]]:

@@ -1,0 +1,1 @@
+"""Drafting a study file from a script's text, or from watching it run."""
