@@ -202,3 +202,15 @@ def test_the_survey_of_a_loop_with_no_end_gives_up(tmp_path, monkeypatch):
     (tmp_path / "model.py").write_text("while True: pass")
     with pytest.raises(InputError, match="did not stop within"):
         survey.survey(Settings("model.py", tmp_path))
+
+
+def test_a_models_own_sampling_function_is_replaced_where_it_is_called(tmp_path):
+    text = """
+        import math, random
+        def exponential_time(rate):
+            u = random.random()
+            return -math.log(u) / rate
+        work = [exponential_time(0.5) - 3 * math.log(random.random()) for _ in range(50)]
+    """
+    selectors = drafted(tmp_path, text)["replace"].values()
+    assert [each["expression"] for each in selectors][1:] == ["exponential_time(0.5)"]

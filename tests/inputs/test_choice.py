@@ -128,3 +128,10 @@ def test_an_empirical_input_that_is_only_read_gives_a_caveat():
     fit = fit_distribution(RNG(0).gamma(2, 1, 100), "empirical")
     output = answer(lambda run: run.rng.exponential(run.parameters["x"]["mean"]), fit)
     assert "as it is empirical" in output.caveats[0]
+
+
+def test_counts_that_vary_too_little_for_poisson_are_not_given_it():
+    fit = fit_distribution(
+        np.tile(np.arange(35, 56), 20)[np.random.default_rng(0).permutation(420)]
+    )
+    assert (fit.fit, fit.warnings) == ("empirical", ())

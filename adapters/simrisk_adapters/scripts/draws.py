@@ -4,7 +4,7 @@ import ast
 import re
 from collections.abc import Iterator
 
-from simrisk_adapters.python.sources import FUNCTIONS, Place, Source, assignments
+from simrisk_adapters.python.sources import FUNCTIONS, Place, Source, Sources, assignments
 
 _UNIFORM = {"random", "rand", "random_sample", "uniform", "Uniform"}
 _METHODS = _UNIFORM | {
@@ -96,13 +96,31 @@ def draws(source: Source) -> Iterator[Place]:
             yield chance(place) or _transformed(place)
 
 
+def calls_of_samplers(sources: Sources) -> Iterator[Place]:
+    """Yield the calls of the model's own functions that turn draws between 0 and 1 into a value."""
+    names = set()
+    for place in (place for source in sources for place in draws(source)):
+        function = next((p.node for p in place.ancestors() if isinstance(p.node, FUNCTIONS)), None)
+        if function and _is_raw(place):
+            kinds = {type(node) for node in ast.walk(function)}
+            names |= {function.name} if ast.Return in kinds and ast.Yield not in kinds else set()
+    for place in sources.places():
+        inside_a_draw = any(is_draw(outer.node) for outer in (place, *place.ancestors()))
+        if called(place.node) in names and not inside_a_draw:
+            yield place
+
+
+def _is_raw(place: Place) -> bool:
+    return called(place.node) in _UNIFORM and bool(re.search(r"\((0\.?0?, 1\.?0?)?\)$", place.text))
+
+
 def _transformed(place: Place) -> Place:
     """Widen a draw between 0 and 1 to the formula that shapes it, as in ``-log(random()) * 5``."""
-    if called(place.node) not in _UNIFORM or not re.search(r"\((0(\.0)?, 1(\.0)?)?\)$", place.text):
+    if not _is_raw(place):
         return place
     for outer in place.ancestors():
         is_formula = isinstance(outer.node, ast.BinOp | ast.UnaryOp) or called(outer.node) == "log"
-        if not is_formula or sum(map(is_draw, ast.walk(outer.node))) > 1:
+        if not is_formula or sum(called(n) not in ("", "log") for n in ast.walk(outer.node)) > 1:
             break
         place = outer
     return place

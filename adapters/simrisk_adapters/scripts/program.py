@@ -17,7 +17,7 @@ from simrisk_adapters.scripts import constants
 from simrisk_adapters.scripts.callers import Callers
 from simrisk_adapters.scripts.conditions import Condition
 from simrisk_adapters.scripts.configuration import is_configuration
-from simrisk_adapters.scripts.draws import called, draws
+from simrisk_adapters.scripts.draws import called, calls_of_samplers, draws
 from simrisk_adapters.scripts.entries import entries, starts_itself
 from simrisk_adapters.scripts.outputs import HOOK, Outputs
 from simrisk_adapters.scripts.selectors import Selector
@@ -88,9 +88,10 @@ class Program:
             )
         self.outputs = Outputs(settings.outputs, sources.main, call, settings.surveying)
         self.replaced = _replaced(selectors, sources)
-        self.sites: dict[Place, list[Replaced]] = {
-            place: [] for source in sources if settings.surveying for place in draws(source)
-        }
+        self.sites: dict[Place, list[Replaced]] = {}
+        if settings.surveying:
+            found = [place for source in sources for place in draws(source)]
+            self.sites = {place: [] for place in (*found, *calls_of_samplers(sources))}
         for replaced in self.replaced:
             self.sites.setdefault(replaced.place, []).append(replaced)
         self.kept = [place for selector in kept for place in selector.find(sources)]

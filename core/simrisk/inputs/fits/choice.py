@@ -63,6 +63,8 @@ def _counts(observed: Values) -> Iterator[Candidate]:
         with suppress(InputError):
             model = likeliest_counts(kind, observed)
             zeros = observed.total * float(model.cdf(np.array(0.0)))
+            if kind is Poisson and fit_poisson(observed).doubts:
+                continue
             if observed.values.min() == 0 or zeros < _MOST_ZEROS_MISSED:
                 yield Candidate(kind.name, model, len(kind.labels), observed)
 
