@@ -210,7 +210,7 @@ def test_a_models_own_sampling_function_is_replaced_where_it_is_called(tmp_path)
         def exponential_time(rate):
             u = random.random()
             return -math.log(u) / rate
-        work = [exponential_time(0.5) - 3 * math.log(random.random()) for _ in range(50)]
+        work = [exponential_time(0.5) + -3 * math.log(random.random()) for _ in range(50)]
     """
     selectors = drafted(tmp_path, text)["replace"].values()
     assert [each["expression"] for each in selectors][1:] == ["exponential_time(0.5)"]

@@ -242,3 +242,21 @@ def test_a_salabim_with_other_internals_gives_the_same_outputs(tmp_path):
     )
     done = subprocess.run([sys.executable, "-c", program], cwd=HERE, capture_output=True, text=True)
     assert done.stdout.strip() == str(values(model, [1, 2])), done.stderr
+
+
+def test_until_does_not_outlast_its_study(tmp_path):
+    """SimPy is first imported during a run here, which takes a new process."""
+    (tmp_path / "m.py").write_text(
+        "import simpy\nenv = simpy.Environment()\nx = 1\nenv.timeout(50)\nenv.run()\nend = env.now"
+    )
+    program = """
+import simrisk, simrisk_adapters
+inputs = {"x": simrisk.fit_distribution([1, 2, 4], "exponential")}
+for until in (10, None):
+    model = simrisk_adapters.Script(
+        "m.py", replace={"x": {"assigned_to": "x"}}, outputs={"end": "end"}, until=until
+    )
+    print(simrisk.quantify(model, inputs, budget=50).outputs["end"].estimate)
+"""
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True)
+    assert done.stdout.split() == [b"10.0", b"50.0"]

@@ -28,7 +28,9 @@ class PythonSimulator(Simulator):
 
         with ExitStack() as stack:
             isolation = stack.enter_context(isolated())
-            self._prepared = self._load(isolation, stack), stack.pop_all()
+            # A stack of its own, which still counts for what is added to it during a run.
+            undo = stack.enter_context(ExitStack())
+            self._prepared = self._load(isolation, undo), stack.pop_all()
 
     @abstractmethod
     def _load(self, isolation: "Isolation", undo: ExitStack) -> Callable[["Run"], Any]:
