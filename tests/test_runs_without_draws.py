@@ -55,7 +55,7 @@ def test_and_that_of_a_study_resumed_from_its_store(tmp_path):
     model = MODELS["only the seed"]
     for most in (50, None):
         study = Study(INPUTS, **SETTINGS)
-        with stored(study, {}, tmp_path):
+        with stored(study, dict, tmp_path):
             assert study.runs == (0 if most else 50)
             tell_all(study, lambda run, study=study: study.tell(run, model(run)), most)
     assert study.result().to_dict() == quantify(model, INPUTS, **SETTINGS).to_dict()

@@ -38,7 +38,9 @@ class Hooks:
     # The rest keep gRPC and Dask out of the engine. They are for simrisk's own use, and may change.
 
     @_hookspec
-    def simrisk_run_on_server(self, study: Any, address: str, folder: Path, workers: int) -> str:
+    def simrisk_run_on_server(
+        self, study: Any, address: str, folder: Path, workers: int, fresh: bool
+    ) -> str:
         """Carry out a `StudyFile` on a server, save the results, and return the verdict."""
         raise NotImplementedError
 

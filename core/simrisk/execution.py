@@ -3,25 +3,29 @@
 It is for simrisk's own adapters, and may change. A plugin imports `simrisk.plugin`.
 """
 
-from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from simrisk.designs.runs import Outcome, RunSpec
+from simrisk import limits
+from simrisk.designs.runs import Outcome, Remark, RunSpec
 from simrisk.inputs.fitted import FittedInput
 from simrisk.report.text import plain
 from simrisk.running.backlog import Backlog, Batch, BatchExecutor
+from simrisk.running.claim import claimed
+from simrisk.running.file_digests import without_comments
 from simrisk.running.fingerprints import is_users
-from simrisk.running.folder import prepare_folder
+from simrisk.running.folder import open_folder
 from simrisk.running.given_streams import GivenArrivals, GivenValues
 from simrisk.running.messages import pack, pack_model
 from simrisk.running.pool import open_pool
 from simrisk.running.process import WorkerFault
 from simrisk.running.progress import progress_bar
+from simrisk.running.repeats import Witness
 from simrisk.running.run import outcome_of, usage_of
 from simrisk.running.serial import open_serial
 from simrisk.running.shared_workers import Reply, SharedWorkers
 from simrisk.running.store import RunStore
+from simrisk.running.transfer import add_lines, line_of, lines_of, outcome_in
+from simrisk.writing import write_all
 
 if TYPE_CHECKING:
     from simrisk.report.result import Result
@@ -32,11 +36,3 @@ def result_texts(result: "Result") -> dict[str, str]:
     from simrisk.report import files, page  # late, as worker processes have no use for them
 
     return dict(files.result_files(result, page.Origin()))
-
-
-def save_texts(folder: Path, texts: Mapping[str, str]) -> None:
-    """Write the files of `result_texts`, each whole or not at all."""
-    from simrisk.report.files import write_whole
-
-    for name, text in texts.items():
-        write_whole(folder / name, text)

@@ -12,7 +12,8 @@ from simrisk.errors import InputError, SimulatorError, positive, suggest
 from simrisk.lazy import on_first_use
 from simrisk.running.batch_size import BatchSizer
 from simrisk.running.failures import describe
-from simrisk.running.fingerprints import file_digest, fingerprint_of
+from simrisk.running.file_digests import file_digest
+from simrisk.running.fingerprints import fingerprint_of
 from simrisk.running.outputs import checked_outputs
 from simrisk.running.plugins import Adapter
 from simrisk.running.simulator import Simulator

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from simrisk import limits
 from simrisk.analysis.checks import Check, all_checks, remarks
 from simrisk.analysis.comparison import ScenarioResult, compare
 from simrisk.analysis.failures import failure_doubts
@@ -82,9 +83,11 @@ class Study:
         self.designs: dict[str, Design] = {}
         """The runs planned so far, by design. Each stage adds to them."""
         self._told: dict[str, Outcome] = {}
+        self._specs: dict[str, RunSpec] = {}
         self.first: Outcome | None = None
         """For executors: the first success, whose output names every other must have."""
-        self._store: RunStore | None = None
+        self.store: RunStore | None = None
+        """For executors: where outcomes are kept, once one is attached."""
         self._outcomes = Outcomes()  # as the method sees them, with the scenarios merged
         self._check, self._stages = stages(self._plan, self._outcomes, self._scenarios)
         self._stage: dict[str, list[RunSpec]] = {}
@@ -175,8 +178,8 @@ class Study:
         if unknown := [run for run in fresh if run not in self._pending]:
             raise InputError(f'This study has no run "{unknown[0]}". Tell it only what it asked.')
         finished = [(self._pending[run], self._vetted(fresh[run])) for run in reversed(fresh)]
-        if self._store:
-            self._store.add(finished)
+        if self.store:
+            self.store.add(finished)
         self._accept(outcome for _, outcome in finished)
         self._advance()
         for spec, outcome in finished:
@@ -197,7 +200,7 @@ class Study:
     def attach(self, store: RunStore) -> None:
         """For executors: take what the store has of this study, and keep each new outcome there."""
         self.use_defaults_of(store.format)
-        self._store = store
+        self.store = store
         self._accept(map(self._vetted, store.find(self.pending())))
         self._advance()
 
@@ -209,6 +212,22 @@ class Study:
     def answer(self, run: str) -> Outcome | None:
         """For executors: what the run with this id was told to have given."""
         return self._told.get(run)
+
+    def spec(self, run: str) -> RunSpec:
+        """For executors: the run with this id, answered or not."""
+        return self._specs[run]
+
+    def finished(self) -> list[tuple[RunSpec, Outcome]]:
+        """For executors: the runs that have succeeded."""
+        return [(self._specs[run], told) for run, told in self._told.items() if not told.error]
+
+    def correct(self, *outcomes: Outcome) -> None:
+        """For executors: store other outcomes for some runs, and go on from the store."""
+        assert self.store
+        store = self.store
+        store.add([(self._specs[outcome.id], outcome) for outcome in outcomes])
+        self._start(self.inputs)
+        self.attach(store)
 
     def _accept(self, outcomes: Iterable[Outcome]) -> None:
         for outcome in outcomes:
@@ -223,6 +242,11 @@ class Study:
         """Turn an outcome into a failure if its output names are not those of the first run."""
         if outcome.error:
             return outcome
+        if self.first is None:
+            count = len(outcome.outputs)
+            limits.check_limit("Outputs of a run", count, limits.OUTPUTS, "Return fewer.")
+            fix = "Lower the budget, or return fewer outputs."
+            limits.check_limit("budget times outputs", count * self.budget, limits.NUMBERS, fix)
         first = self.first = self.first or outcome
         if first.outputs.keys() == outcome.outputs.keys():
             return outcome
@@ -272,8 +296,9 @@ class Study:
                 self._stage |= {run.id: self._scenarios.expand(run) for run in new}
         self._pending = {run.id: run for copies in self._stage.values() for run in copies}
         self._unasked = deque(self._pending.values())
-        if self._store:
-            self._accept(map(self._vetted, self._store.find(self.pending())))
+        self._specs |= self._pending
+        if self.store:
+            self._accept(map(self._vetted, self.store.find(self.pending())))
 
     def _failure_warnings(self) -> list[str]:
         if not self._failures:

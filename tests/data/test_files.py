@@ -1,6 +1,7 @@
 """A table gives the same numbers however it was saved, or says why it cannot."""
 
 import zipfile
+from itertools import product
 
 import pytest
 from hypothesis import given, settings
@@ -175,8 +176,11 @@ def test_a_small_file_that_spans_too_many_cells_is_refused(tmp_path):
         read(tmp_path, "x" + ",y" * 10_000 + "\n1" * 10_000)
     path = workbook(tmp_path / "a.xlsx", Data=[["x"], [1]])
     with zipfile.ZipFile(path, "a") as book:
-        book.writestr("xl/worksheets/Far.xml", '<c r="A1"/><c r="XFD1048576"><v>1</v></c>')
-    with pytest.raises(InputError, match="spans 17,179,869,184 cells"):
+        cells = (
+            f'<c r="{"".join(n)}{i}"/>' for i, n in enumerate(product("ABCDEFGHIJKLMN", repeat=3))
+        )
+        book.writestr("xl/worksheets/Far.xml", "".join(cells))
+    with pytest.raises(InputError, match="cells scattered over"):
         read_table(path, ["x"])
 
 

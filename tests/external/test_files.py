@@ -1,11 +1,15 @@
 import json
 import re
+import sys
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from simrisk import InputError, SimulatorError
+from simrisk.designs.runs import RunSpec
+from simrisk.running.serial import open_serial
+from simrisk_adapters.executable import Executable
 from simrisk_adapters.executable.dakota import Dakota
 from simrisk_adapters.executable.outputs import Output
 from simrisk_adapters.expressions import Template
@@ -181,3 +185,24 @@ def test_dakotas_results_file(text):
 def test_bad_results_files(text, message):
     with pytest.raises(SimulatorError, match=message):
         Dakota({}, ["a", "b"]).results(text)
+
+
+@pytest.mark.parametrize(
+    ("code", "more"),
+    [
+        ("open(os.environ['DAKOTA_RESULTS_FILE'], 'w').write('1.5 2')", []),
+        (
+            "open(sys.argv[1][2:]); open(sys.argv[2], 'w').write('1.5 2')",
+            ["-i{PARAMETERS}", "{RESULTS}"],
+        ),
+        ("open(sys.argv[2], 'w').write('1.5 cost[EUR]\\n2 90th\\n[ 1 ]')", []),
+        ("open(sys.argv[2], 'w').write('1.5 2'); sys.exit(3)", []),
+    ],
+)
+def test_drivers_that_dakota_accepts(code, more):
+    command = [sys.executable, "-c", f"import os, sys; {code}", *more]
+    driver = Executable(command, protocol="dakota", variables={}, outputs=["cost[EUR]", "90th"])
+    with open_serial(driver, {}) as executor:
+        [outcome] = executor.run([RunSpec("a", 1)])
+    assert outcome.outputs == {"cost[EUR]": 1.5, "90th": 2}
+    assert bool(outcome.remarks) == ("exit" in code)

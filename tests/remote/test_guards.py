@@ -103,8 +103,8 @@ def test_any_host_but_loopback_needs_tls_and_a_token(keys, host):
         with pytest.raises(InputError, match=f"needs {lacking}.*--insecure"):
             checked_listener(host, **given)
     assert TOKEN not in repr(checked_listener(host, **tls, **token))
-    assert checked_listener(host, insecure=True).token is None
-    assert checked_listener(host, insecure=True, **token).token == TOKEN
+    assert checked_listener(host, insecure=True).tokens == ()
+    assert checked_listener(host, insecure=True, **token).tokens == (TOKEN,)
 
 
 def test_the_command_applies_that_rule(command):

@@ -124,6 +124,21 @@ def test_a_busy_server_is_asked_again_but_not_for_ever():
         outcomes(remote, {"always": True})
 
 
+@pytest.mark.parametrize(
+    "words",
+    [
+        "gRPC message exceeds maximum size 4194304: 5000000",
+        "Received message exceeds the maximum configured message size.",
+    ],
+)
+def test_a_message_that_is_too_large_is_not_sent_again(words):
+    def answer(run, context):
+        context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, words)
+
+    with bare_server(answer) as remote, pytest.raises(SimulatorError, match="Raise the server's"):
+        outcomes(remote, {})
+
+
 def test_a_run_that_always_breaks_its_call_fails_alone():
     def answer(run, context):
         if run.seed == 2:

@@ -136,9 +136,9 @@ def test_workers_that_lack_the_models_files(cluster, tmp_path, monkeypatch, form
     bundle = ModelBundle.of(simulator, {})
     sys.modules.pop("absent", None)
     shutil.rmtree(folder)
-    cluster.client.register_plugin(ModelPlugin("lacking", bundle, None))
+    cluster.client.register_plugin(plugin := ModelPlugin("lacking", bundle, None))
     try:
-        [outcome] = Cluster(cluster.client, "lacking").run(SPECS[:1])
+        [outcome] = Cluster(cluster.client, plugin).run(SPECS[:1])
     finally:
         cluster.client.unregister_worker_plugin("lacking")
     assert (outcome.error, outcome.outputs) == (None, {"output": 42})
@@ -203,3 +203,10 @@ def test_replayed_days_give_the_local_result(cluster):
 
     arrivals = fitted(days())
     assert answer(model, arrivals, 100, scheduler=cluster.client) == answer(model, arrivals, 100)
+
+
+def test_a_scheduler_that_has_forgotten_the_model_is_given_it_again(cluster):
+    simulator = as_simulator(lambda run: run.seed)
+    with open_executor(simulator, {}, scheduler=cluster.client) as executor:
+        cluster.client.unregister_worker_plugin(executor._name)  # as a restart does
+        assert sorted(o.outputs["output"] for o in executor.run(SPECS)) == list(range(40))

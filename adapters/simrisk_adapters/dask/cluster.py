@@ -33,11 +33,13 @@ _LOST = (
 
 
 class Cluster(BatchExecutor):
-    """An executor on the workers of a Dask client, which hold the `ModelPlugin` called ``name``."""
+    """An executor on the workers of a Dask client, which hold the plugin."""
 
-    def __init__(self, client: Any, name: str) -> None:
+    def __init__(self, client: Any, plugin: worker_plugin.ModelPlugin) -> None:
         super().__init__(_BATCH_SECONDS)
-        self._client, self._name = client, name
+        self._client, self._plugin, self._name = client, plugin, plugin.name
+        self._unknown = 0
+        """How many batches in a row have come to a worker without the model."""
         self._threads = 0
         self._counted = -_COUNT_SECONDS
         self._had_workers: float | None = time.monotonic()
@@ -64,9 +66,20 @@ class Cluster(BatchExecutor):
             future = self._done.get(timeout=_POLL_SECONDS)
             while True:
                 batch, reply = self._sent.pop(future), _reply(future)
+                self._unknown = 0 if reply else self._unknown + 1
+                reply = reply or self._register_again()
                 backlog.record(batch, reply.answers)
                 backlog.release(batch, reply.error)
                 future = self._done.get_nowait()
+
+    def _register_again(self) -> Reply:
+        """Give the model to a scheduler that has been restarted, and so has forgotten it."""
+        with suppress(Exception):
+            if self._unknown == 1:
+                self._client.register_plugin(self._plugin)
+            if self._unknown <= 4 * self._threads + 4:  # some were sent before that
+                return Reply()
+        return Reply(error=SimulatorError(_LOST))
 
     def wind_down(self) -> float:
         with suppress(Exception):
@@ -117,7 +130,7 @@ def open_cluster(
             client.register_plugin(plugin)
         except Exception as error:
             raise _rejected(error) from error
-        yield Cluster(client, name)
+        yield Cluster(client, plugin)
 
 
 def _connect(address: object) -> Any:
@@ -143,9 +156,9 @@ def _unregister(client: Any, name: str) -> None:
             client.unregister_worker_plugin(name)
 
 
-def _reply(future: Any) -> Reply:
+def _reply(future: Any) -> Reply | None:
     try:
-        reply: Reply = future.result(timeout=_PATIENCE_SECONDS)
+        reply: Reply | None = future.result(timeout=_PATIENCE_SECONDS)
         return reply
     except KilledWorker:
         return Reply(error=WorkerFault(_KILLED, True))

@@ -50,9 +50,10 @@ class ModelPlugin(WorkerPlugin):  # type: ignore[misc]
         shutil.rmtree(self._scratch, ignore_errors=True)
 
 
-def execute(plugin: str, request: bytes, count: int) -> Reply:
+def execute(plugin: str, request: bytes, count: int) -> Reply | None:
+    """Answer a batch, or return None if this worker has not been given the model."""
     found = get_worker().plugins.get(plugin)
-    return found.execute(request, count) if isinstance(found, ModelPlugin) else Reply()
+    return found.execute(request, count) if isinstance(found, ModelPlugin) else None
 
 
 def halt(plugin: str, dask_worker: Any) -> None:

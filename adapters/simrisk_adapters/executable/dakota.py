@@ -9,6 +9,13 @@ from simrisk_adapters.expressions import Expression
 from simrisk_adapters.settings import checked, output_names
 
 PARAMETERS, RESULTS = "params.in", "results.out"
+ENVIRONMENT = {"DAKOTA_PARAMETERS_FILE": PARAMETERS, "DAKOTA_RESULTS_FILE": RESULTS}
+
+
+def arguments_for(command: Sequence[str]) -> list[str]:
+    """Name the two files as Dakota does: in place of their tokens, and at the end."""
+    named = (a.replace("{PARAMETERS}", PARAMETERS).replace("{RESULTS}", RESULTS) for a in command)
+    return [*named, PARAMETERS, RESULTS]
 
 
 class Dakota:
@@ -68,10 +75,12 @@ class Dakota:
         values: list[float] = []
         labels: dict[str, int] = {}
         may_be_label = False
-        for word in text.partition("[")[0].split():  # derivatives come last, in brackets
+        for word in text.split():
+            if word.startswith("[") and word not in self._outputs:  # derivatives, which come last
+                break
             if (value := number(word)) is not None:
                 values.append(value)
-            elif may_be_label and word[0] not in "0123456789":
+            elif may_be_label and (word in self._outputs or word[0] not in "0123456789"):
                 labels[word] = len(values) - 1
             else:
                 raise SimulatorError(

@@ -1,11 +1,12 @@
 """A running program, with limits on its time and output."""
 
+import os
 import signal
 import subprocess
 import threading
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from io import BufferedReader
@@ -38,11 +39,19 @@ class Limits:
 class Process:
     """A running program. Threads serve its pipes, so that no call can hang, even on Windows."""
 
-    def __init__(self, arguments: Sequence[str], folder: Path, limits: Limits) -> None:
+    def __init__(
+        self, arguments: Sequence[str], folder: Path, limits: Limits, variables: Mapping[str, str]
+    ) -> None:
         pipe = subprocess.PIPE
         try:
             self._popen = subprocess.Popen(
-                arguments, cwd=folder, stdin=pipe, stdout=pipe, stderr=pipe, **OWN_GROUP
+                arguments,
+                cwd=folder,
+                env={**os.environ, **variables} if variables else None,
+                stdin=pipe,
+                stdout=pipe,
+                stderr=pipe,
+                **OWN_GROUP,
             )
         except (OSError, ValueError) as error:
             raise SimulatorError(

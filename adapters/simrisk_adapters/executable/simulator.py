@@ -66,6 +66,8 @@ class Executable(Simulator):
         What relative paths start from.
     """
 
+    _ends_its_programs = True
+
     def __init__(
         self,
         command: Sequence[Name],
@@ -141,6 +143,12 @@ class Executable(Simulator):
         except BaseException:
             workspace.discard()
             raise
+        if status := workspace.process and not self._persistent and workspace.process.status:
+            run.remark(
+                f"Take care. The driver ended with exit status {status}. As in Dakota, its results "
+                "file was used. Have it write FAIL there if a run has failed.",
+                warning=True,
+            )
         if self._persistent:
             self._workspace = workspace
         else:
@@ -193,11 +201,15 @@ class Executable(Simulator):
         if self._dakota:
             text = self._dakota.parameters_file(values)
             (workspace.folder / dakota.PARAMETERS).write_text(text, "utf-8")
-            arguments += [dakota.PARAMETERS, dakota.RESULTS]
-        return workspace.start(arguments, self._limits)
+            arguments = dakota.arguments_for(arguments)
+        return workspace.start(arguments, self._limits, dakota.ENVIRONMENT if self._dakota else {})
 
     def _collect(self, process: Process, scratch: Path) -> Mapping[str, Any]:
-        self._check_ending(process)
+        # Dakota goes by the results file, unless the driver was killed or ended with -1.
+        if not (
+            self._dakota and 0 < (process.status or 0) < 255 and (scratch / dakota.RESULTS).exists()
+        ):
+            self._check_ending(process)
         if self._dakota:
             return self._dakota.results(written(scratch / dakota.RESULTS, self._limits.megabytes))
         if not self._outputs:

@@ -5,7 +5,7 @@ import shlex
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -30,9 +30,11 @@ class Workspace:
         self._watcher = watcher
         self._inner: Path | None = None
 
-    def start(self, arguments: Sequence[str], limits: Limits) -> Process:
+    def start(
+        self, arguments: Sequence[str], limits: Limits, variables: Mapping[str, str]
+    ) -> Process:
         self._arguments = arguments
-        self.process = Process(arguments, self.folder, limits)
+        self.process = Process(arguments, self.folder, limits, variables)
         self._watcher.watch(self.process.pid, str(self.folder))
         return self.process
 

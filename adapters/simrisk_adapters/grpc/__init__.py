@@ -30,10 +30,10 @@ def simrisk_adapters() -> list[Adapter]:
 
 
 @hookimpl
-def simrisk_run_on_server(study: Any, address: str, folder: Path, workers: int) -> str:
+def simrisk_run_on_server(study: Any, address: str, folder: Path, workers: int, fresh: bool) -> str:
     from simrisk_adapters.grpc.experiments.client import run_on_server
 
-    return run_on_server(study, address, folder, workers)
+    return run_on_server(study, address, folder, workers, fresh)
 
 
 def serve(
@@ -54,7 +54,7 @@ def serve(
     tls_key: Annotated[Path | None, Option(help="Its private key, as PEM.")] = None,
     token_file: Annotated[
         Path | None,
-        Option(help="Holds the token that clients must send.", show_default="$SIMRISK_TOKEN"),
+        Option(help="Holds the clients' tokens, one on each line.", show_default="$SIMRISK_TOKEN"),
     ] = None,
     insecure: Annotated[
         bool, Option("--insecure", help="Allow any host without TLS or a token.")

@@ -59,17 +59,19 @@ def read_file(path: Path, what: str) -> bytes:
         raise InputError(f"The {what} {path} cannot be read: {error.strerror}.") from None
 
 
-def read_token(file: Path | None) -> str | None:
-    """Read the token from the file, or else from the environment. No message ever shows it."""
+def read_tokens(file: Path | None) -> tuple[str, ...]:
+    """Read tokens, one a line, from the file or else the environment. No message shows one."""
     if file is not None:
-        token = read_file(file, "token file").decode("utf-8-sig", "replace")
-    elif not (token := os.environ.get(TOKEN_VARIABLE, "")):
-        return None
-    if not re.fullmatch(r"[!-~]{1,4096}", token.strip()):
+        text = read_file(file, "token file").decode("utf-8-sig", "replace")
+    elif not (text := os.environ.get(TOKEN_VARIABLE, "")):
+        return ()
+    tokens = tuple(dict.fromkeys(line.strip() for line in text.splitlines() if line.strip()))
+    if not tokens or not all(re.fullmatch(r"[!-~]{1,4096}", token) for token in tokens):
         raise InputError(
-            f"{file or TOKEN_VARIABLE} must hold only the token: one word of printable ASCII."
+            f"{file or TOKEN_VARIABLE} must hold only the token: one word of printable ASCII. A "
+            "server may have several, one on each line."
         )
-    return token.strip()
+    return tokens
 
 
 def open_channel(
@@ -86,7 +88,11 @@ def open_channel(
     target = f"dns:///{address}"
     if tls is None:
         tls = not local
-    token = read_token(token_file) if tls or local or token_file else None
+    tokens = read_tokens(token_file) if tls or local or token_file else ()
+    if len(tokens) > 1:
+        raise InputError(
+            f"{token_file or TOKEN_VARIABLE} holds several tokens. Keep only your own."
+        )
     if tls is False:
         channel = grpc.insecure_channel(target, options)
     else:
@@ -94,7 +100,7 @@ def open_channel(
         if roots is not None and b"-----BEGIN CERTIFICATE-----" not in roots:
             raise InputError(f"{tls} holds no certificate. Give a file in PEM format.")
         channel = grpc.secure_channel(target, grpc.ssl_channel_credentials(roots), options)
-    return grpc.intercept_channel(channel, _Bearer(token)) if token else channel
+    return grpc.intercept_channel(channel, _Bearer(*tokens)) if tokens else channel
 
 
 def explained(error: grpc.RpcError, address: str) -> SimriskError:

@@ -1,6 +1,7 @@
 """Sharing runs among simulator servers, and moving them when one fails."""
 
 import queue
+import re
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
@@ -24,6 +25,10 @@ _TRANSIENT = {
     _Code.RESOURCE_EXHAUSTED,
 }
 _BATCH_BYTES = 4_000_000  # within the 4 MiB that any server accepts
+# The words of gRPC's C core, Go and Node; of Java and .NET; and of others.
+_TOO_LARGE = re.compile(
+    r"larger than max|exceeds (the )?max\w* [\w ]*size|too large", re.IGNORECASE
+)
 _DESCRIBE_SECONDS = 10.0
 _POLL_SECONDS = 0.05
 _MOST_LOSSES = 5
@@ -188,7 +193,7 @@ class Dispatch:
     def _lost(self, call: _Call, error: grpc.RpcError) -> list[tuple[Run, object]]:
         """Put a failed call's runs back, and return those that have had enough chances."""
         code, last_error = error.code(), explained(error, call.peer.address)
-        if code is _Code.RESOURCE_EXHAUSTED and "larger than max" in (error.details() or ""):
+        if code is _Code.RESOURCE_EXHAUSTED and _TOO_LARGE.search(error.details() or ""):
             raise SimulatorError(f"{last_error} Raise the server's limit on the size of a message.")
         if code not in _TRANSIENT:
             raise last_error

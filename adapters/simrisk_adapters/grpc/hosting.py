@@ -1,14 +1,12 @@
 """A gRPC server: where it listens, whom it answers, and how it stops."""
 
-import hmac
 import signal
 import ssl
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
@@ -20,8 +18,9 @@ from simrisk_adapters.grpc.channels import (
     TOKEN_VARIABLE,
     is_loopback,
     read_file,
-    read_token,
+    read_tokens,
 )
+from simrisk_adapters.grpc.tokens import TokenCheck
 
 MOST_CALLS = 256
 """Under way at once. Each has a thread, and one more is refused with RESOURCE_EXHAUSTED."""
@@ -41,7 +40,7 @@ class Listener:
     host: str
     port: int
     credentials: grpc.ServerCredentials | None
-    token: str | None = field(repr=False)
+    tokens: tuple[str, ...] = field(repr=False)
 
 
 def checked_listener(
@@ -55,25 +54,27 @@ def checked_listener(
 ) -> Listener:
     """Refuse settings that would expose the server. Nothing is bound yet."""
     host = host.removeprefix("[").removesuffix("]")
-    token = read_token(token_file)
+    tokens = read_tokens(token_file)
     if (certificate is None) != (key is None):
         raise InputError("TLS needs both --tls-cert and --tls-key.")
     lacking = [
         *(["TLS (--tls-cert and --tls-key)"] if certificate is None else []),
-        *([f"a token (--token-file or {TOKEN_VARIABLE})"] if token is None else []),
+        *([f"a token (--token-file or {TOKEN_VARIABLE})"] if not tokens else []),
     ]
     if lacking and not insecure and not is_loopback(host):
         raise InputError(
             f'--host "{host}" can be reached from other machines, so it needs '
             f"{' and '.join(lacking)}. To go without on a network that you trust, add --insecure."
         )
-    if token is not None and len(token) < _SHORTEST_TOKEN and not (insecure or is_loopback(host)):
+    if any(len(token) < _SHORTEST_TOKEN for token in tokens) and not (
+        insecure or is_loopback(host)
+    ):
         raise InputError(
             f"The token could be guessed. Give it at least {_SHORTEST_TOKEN} characters, as from: "
             'python -c "import secrets; print(secrets.token_urlsafe())"'
         )
     credentials = _credentials(certificate, key) if certificate and key else None
-    return Listener(host, port, credentials, token)
+    return Listener(host, port, credentials, tokens)
 
 
 def _credentials(certificate: Path, key: Path) -> grpc.ServerCredentials:
@@ -95,7 +96,7 @@ class Host:
     def __init__(self, listener: Listener) -> None:
         self.server = grpc.server(
             ThreadPoolExecutor(MOST_CALLS),
-            interceptors=[_TokenCheck(listener.token)] if listener.token else [],
+            interceptors=[TokenCheck(listener.tokens)] if listener.tokens else [],
             options=_OPTIONS,
             maximum_concurrent_rpcs=MOST_CALLS,
         )
@@ -143,27 +144,3 @@ class Host:
                 pass
         finally:
             self.server.stop(None).wait()
-
-
-class _TokenCheck(grpc.ServerInterceptor):
-    def __init__(self, token: str) -> None:
-        self._token = token.encode()
-
-    def intercept_service(self, continuation: Callable[[Any], Any], details: Any) -> Any:
-        if details.method.startswith(f"/{health.SERVICE_NAME}/") or self._admits(details):
-            return continuation(details)
-        # This kind of handler can answer any kind of call, and does so without reading a request.
-        return grpc.stream_stream_rpc_method_handler(_refuse)
-
-    def _admits(self, details: Any) -> bool:
-        header = dict(details.invocation_metadata).get("authorization", "")
-        scheme, _, token = header.partition(" ")
-        matches = hmac.compare_digest(token.encode(errors="replace"), self._token)
-        return matches and scheme.lower() == "bearer"
-
-
-def _refuse(requests: object, context: grpc.ServicerContext) -> Iterator[Any]:
-    context.abort(
-        grpc.StatusCode.UNAUTHENTICATED,
-        'The token is missing or wrong. It travels as the metadata "authorization: Bearer TOKEN".',
-    )

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from simrisk.execution import without_comments
 from simrisk.plugin import InputError, suggest
 from simrisk.studyfile import StudyFile
 from simrisk_adapters.grpc.refusals import at_most
@@ -32,10 +33,16 @@ class OfferedSimulator:
 
     def __init__(self, file: StudyFile) -> None:
         self.simulator = file.create_simulator()
-        model = sorted(self.simulator.fingerprint().items())
-        self.digest = hashlib.sha256(
-            repr((model, file.options, file.time_unit)).encode()
-        ).hexdigest()
+        self.digest, self.exact_digest = (
+            hashlib.sha256(
+                repr((sorted(model.items()), file.options, file.time_unit)).encode()
+            ).hexdigest()
+            for model in (
+                without_comments(self.simulator.fingerprint),
+                self.simulator.fingerprint(),
+            )
+        )
+        """The second counts comments too, and is what studies of version 0.1 know it by."""
         self.file = file
         self.declared = [file.options, *(file.scenarios or {}).values()]
         """Every set of options that the operator wrote."""

@@ -83,4 +83,8 @@ def answering(context: grpc.ServicerContext) -> Iterator[None]:
 
 
 def _short(message: str) -> str:
-    return message.encode(errors="replace")[:_LONGEST].decode(errors="ignore")
+    return (
+        without_folders(message[: 2 * _LONGEST])
+        .encode(errors="replace")[:_LONGEST]
+        .decode(errors="ignore")
+    )

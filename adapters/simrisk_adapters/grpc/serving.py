@@ -20,7 +20,9 @@ def serve(paths: Sequence[Path], listener: Listener, workers: int, state: Path |
     folder = state or Path(f"simrisk-server-{host.address.rpartition(':')[2]}")
     with (
         service.simulator_service(host.server, studies, workers) as offers,
-        experiments.experiment_service(host.server, folder.absolute(), offers, workers) as halt,
+        experiments.experiment_service(
+            host.server, folder.absolute(), offers, workers, tokens=listener.tokens
+        ) as halt,
     ):
         names = [service.NAME, experiments.NAME]
         host.serve(names, lambda: _announce(host, listener, studies), halt)
@@ -42,7 +44,7 @@ def _announce(host: Host, listener: Listener, studies: dict[str, StudyFile]) -> 
     lines = [
         f"Serving on {host.address}",
         f"TLS: {'on' if listener.credentials else 'off'}",
-        f"Token: {'required' if listener.token else 'none'}",
+        f"Token: {'required' if listener.tokens else 'none'}",
         f"Simulators: {', '.join(studies) or 'none'}",
     ]
     print(plain("\n".join(lines)), flush=True)

@@ -32,12 +32,15 @@ def import_(
     study: StudyPath,
     results: Annotated[Path, typer.Argument(help="Outputs by id.", show_default=False)],
     out: OutFolder = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Correct runs that were imported before.")
+    ] = False,
 ) -> None:
     """Read the outputs of exported runs, and print the verdict once all stages are in."""
     from simrisk.workflows.by_hand import import_results
 
     with _by_hand(study, out, False) as job:
-        print(plain("\n".join(import_results(job, results))))
+        print(plain("\n".join(import_results(job, results, replace))))
         if not job.done:
             print(f"{len(job.pending()):,} runs are waiting. Export them next.")
 
@@ -51,7 +54,7 @@ def _by_hand(study: Path, out: Path | None, fresh: bool) -> Iterator["Study"]:
 
     file, folder = load(study), results_folder(study, out)
     job = file.create_study(file.fit_inputs())
-    with stored(job, MODEL, folder, fresh=fresh):
+    with stored(job, MODEL.copy, folder, fresh=fresh):
         yield job
         if job.done:
             finish(file.with_plans(job.result()), folder, origin_of(study, "export"))

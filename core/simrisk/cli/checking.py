@@ -18,10 +18,10 @@ def fit(
 ) -> None:
     """Fit and check the inputs, and plot them in inputs.html, without running the simulator."""
     from simrisk.cli.saving import origin_of
-    from simrisk.report.files import write_whole
     from simrisk.report.page import inputs_page
     from simrisk.report.verdict import fit_report, input_warnings
     from simrisk.studyfile import load
+    from simrisk.writing import write_all
 
     inputs = load(study).fit_inputs()
     if as_json:
@@ -31,7 +31,7 @@ def fit(
         print(fit_report(inputs))
     if out or not as_json:
         page = results_folder(study, out) / "inputs.html"
-        write_whole(page, inputs_page(inputs, input_warnings(inputs), origin_of(study, "fit")))
+        write_all({page: inputs_page(inputs, input_warnings(inputs), origin_of(study, "fit"))})
         print(plain(f"\nThe plots are in {page}"), file=sys.stderr if as_json else sys.stdout)
 
 

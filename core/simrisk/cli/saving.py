@@ -1,20 +1,19 @@
 """Saving a command's result, with a note of how it was made."""
 
-import shlex
 from pathlib import Path
 
 from simrisk.data.text import decode, read_bytes
 from simrisk.report.files import save
 from simrisk.report.page import Origin
 from simrisk.report.result import Result
-from simrisk.report.text import plain
+from simrisk.report.text import command_line, plain
 
 
 def origin_of(study: Path, command: str) -> Origin:
     """Return the title, the command and the study file's text, for a report."""
     title = study.resolve().parent.name if study.stem == "study" else study.stem
     text = decode(read_bytes(study), study.name).replace("\r", "").expandtabs(4)
-    return Origin(title.replace("_", " "), shlex.join(["simrisk", command, study.name]), text)
+    return Origin(title.replace("_", " "), command_line(["simrisk", command, study.name]), text)
 
 
 def finish(result: Result, folder: Path, origin: Origin) -> None:

@@ -1,17 +1,16 @@
 """Workbooks: xlsx, and the other formats that calamine reads."""
 
 import io
-import re
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook
 
 from simrisk.data.frames import as_text
 from simrisk.data.layout import HEADER_WITHIN, likeness, tabulate
-from simrisk.data.limits import check_cells, check_unpacked
+from simrisk.data.sparse_sheets import closed_up
 from simrisk.data.table import Table, listing
 from simrisk.data.text import fold
 from simrisk.errors import InputError, suggest
@@ -19,16 +18,21 @@ from simrisk.errors import InputError, suggest
 _ZIP = b"PK\x03\x04"
 WORKBOOK_MARKS = (_ZIP, b"\xd0\xcf\x11\xe0")
 
-_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError)
-_FAR_CELL = re.compile(rb"""r=["'](?:[A-Za-z]{2,7}\d|[A-Za-z]?\d{8})""")
-_CELL = re.compile(rb"""r=["']([A-Za-z]{0,7})(\d{1,12})["']""")
+_DAMAGE = (
+    CalamineError,
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    RuntimeError,
+    ValueError,
+    OSError,
+)
 
 
 def read_workbook(raw: bytes, name: str, columns: Sequence[str], sheet: str | None) -> Table:
     """Read the sheet that has the columns."""
     try:
-        if raw.startswith(_ZIP):
-            _check_size(raw, name)
+        raw, numbers = closed_up(raw, name) if raw.startswith(_ZIP) else (raw, [])
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         titles = [
             title for title in book.sheet_names if sheet is None or fold(title) == fold(sheet)
@@ -36,6 +40,8 @@ def read_workbook(raw: bytes, name: str, columns: Sequence[str], sheet: str | No
         if not titles:
             raise InputError(f'{name} has no sheet "{sheet}". {suggest(sheet, book.sheet_names)}')
         sheets = {title: book.get_sheet_by_name(title) for title in titles}
+    except InputError:
+        raise
     except _DAMAGE as error:
         raise InputError(
             f"{name} cannot be read as a workbook ({error}). Save it as xlsx, without a password."
@@ -56,34 +62,6 @@ def read_workbook(raw: bytes, name: str, columns: Sequence[str], sheet: str | No
     _, title, top = max(headers, key=lambda header: header[0])
     grid = sheets[title].to_python(skip_empty_area=False)
     names, *rows = ([as_text(cell) for cell in row] for row in grid[top:])
-    index = pd.RangeIndex(top + 2, top + 2 + len(rows))
+    index = (numbers or range(1, len(grid) + 1))[top + 1 : len(grid)]
     frame = pd.DataFrame(rows, index=index, columns=range(len(names)), dtype=object)
     return tabulate(frame, names, name, None)
-
-
-def _check_size(raw: bytes, name: str) -> None:
-    """Refuse a small archive that unpacks to a huge one, or has a cell in a far corner."""
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        check_unpacked(name, sum(member.file_size for member in archive.infolist()))
-        for member in archive.infolist():
-            # Reading a member to its end also proves that its stated size is true.
-            if not sum(bool(_FAR_CELL.search(block)) for block in _blocks(archive, member)):
-                continue
-            width = height = 1
-            for block in _blocks(archive, member):
-                cells = _CELL.findall(block)
-                width = max([width, *map(_column_number, {letters for letters, _ in cells})])
-                height = max([height, *(int(row) for _, row in cells)])
-                check_cells(name, width * height)
-
-
-def _blocks(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes]:
-    with archive.open(member) as stream:
-        block = b""
-        while more := stream.read(2**20):
-            block = block[-32:] + more
-            yield block
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * int(26**i) for i, letter in enumerate(letters.upper()[::-1]))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simrisk import limits
 from simrisk.errors import InputError, suggest
 from simrisk.inputs.days import day_labels
 from simrisk.inputs.fitted import FittedArrivals
@@ -163,7 +164,14 @@ def fit_observed(
     model = input_model("arrivals", name)
     model.check(settings := {key: value for key, value in given.items() if value is not None})
     _check_settings(settings, observed.length)
+    limits.check_limit(
+        "Arrivals in one cycle, and so in one run",
+        np.nansum(observed.counts, axis=1).max(initial=0),
+        limits.DRAWS,
+        "Check that the counts are numbers of arrivals, or use a shorter cycle.",
+    )
     if not merge and "breaks" in model.keys:
+        limits.check_limit("Breaks", len(observed.edges) - 2, limits.BREAKS, "Let them merge.")
         settings["breaks"] = observed.edges
     if observed.total < FEWEST:
         raise InputError(
@@ -192,6 +200,7 @@ def fit_observed(
 def _check_settings(settings: dict[str, Any], length: float) -> None:
     if "breaks" in settings:
         breaks = settings["breaks"] = _checked_edges(settings["breaks"], "breaks")
+        limits.check_limit("breaks", len(breaks) - 2, limits.BREAKS, "Give fewer, or none.")
         if not math.isclose(breaks[-1], length):
             raise InputError(
                 f"breaks must end at the cycle's length, {length:g}, not {breaks[-1]:g}."

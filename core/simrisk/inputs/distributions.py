@@ -24,6 +24,7 @@ from simrisk.inputs.registry import input_model
 from simrisk.numerics import Floats
 
 _FEWEST = 3
+_LARGEST = 1e60  # the analysis takes fourth powers
 _SMALL_MEAN, _MOST_DISPERSION = 30, 10
 
 
@@ -223,6 +224,9 @@ def _checked(values: ArrayLike) -> Floats:
             "Pass a single column."
         )
     refuse(sample, ~np.isfinite(sample), "they are missing or infinite. Fill or remove them.")
+    size, fix = np.abs(sample), "Correct them, or use another unit."
+    refuse(sample, size > _LARGEST, f"they are too large to work with. {fix}")
+    refuse(sample, (size > 0) & (size.max(initial=0) < 1 / _LARGEST), f"they are too small. {fix}")
     if len(sample) < _FEWEST:
         raise InputError(
             f"Too few observations: {len(sample)}. A fit needs at least {_FEWEST}, and a sound "

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from simrisk import limits
 from simrisk.designs.check import REPEAT
 from simrisk.designs.runs import Outcome, RunSpec, Use
 from simrisk.errors import InputError
@@ -28,6 +29,9 @@ class Scenarios:
                 "scenarios must name two or more sets of options, the baseline first, such as "
                 '{"now": {"agents": 8}, "one more": {"agents": 9}}.'
             )
+        limits.check_limit("scenarios", len(scenarios or ()), limits.SCENARIOS, "Compare fewer.")
+        for each in (options, *(scenarios or {}).values()):
+            limits.check_nesting("options", each)
         self.named = scenarios is not None
         self.options = {
             name: {**(options or {}), **own} for name, own in (scenarios or {"": {}}).items()

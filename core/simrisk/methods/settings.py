@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from numbers import Integral
 
+from simrisk import limits
 from simrisk.designs.ccd import CCD
 from simrisk.errors import InputError, positive, suggest
 from simrisk.inputs.fits.given import held_fixed, is_frozen
@@ -47,8 +48,15 @@ def checked_plan(
                 'precision needs method = "auto", and bias = "mirrored" or "none". The published '
                 "methods take a fixed budget."
             )
-    each = whole("budget", budget) // scenarios
-    fits = _inputs(inputs)
+    limits.check_limit("budget", total := whole("budget", budget), limits.BUDGET, "Lower it.")
+    each, fits = total // scenarios, _inputs(inputs)
+    limits.check_limit("inputs", len(fits), limits.INPUTS, "Join the smaller classes.")
+    limits.check_limit(
+        "Fitted parameters",
+        sum(fitted.dimension for fitted in fits.values()),
+        limits.PARAMETERS,
+        "Use fewer breaks, knots or categories.",
+    )
     if method != "auto" or isinstance(bias, CCD):
         fits = as_published(fits)
     replayed = [f.cycles for f in fits.values() if f.kind == "arrivals" and f.process == "replay"]

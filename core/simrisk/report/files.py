@@ -6,9 +6,9 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from simrisk.errors import SimriskError
 from simrisk.report.page import Origin, result_page
 from simrisk.report.record import ResultRecord
+from simrisk.writing import write_all
 
 
 def result_text(result: ResultRecord) -> str:
@@ -39,22 +39,7 @@ def _contributions(result: ResultRecord) -> list[dict[str, object]]:
 
 
 def save(result: ResultRecord, folder: Path, origin: Origin) -> None:
-    for name, text in result_files(result, origin):
-        write_whole(folder / name, text)
-
-
-def write_whole(path: Path, text: str) -> None:
-    """Replace a file in one step, so that a failure leaves the old one whole."""
-    partial = path.with_name(f"{path.name}.partial")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_text(text, encoding="utf-8")
-        partial.replace(path)
-    except OSError as error:
-        raise SimriskError(
-            f"Cannot write {path}: {error.strerror}. Make sure that {path.parent} is a folder with "
-            "room in it, and that no other program has the file open."
-        ) from error
+    write_all({folder / name: text for name, text in result_files(result, origin)})
 
 
 def csv_text(rows: Sequence[Mapping[str, object]]) -> str:

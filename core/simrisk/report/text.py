@@ -1,7 +1,11 @@
 """Numbers and paragraphs for a terminal."""
 
 import math
+import os
+import re
+import shlex
 import textwrap
+from collections.abc import Iterable
 
 _WIDTH = 96
 
@@ -54,3 +58,13 @@ def cell(value: object, digits: int) -> str:
     return (
         f"{value:.{digits}g}" if isinstance(value, float) else "-" if value is None else str(value)
     )
+
+
+def command_line(arguments: Iterable[object]) -> str:
+    """Write a command as it would be typed on this system."""
+    words = list(map(str, arguments))
+    if os.name != "nt":
+        return shlex.join(words)
+    # cmd.exe knows only double quotes, and expands %NAME% even within them.
+    quoted = (w if re.fullmatch(r"[\w./\\:-]+", w) else '"' + w.rstrip("\\") + '"' for w in words)
+    return " ".join(word.replace("%", '"^%"') for word in quoted)

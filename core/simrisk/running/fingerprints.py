@@ -18,6 +18,7 @@ from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespac
 from typing import Any
 
 from simrisk.running.failures import _OURS, _libraries
+from simrisk.running.file_digests import file_digest
 
 _SCALARS = (type(None), str, bytes, bytearray, Number, range, date, time, timedelta)
 _CALLED = (FunctionType, staticmethod, classmethod, property, cached_property)
@@ -28,19 +29,6 @@ _STORED_NAMES = {
     **{"CountError": "PoissonFit", "FisherError": "ParametricFit"},
     **{"TiltingError": "FlexibleFit", "EstimationError": "HeldFit"},
 }
-
-
-def file_digest(path: Path) -> str:
-    """Return a digest of a file, or of all the files in a folder."""
-    if path.is_dir():
-        inside = (file for file in path.rglob("*") if "__pycache__" not in file.parts)
-        files = {file.relative_to(path).as_posix(): file for file in inside if file.is_file()}
-        return _hash(f"{name} {file_digest(files[name])}" for name in sorted(files))
-    try:
-        with path.open("rb") as content:
-            return hashlib.file_digest(content, "sha256").hexdigest()[:16]
-    except OSError:
-        return "unreadable"
 
 
 def fingerprint_of(values: Mapping[str, object]) -> dict[str, str]:

@@ -1,9 +1,9 @@
 """A results folder: one process at a time, and never the runs of two different studies."""
 
 import math
-import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+import uuid
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -12,24 +12,19 @@ from filelock import FileLock, Timeout
 
 from simrisk.errors import InputError
 from simrisk.running.store import RunStore, as_stored
+from simrisk.writing import move_all
 
 STORE = "runs.sqlite"
-_KEPT = (
-    STORE,
-    f"{STORE}-wal",
-    f"{STORE}-shm",
-    "result.json",
-    "report.html",
-    "outputs.csv",
-    "contributions.csv",
-)
+RESULTS = ("result.json", "report.html", "outputs.csv", "contributions.csv")
 
 
 def prepare_folder(folder: Path) -> Path:
     """Make sure, before any run is spent, that the results can be saved."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        # Not a TemporaryFile, which on Windows tries name after name in a folder that refuses.
+        (probe := folder / f".{uuid.uuid4().hex}").touch()
+        probe.unlink()
     except OSError as error:
         raise InputError(
             f"Cannot write to the folder {folder}: {error.strerror}. Choose another folder."
@@ -48,8 +43,9 @@ def open_folder(folder: Path, *, fresh: bool = False) -> Iterator[RunStore]:
             f"Another simrisk is working in {folder}. Wait for it, or choose another folder."
         ) from None
     try:
-        if fresh:
-            _set_aside(folder)
+        # Results with no runs beside them cannot be shown to be this study's.
+        if fresh or not (folder / STORE).exists():
+            set_aside(folder, (STORE, f"{STORE}-wal", f"{STORE}-shm", *RESULTS))
         with closing(RunStore(folder / STORE)) as store:
             yield store
     finally:
@@ -62,13 +58,16 @@ def changes(store: RunStore, identity: Mapping[str, Any]) -> list[str]:
     return [key for key in {**before, **now} if not _same(before.get(key), now.get(key))]
 
 
-def _set_aside(folder: Path) -> None:
-    present = [folder / name for name in _KEPT if (folder / name).exists()]
-    if present:
+def set_aside(folder: Path, names: Iterable[str]) -> None:
+    """Move files into a new subfolder: all of them, or none."""
+    if present := [folder / name for name in names if (folder / name).exists()]:
         aside = next(path for n in count(1) if not (path := folder / f"earlier-{n}").exists())
         aside.mkdir()
-        for path in present:
-            path.rename(aside / path.name)
+        try:
+            move_all((path, aside / path.name) for path in present)
+        finally:
+            with suppress(OSError):
+                aside.rmdir()  # which goes only if it is empty
 
 
 def _same(old: object, new: object) -> bool:

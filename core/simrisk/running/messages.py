@@ -4,26 +4,30 @@ Runs and outcomes travel as tuples, which pickle several times faster than their
 """
 
 import pickle
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache, partial
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
 from simrisk.designs.runs import Outcome, RunSpec, Use
 from simrisk.errors import SimulatorError
 from simrisk.inputs.fitted import FittedInput
 from simrisk.running.serial import Serial
+from simrisk.running.settings_carried import pickled, pickled_with_settings
 from simrisk.running.simulator import Simulator
 
 Rows = list[tuple[Any, ...]]
 _UseRows = tuple[tuple[str, float, tuple[float, ...] | None, bool], ...]
 
 
-def pack(content: object, what: str = "The model and its inputs") -> bytes:
+def pack(
+    content: object,
+    what: str = "The model and its inputs",
+    dumps: Callable[[object], bytes] = pickled,
+) -> bytes:
     try:
-        return bytes(cloudpickle.dumps(content, pickle.HIGHEST_PROTOCOL))
+        return dumps(content)
     except Exception as error:
         raise SimulatorError(
             f"{what} cannot be sent to worker processes: {error}. Create open files, locks, "
@@ -34,7 +38,7 @@ def pack(content: object, what: str = "The model and its inputs") -> bytes:
 
 def pack_model(simulator: Simulator, inputs: Mapping[str, FittedInput]) -> bytes:
     """Pickle the model for a `WorkerProcess` that answers the requests of `pack_specs`."""
-    return pack((simulator, partial(_answer, dict(inputs))))
+    return pack((simulator, partial(_answer, dict(inputs))), dumps=pickled_with_settings)
 
 
 def pack_specs(specs: Iterable[RunSpec]) -> bytes:

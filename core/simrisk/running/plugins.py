@@ -80,10 +80,10 @@ def add_commands(app: object) -> None:
             report(plugin, f"could not add its commands: {told(error)}")
 
 
-def run_on_server(study: object, address: str, folder: Path, workers: int) -> str:
+def run_on_server(study: object, address: str, folder: Path, workers: int, fresh: bool) -> str:
     """Have an experiment service carry out a `StudyFile`, and return the verdict."""
     own = _own_hook("simrisk_run_on_server", "--server needs simrisk's gRPC plugin")
-    return str(call(own, study=study, address=address, folder=folder, workers=workers))
+    return str(call(own, study=study, address=address, folder=folder, workers=workers, fresh=fresh))
 
 
 def open_cluster(

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from simrisk.errors import SimriskError
 from simrisk.inputs.fitted import FittedInput
 from simrisk.running.backlog import Backlog, Batch, BatchExecutor
+from simrisk.running.descendants import ending_descendants
 from simrisk.running.messages import pack_model
 from simrisk.running.process import WorkerFault, WorkerProcess, await_any, stop
 from simrisk.running.simulator import Simulator
@@ -69,7 +70,8 @@ def open_pool(
     if relaxed := 0 < usual < _OBJECTS_PER_COLLECTION:
         gc.set_threshold(_OBJECTS_PER_COLLECTION, *older)
     try:
-        yield pool
+        with ending_descendants(model_here=False):
+            yield pool
     finally:
         if relaxed:
             gc.set_threshold(usual, *older)

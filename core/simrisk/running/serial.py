@@ -1,5 +1,6 @@
 """Executing runs one after another in this process. Every other executor is built on this."""
 
+import sys
 import time
 from abc import ABC, abstractmethod
 from collections import Counter, deque
@@ -10,6 +11,7 @@ from itertools import chain
 from simrisk.designs.runs import Outcome, RunSpec
 from simrisk.errors import InputError, SimriskError, SimulatorError
 from simrisk.inputs.fitted import FittedInput
+from simrisk.running.descendants import ending_descendants
 from simrisk.running.failures import describe
 from simrisk.running.run import Run, outcome_of
 from simrisk.running.simulator import Simulator
@@ -99,13 +101,30 @@ class Serial(Executor):
 @contextmanager
 def open_serial(simulator: Simulator, inputs: Mapping[str, FittedInput]) -> Iterator[Serial]:
     """Prepare the simulator, give an executor on it, and close it when the block ends."""
+    with ending_descendants(model_here=not simulator._ends_its_programs), _outside_event_loop():
+        try:
+            simulator.prepare()
+        except SimriskError:
+            raise
+        except (Exception, SystemExit) as error:
+            told = describe(error)
+            raise SimulatorError(f"The simulator could not be started. {told}") from error
+        try:
+            yield Serial(simulator, inputs)
+        finally:
+            simulator.close()
+
+
+@contextmanager
+def _outside_event_loop() -> Iterator[None]:
+    """Let a model call ``asyncio.run`` in a notebook, whose own loop waits for the study anyway."""
+    asyncio = sys.modules.get("asyncio")
+    if asyncio is None or (loop := asyncio._get_running_loop()) is None:
+        yield
+        return
+    asyncio._set_running_loop(None)
     try:
-        simulator.prepare()
-    except SimriskError:
-        raise
-    except (Exception, SystemExit) as error:
-        raise SimulatorError(f"The simulator could not be started. {describe(error)}") from error
-    try:
-        yield Serial(simulator, inputs)
+        yield
     finally:
-        simulator.close()
+        asyncio.set_event_loop(loop)
+        asyncio._set_running_loop(loop)

@@ -16,6 +16,8 @@ class Simulator(ABC):
     after ``close``. The outputs of a run depend on the `Run` alone, not on earlier runs.
     """
 
+    _ends_its_programs = False
+
     def prepare(self) -> None:  # noqa: B027
         """Load the model, or start whatever it needs."""
 

@@ -3,9 +3,10 @@
 import hashlib
 import json
 import sqlite3
+import threading
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from simrisk.running.messages import use_rows, uses_from
 FORMAT = 2
 """A study in format 1 began under the defaults of version 0.1, and its runs have no trace."""
 _APPLICATION = 0x5352534B  # "SRSK"
+_CHECKPOINT_SECONDS = 0.1
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
@@ -50,6 +52,9 @@ class RunStore:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._checkpoint: threading.Timer | None = None
+        self._checkpointing = threading.Lock()
+        self._delay = _CHECKPOINT_SECONDS
         with self._explained():
             self._db = sqlite3.connect(path, timeout=30, check_same_thread=False)
             try:
@@ -78,9 +83,34 @@ class RunStore:
 
     def add(self, finished: Iterable[tuple[RunSpec, Outcome]]) -> None:
         now = time.time()
-        rows = [(*_spec_columns(spec), *_outcome_columns(o), now) for spec, o in finished]
+        self.insert([(*spec_columns(spec), *outcome_columns(o), now) for spec, o in finished])
+
+    def insert(self, rows: Sequence[Sequence[Any]]) -> None:
+        """Add rows of the table ``runs`` as they are."""
         with self._explained(), self._db:
             self._db.executemany("INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+        if self._checkpoint is None or self._checkpoint.finished.is_set():
+            self._checkpoint = threading.Timer(self._delay, self._make_whole)
+            self._checkpoint.daemon = True
+            self._checkpoint.start()
+
+    def select(self, after: int = 0, most: int = -1) -> list[tuple[Any, ...]]:
+        """Return rows of the table ``runs`` as they are, leaving out the first ``after``."""
+        query = "SELECT * FROM runs ORDER BY rowid LIMIT ? OFFSET ?"
+        with self._explained():
+            return self._db.execute(query, (most, after)).fetchall()
+
+    def _make_whole(self) -> None:
+        """Move the runs from SQLite's log into the file itself, and so onto the disk."""
+        assert self._checkpoint
+        self._checkpoint.finished.set()  # a row that comes from now on needs another
+        began = time.monotonic()
+        with suppress(sqlite3.Error), self._checkpointing, closing(self._other()) as db:
+            db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+        self._delay = min(max(_CHECKPOINT_SECONDS, 10 * (time.monotonic() - began)), 5)
+
+    def _other(self) -> sqlite3.Connection:
+        return sqlite3.connect(f"{self.path.absolute().as_uri()}?mode=rw", uri=True)
 
     def find(self, specs: Sequence[RunSpec]) -> Iterator[Outcome]:
         """Yield the latest outcome, failed or not, of each of these very runs that has one."""
@@ -91,9 +121,9 @@ class RunStore:
         with self._explained():
             stored = {run for (run,) in self._db.execute("SELECT id FROM runs")}
             for spec in (spec for spec in specs if spec.id in stored):
-                digest, rows = _spec_columns(spec)[1], self._db.execute(query, (spec.id,))
+                digest, rows = spec_columns(spec)[1], self._db.execute(query, (spec.id,))
                 if row := next((row for row in rows.fetchall() if row[0] == digest), None):
-                    yield _outcome(spec.id, *row[1:])
+                    yield outcome_from(spec.id, *row[1:])
 
     def rows(self, run: str | None = None) -> Iterator[tuple[RunSpec, Outcome, float]]:
         """Yield all rows, or those of one id, each with the time at which it finished."""
@@ -110,7 +140,7 @@ class RunStore:
                 spec = RunSpec(
                     name, seed, shifts, state["resample"], state["options"], state.get("trace")
                 )
-                yield spec, _outcome(name, *rest), finished
+                yield spec, outcome_from(name, *rest), finished
 
     def has_results(self) -> bool:
         with self._explained():
@@ -124,13 +154,23 @@ class RunStore:
         """Say whose runs these will be. Failures of a study that never got going are dropped."""
         with self._explained(), self._db:
             self._db.execute("DELETE FROM runs WHERE error IS NOT NULL")
+            self._db.execute("DELETE FROM facts")
+        self.note(facts, FORMAT)
+
+    def note(self, facts: Mapping[str, Any], store_format: int | None = None) -> None:
+        """Add or replace facts, and set the format if one is given."""
+        with self._explained(), self._db:
             rows = [(name, _json(value)) for name, value in facts.items()]
             self._db.executemany("INSERT OR REPLACE INTO facts VALUES (?, ?)", rows)
-            self._db.execute(f"PRAGMA user_version = {FORMAT}")
-        self.format = FORMAT
+            if store_format:
+                self._db.execute(f"PRAGMA user_version = {store_format:d}")
+        self.format = store_format or self.format
 
     def close(self) -> None:
-        self._db.close()
+        if self._checkpoint:
+            self._checkpoint.cancel()
+        with self._checkpointing:
+            self._db.close()
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -152,7 +192,7 @@ def inputs_for(store_format: int, inputs: Mapping[str, FittedInput]) -> dict[str
     return {name: fit.as_released() if store_format == 1 else fit for name, fit in inputs.items()}
 
 
-def _spec_columns(spec: RunSpec) -> tuple[str, bytes, int, str]:
+def spec_columns(spec: RunSpec) -> tuple[str, bytes, int, str]:
     shifts = {name: shift.tolist() for name, shift in spec.shifts.items()}
     state = {"shifts": shifts, "resample": spec.resample, "options": spec.options}
     # Options may be any objects, so they are left to the study's identity and not hashed here.
@@ -165,7 +205,7 @@ def _spec_columns(spec: RunSpec) -> tuple[str, bytes, int, str]:
     return spec.id, digest.digest(), spec.seed, _json(state)
 
 
-def _outcome_columns(outcome: Outcome) -> tuple[str, str, str, str | None, float]:
+def outcome_columns(outcome: Outcome) -> tuple[str, str, str, str | None, float]:
     uses = use_rows(outcome.uses)
     remarks = [(remark.text, remark.warning) for remark in outcome.remarks]
     error = outcome.error and outcome.error.encode(errors="replace").decode()
@@ -173,9 +213,10 @@ def _outcome_columns(outcome: Outcome) -> tuple[str, str, str, str | None, float
     return _json(outcome.outputs), seen, _json(remarks) if remarks else "[]", error, outcome.seconds
 
 
-def _outcome(
+def outcome_from(
     run: str, outputs: str, uses: str, remarks: str, error: str | None, seconds: float
 ) -> Outcome:
+    """Undo `outcome_columns`."""
     seen = json.loads(uses)
     seen = uses_from(None if seen is None else tuple((name, *use) for name, use in seen.items()))
     said = tuple(Remark(*remark) for remark in json.loads(remarks))

@@ -1,20 +1,37 @@
 """A run store as a table."""
 
 import os
-from contextlib import closing
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
 
-from simrisk.errors import InputError
+from simrisk.errors import InputError, SimriskError
 from simrisk.running.folder import STORE
 from simrisk.running.store import RunStore
 
 
-def existing_store(folder: Path) -> RunStore:
+@contextmanager
+def existing_store(folder: Path) -> Iterator[RunStore]:
+    """Open a folder's store for reading. SQLite must write beside it, or else beside a copy."""
     if not (folder / STORE).is_file():
         raise InputError(f"{folder} has no {STORE}. Name the folder that a study was saved in.")
-    return RunStore(folder / STORE)
+    with ExitStack() as stack:
+        try:
+            store = RunStore(folder / STORE)
+        except SimriskError as error:
+            copy = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="simrisk-")))
+            try:
+                shutil.copyfile(folder / STORE, copy / STORE)
+                with suppress(FileNotFoundError):
+                    shutil.copyfile(folder / f"{STORE}-wal", copy / f"{STORE}-wal")
+                store = RunStore(copy / STORE)
+            except (OSError, SimriskError):
+                raise error from None
+        yield stack.enter_context(closing(store))
 
 
 def read_runs(folder: str | os.PathLike[str]) -> pd.DataFrame:
@@ -24,7 +41,7 @@ def read_runs(folder: str | os.PathLike[str]) -> pd.DataFrame:
     ``outputs.NAME`` and ``options.NAME`` for each of those. A run that failed and was made again
     has two rows.
     """
-    with closing(existing_store(Path(folder))) as store:
+    with existing_store(Path(folder)) as store:
         rows = [
             {"id": spec.id, "seed": spec.seed, "seconds": outcome.seconds, "finished": finished}
             | {"error": outcome.error}

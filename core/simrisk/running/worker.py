@@ -5,13 +5,15 @@ import os
 import pickle
 import signal
 import threading
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from simrisk.errors import InputError, SimulatorError
+from simrisk.running.descendants import await_end
 from simrisk.running.failures import describe
+
+_EXIT_SECONDS = 2.0
 
 
 class _ParentClosed(BaseException):
@@ -26,8 +28,8 @@ def serve(requests: Connection, replies: Connection, parent: int) -> None:
     """
     # Ctrl-C is left to the parent. SIG_IGN would be inherited by programs that a model starts.
     signal.signal(signal.SIGINT, lambda *_: None)
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     if os.name == "posix":
-        threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
         for pipe in (requests, replies):  # or a program that the model starts would hide our death
             os.set_inheritable(pipe.fileno(), False)
 
@@ -52,6 +54,11 @@ def serve(requests: Connection, replies: Connection, parent: int) -> None:
             reply((InputError if isinstance(error, InputError) else SimulatorError)(str(error)))
         except Exception as error:
             reply(SimulatorError(f"A worker process could not go on. {describe(error)}"))
+    # Python waits at its exit for any thread that the model has left running.
+    if any(not t.daemon and t is not threading.current_thread() for t in threading.enumerate()):
+        timer = threading.Timer(_EXIT_SECONDS, os._exit, [0])
+        timer.daemon = True
+        timer.start()
 
 
 def _execute(receive: Callable[[], bytes], reply: Callable[[object], None]) -> None:
@@ -78,6 +85,5 @@ def _execute(receive: Callable[[], bytes], reply: Callable[[object], None]) -> N
 
 def _end_with(parent: int) -> None:
     """Do not outlive a parent that was killed before it could stop us."""
-    while os.getppid() == parent:
-        time.sleep(0.5)
+    await_end(parent)
     os._exit(1)

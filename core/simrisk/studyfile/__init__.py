@@ -1,5 +1,6 @@
 """The study file: which data, which fits and which simulator."""
 
+from simrisk.studyfile.carrying_out import carry_out
 from simrisk.studyfile.fitting import Fits, data_path, fit_all, fit_section
 from simrisk.studyfile.keys import InputSection
 from simrisk.studyfile.loading import from_content, load
@@ -9,6 +10,7 @@ __all__ = [
     "Fits",
     "InputSection",
     "StudyFile",
+    "carry_out",
     "data_path",
     "fit_all",
     "fit_section",

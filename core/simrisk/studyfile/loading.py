@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from simrisk.data.text import decode, read_bytes
 from simrisk.errors import InputError
+from simrisk.limits import check_nesting, too_deep
 from simrisk.studyfile.normalize import normalized
 from simrisk.studyfile.parsers import shown
 from simrisk.studyfile.study_file import FORMAT, StudyFile
@@ -28,11 +29,16 @@ _EXPECTED = {
 def load(path: str | os.PathLike[str]) -> StudyFile:
     """Read a study file and check its keys. Any fault in it is an `InputError`."""
     path = Path(path)
-    return from_content(_parse(normalized(decode(read_bytes(path), str(path))), path), path)
+    try:
+        content = _parse(normalized(decode(read_bytes(path), str(path))), path)
+    except RecursionError:
+        raise too_deep(str(path)) from None
+    return from_content(content, path)
 
 
 def from_content(content: dict[str, Any], path: Path) -> StudyFile:
     """Check keys and values as if they had been read from ``path``."""
+    check_nesting(str(path), content)
     version = content.get("format")
     if isinstance(version, int) and version > FORMAT:
         raise InputError(
@@ -49,7 +55,7 @@ def from_content(content: dict[str, Any], path: Path) -> StudyFile:
 def _parse(text: str, path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except ValueError as error:  # which a whole number of thousands of digits is too
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().split("\n")[-1]
         if re.search("[\u2018\u2019\u201c\u201d\u201e]", line):

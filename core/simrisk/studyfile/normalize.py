@@ -1,5 +1,6 @@
 """Undoing what word processors, web pages and Windows do to TOML. Line numbers are kept."""
 
+import json
 import re
 import tomllib
 
@@ -19,13 +20,21 @@ _PIECE = re.compile(
         ]
     )
 )
-_DATA = re.compile(r'^( *data *= *)"([^"\n]*\\[^"\n]*)"', re.MULTILINE)
+_STRING = re.compile(r""" "(?: \\. | [^"\\\n] )* " | "[^"\n]*" | '[^'\n]*' """, re.VERBOSE)
+_PATHS = re.compile(
+    rf"""(?: ^ | [{{,] ) [ \t]*
+    (?P<key> data | script | target | folder | files? | command | templates | tls | token_file )
+    [ \t]* = [ \t]*
+    (?: {_STRING.pattern} | [\[{{] (?> {_STRING.pattern} | [^\]}}"'] )* )""",
+    re.VERBOSE | re.MULTILINE,
+)
+_FILE = re.compile(r"(?:[A-Za-z]:)?[\w .()&+/\\-]*\w\.[A-Za-z]\w{0,5}(?::[\w.]+)?")
 
 
 def _content(text: str) -> dict[str, object] | None:
     try:
         return tomllib.loads(text)
-    except tomllib.TOMLDecodeError:
+    except ValueError:
         return None
 
 
@@ -42,17 +51,32 @@ def _piece(match: re.Match[str]) -> str:
     return match[0]
 
 
-def _path(match: re.Match[str]) -> str:
+def _paths(match: re.Match[str]) -> str:
+    return _STRING.sub(lambda string: _path(match["key"], string[0]), match[0])
+
+
+def _path(key: str, string: str) -> str:
     """Turn a path's backslashes into slashes, unless they escape something printable."""
-    content = _content(match[0])
-    if content and str(content["data"]).replace("\u00a0", " ").isprintable():
-        return match[0]
-    path = match[2].replace("\\", "/")
-    return f'{match[1]}"{path}"'
+    if "\\" not in string:
+        return string
+    value = str((_content(f"value = {string}") or {}).get("value", "\0"))
+    printable = value.replace("\u00a0", " ").isprintable()
+    written = value if printable else string[1:-1]
+    # A command's other arguments may have backslashes of their own.
+    if "\\" not in written or (key == "command" and value != "\0" and not _FILE.fullmatch(written)):
+        return string
+    return json.dumps(written.replace("\\", "/"), ensure_ascii=False)
 
 
 def normalized(text: str) -> str:
-    """Plain quotes, spaces and minus signs outside strings and comments, if TOML needs them."""
+    """Plain quotes, spaces and minus signs if TOML needs them, and slashes in paths."""
     if _content(text) is None:
         text = _PIECE.sub(_piece, without_fence(text))
-    return _DATA.sub(_path, text)
+    mended, before = _PATHS.sub(_paths, text), _content(text)
+    # An option is the model's own, even if it has the name of one of these keys.
+    return text if before and _options(before) != _options(_content(mended) or {}) else mended
+
+
+def _options(content: dict[str, object]) -> object:
+    simulator = content.get("simulator")
+    return isinstance(simulator, dict) and simulator.get("options"), content.get("scenarios")

@@ -3,7 +3,7 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,13 @@ from simrisk.data.text import decode, read_bytes
 from simrisk.designs.runs import Outcome, RunSpec
 from simrisk.designs.table import parameter_columns
 from simrisk.errors import InputError
-from simrisk.report.files import csv_text, write_whole
+from simrisk.report.files import csv_text
+from simrisk.running.folder import RESULTS, set_aside
 from simrisk.running.outputs import checked_outputs
 from simrisk.running.run import Run
-from simrisk.running.store import as_stored
+from simrisk.running.store import RunStore, as_stored
 from simrisk.study import Study
+from simrisk.writing import write_all
 
 MODEL = {"operated": "by hand"}
 """The fingerprint of such a simulator, which keeps its runs apart from automated ones."""
@@ -31,9 +33,9 @@ def export_runs(study: Study, path: Path) -> int:
         raise InputError(f"{path} must end in .csv or .jsonl, which chooses the format.")
     pending = study.pending()
     if path.suffix.lower() in _JSON_LINES:
-        write_whole(path, "".join(json.dumps(_line(spec, study)) + "\n" for spec in pending))
+        write_all({path: "".join(json.dumps(_line(spec, study)) + "\n" for spec in pending)})
     else:
-        write_whole(path, csv_text([_row(spec, study) for spec in pending]))
+        write_all({path: csv_text([_row(spec, study) for spec in pending])})
     return len(pending)
 
 
@@ -52,13 +54,16 @@ def _row(spec: RunSpec, study: Study) -> dict[str, Any]:
     return {"id": spec.id, "seed": spec.seed} | options | parameter_columns(spec, study.inputs)
 
 
-def import_results(study: Study, path: Path) -> list[str]:
-    """Tell the study all of a file's results or, if any is at fault, none. Returns remarks."""
+def import_results(study: Study, path: Path, replace: bool = False) -> list[str]:
+    """Tell the study all of a file's results or, if any is at fault, none. Returns remarks.
+
+    With ``replace``, other outputs for a run that was imported before take the old ones' place.
+    """
     reader = _from_lines if path.suffix.lower() in _JSON_LINES else _from_table
     pending = {spec.id: spec for spec in study.pending()}
     rows = list(reader(path, study))
     faults = _id_faults([run for _, run, _, _ in rows], study)
-    outcomes = []
+    outcomes, corrections = [], []
     for place, run, seed, returned in rows:
         outputs = checked_outputs(returned)
         if isinstance(outputs, str):
@@ -68,20 +73,49 @@ def import_results(study: Study, path: Path) -> list[str]:
         elif run in pending:
             outcomes.append(Outcome(run, outputs))
         elif (told := study.answer(run)) and not _agree(told.outputs, outputs):
-            faults.append(f"{place}: run {run} was imported before, with other outputs.")
+            corrections.append(Outcome(run, outputs))
+            if not replace:
+                faults.append(
+                    f"{place}: run {run} was imported before, with other outputs. If these are the "
+                    "right ones, add --replace."
+                )
+    faults += _superseded(outcomes, study.store) if study.store else []
     known = [study.first] if study.first else []
-    if len(names := {tuple(sorted(outcome.outputs)) for outcome in known + outcomes}) > 1:
+    if (
+        len(names := {tuple(sorted(outcome.outputs)) for outcome in known + outcomes + corrections})
+        > 1
+    ):
         faults.append(f"The runs must all have the same outputs, not {listing(map(list, names))}.")
     if faults:
         shown = "".join(f"\n  {fault}" for fault in faults[:10])
         raise InputError(
             f"Nothing was imported from {path}. Correct this, and import it again:{shown}"
         )
-    study.record(*outcomes)
     said = [f"Imported {len(outcomes):,} runs from {path}."]
+    if corrections and study.store:
+        set_aside(study.store.path.parent, RESULTS)
+        study.correct(*corrections, *outcomes)
+        said.append(
+            f"Replaced {len(corrections):,}. Later runs that followed from them are due again."
+        )
+        return said
+    study.record(*outcomes)
     if missing := [run for run in pending if study.answer(run) is None]:
         said.append(f"{len(missing):,} are still missing: {listing(missing, 10)}.")
     return said
+
+
+def _superseded(outcomes: list[Outcome], store: RunStore) -> list[str]:
+    """Refuse the old outputs of runs that keep their ids, but have been given other parameters."""
+    earlier = {outcome.id: outcome.outputs for _, outcome, _ in store.rows()}
+    again = [outcome for outcome in outcomes if outcome.id in earlier]
+    varied = len({tuple(outcome.outputs.values()) for outcome in again}) > 2
+    if varied and all(_agree(earlier[outcome.id], outcome.outputs) for outcome in again):
+        return [
+            f"{listing([outcome.id for outcome in again], 5)} have other parameters than when they "
+            "gave these outputs. Export them, and make them again."
+        ]
+    return []
 
 
 def _id_faults(ids: list[str], study: Study) -> list[str]:
@@ -94,7 +128,7 @@ def _id_faults(ids: list[str], study: Study) -> list[str]:
     return faults
 
 
-def _agree(old: Any, new: dict[str, float]) -> bool:
+def _agree(old: Any, new: Mapping[str, float]) -> bool:
     """Compare two sets of outputs loosely, since a spreadsheet keeps only 15 digits."""
     return old.keys() == new.keys() and all(math.isclose(old[k], new[k]) for k in new)
 

@@ -3,7 +3,6 @@
 import pdb
 import time
 from collections.abc import Mapping
-from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -73,7 +72,7 @@ def replay(
     simulator: Simulator, inputs: Mapping[str, FittedInput], folder: Path, run: str, debug: bool
 ) -> Mapping[str, float]:
     """Make a stored run again with today's model, and return its outputs."""
-    with closing(existing_store(folder)) as store:
+    with existing_store(folder) as store:
         specs = [spec for spec, _, _ in store.rows(run)]
         inputs = inputs_for(store.format, inputs)
     if not specs:

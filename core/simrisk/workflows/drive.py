@@ -3,20 +3,22 @@
 import os
 import sys
 import warnings
-from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from simrisk.analysis.checks import remarks
 from simrisk.designs.ccd import CCD
-from simrisk.errors import SimriskWarning
+from simrisk.designs.runs import Outcome
+from simrisk.errors import SimriskWarning, SimulatorError
 from simrisk.inputs.fitted import FittedInput
 from simrisk.report.result import Result
 from simrisk.report.text import plain
 from simrisk.running.executors import open_executor
 from simrisk.running.plugins import as_simulator
 from simrisk.running.progress import progress_bar
+from simrisk.running.repeats import COSTLY_SECONDS, Witness
 from simrisk.running.run import Run
 from simrisk.running.simulator import Simulator
 from simrisk.running.slow_start import slow_start_notice
@@ -41,6 +43,7 @@ def quantify(
     max_failures: int = 0,
     time_limit: float | None = None,
     scheduler: object = None,
+    fresh: bool = False,
 ) -> Result:
     """Estimate a model's outputs, with intervals that count the error in its fitted inputs.
 
@@ -78,6 +81,8 @@ def quantify(
         The seconds after which a run is ended and counts as failed.
     scheduler
         The address of a Dask scheduler, or a client, to run on in place of local workers.
+    fresh
+        Set the runs that ``store`` holds aside, and start again.
 
     Returns
     -------
@@ -97,8 +102,12 @@ def quantify(
         max_failures=max_failures,
     )
     simulator = as_simulator(model)
-    with nullcontext() if store is None else stored(study, simulator.fingerprint(), Path(store)):
-        result = drive(study, simulator, workers, time_limit=time_limit, scheduler=scheduler)
+    with ExitStack() as stack:
+        if store is not None:
+            stack.enter_context(stored(study, simulator.fingerprint, Path(store), fresh=fresh))
+        result = drive(
+            study, simulator, workers, time_limit=time_limit, scheduler=scheduler, place=str(store)
+        )
     for message in result.warnings:
         warnings.warn(message, SimriskWarning, stacklevel=2)
     return result
@@ -111,27 +120,43 @@ def drive(
     *,
     time_limit: float | None = None,
     scheduler: object = None,
-    alert: bool = False,
+    command: bool = False,
+    place: str = "The store",
+    follow: Callable[[Sequence[Outcome]], object] | None = None,
 ) -> Result:
-    """Execute a study's runs.
+    """Execute a study's runs, having checked that they are made on the model that is meant.
 
     Someone who is watching gets a progress bar, and hears of a failed check at once, while there
-    is time to stop. ``alert`` reports failed checks even to a log.
+    is time to stop. A ``command`` reports failed checks even to a log. ``place`` names the store,
+    and ``follow`` is called with outcomes once they are in it.
     """
+    earlier = study.finished()
     if study.done:
+        _confirm_finished(study, simulator, time_limit, scheduler, place)
         return study.result()
+    # A command's own workers load the model from its files, just as it would itself.
+    elsewhere = scheduler is not None or (not command and (workers != 1 or time_limit is not None))
+    witness = Witness.of(simulator, study.inputs, time_limit) if earlier or elsewhere else None
     with (
         open_executor(
             simulator, study.inputs, workers, time_limit=time_limit, scheduler=scheduler
         ) as executor,
         progress_bar(study.budget, study.runs) as show,
-        slow_start_notice(alert or bool(show)) as has_stopped,
+        slow_start_notice(not earlier and (command or bool(show))) as has_stopped,
     ):
-        unchecked = {run.id for run in study.trial_runs()} if alert or show else set()
+        if witness and earlier:
+            witness.confirm_stored(earlier, executor.run, place)
+        unchecked = {run.id for run in study.trial_runs()} if command or show else set()
         while not study.done:
-            for outcomes in executor.batches(study.pending()):
+            for outcomes in executor.batches(pending := study.pending()):
                 has_stopped()
+                first = next((outcome for outcome in outcomes if not outcome.error), None)
+                if witness and elsewhere and first:
+                    elsewhere = False
+                    witness.confirm_workers((study.spec(first.id), first), pending)
                 study.record(*outcomes)
+                if follow:
+                    follow(outcomes)
                 if show:
                     show(study.runs)
                 if unchecked and all(map(study.answer, unchecked)):
@@ -139,6 +164,24 @@ def drive(
                     for text in _early_doubts(study):
                         print(plain(f"Check: {text}"), file=sys.stderr)
     return study.result()
+
+
+def _confirm_finished(
+    study: Study, simulator: Simulator, time_limit: float | None, scheduler: object, place: str
+) -> None:
+    """Check a finished study's model too, but give its result even if no run can be made now."""
+    earlier, inputs = study.finished(), study.inputs
+    reason = "A run takes too long to repeat for that alone."
+    if min(outcome.seconds for _, outcome in earlier) <= COSTLY_SECONDS:
+        witness = Witness.of(simulator, inputs, time_limit)
+        try:
+            with open_executor(simulator, inputs, time_limit=time_limit, scheduler=scheduler) as on:
+                witness.confirm_stored(earlier, on.run, place)
+            return
+        except SimulatorError as error:
+            reason = str(error)
+    doubt = f"This is the result in {place}, not checked against today's model. {reason}"
+    warnings.warn(plain(doubt), SimriskWarning, stacklevel=4)
 
 
 def _early_doubts(study: Study) -> list[str]:

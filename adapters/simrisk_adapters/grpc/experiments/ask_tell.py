@@ -58,17 +58,20 @@ class AskTellStudy(ServerStudy):
                     runs.append(message)
         return runs
 
-    def tell(self, results: Sequence[run_pb2.RunResult]) -> None:
+    def tell(self, results: Sequence[run_pb2.RunResult], stored: Sequence[Outcome]) -> None:
         """Keep every usable result, then refuse the first that is not."""
         mistakes: list[str] = []
         with self._study_lock, self._ending_on_failure():
-            if study := self._current():
-                outcomes = list(self._outcomes(study, results, mistakes))
+            while study := self._current():
+                outcomes, results = list(self._outcomes(study, results, mistakes)), ()
+                outcomes += [outcome for outcome in stored if outcome.id in self._open]
                 study.record(*outcomes)
                 for outcome in outcomes:
-                    del self._open[outcome.id]
+                    self._open.pop(outcome.id, None)
                 self._report(study)
                 self._told.notify_all()
+                if self._open or not stored:  # or else the rest may be of the next stage
+                    break
         if mistakes:
             raise InputError(mistakes[0])
 

@@ -9,14 +9,16 @@ from pathlib import Path
 
 from simrisk.plugin import InputError
 from simrisk_adapters.grpc.experiments.results import ReportFile
+from simrisk_adapters.grpc.tokens import Caller
 from simrisk_adapters.grpc.v1.experiment_pb2 import StudyDefinition, StudyStatus
 
-FORMAT = 1
+FORMAT = 2
+"""In format 1, no id has an owner before it. Such studies stay as they are."""
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE studies (
     number INTEGER PRIMARY KEY AUTOINCREMENT, -- names its run store, and is never used again
-    id TEXT NOT NULL UNIQUE,
+    id TEXT NOT NULL UNIQUE,  -- OWNER/ID, if the client had a token
     ended INTEGER NOT NULL,
     status BLOB NOT NULL,     -- a simrisk.v1.StudyStatus
     simulator TEXT NOT NULL,  -- a digest of the server's simulator, if it runs on one
@@ -32,11 +34,18 @@ CREATE TABLE files (
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
+_VISIBLE = "(? OR id LIKE ? OR (? AND instr(id, '/') = 0))"
+
+
+def _seen(caller: Caller) -> tuple[bool, str, bool]:
+    return caller.alone, f"{caller.owner}/%", caller.first
 
 
 @dataclass(frozen=True)
 class Entry:
     number: int
+    key: str
+    """Its id, after its owner and a slash if it has one."""
     status: StudyStatus
     simulator: str
 
@@ -54,6 +63,8 @@ class Catalog:
             (version,) = self._db.execute("PRAGMA user_version").fetchone()
             if not version:
                 self._db.executescript(_SCHEMA)
+            elif version < FORMAT:
+                self._db.execute(f"PRAGMA user_version = {FORMAT}")
         except sqlite3.DatabaseError as error:
             problem = "another server is using it" if "locked" in str(error) else error
             raise InputError(
@@ -70,12 +81,14 @@ class Catalog:
         with self._lock, self._db:
             yield self._db
 
-    def add(self, status: StudyStatus, simulator: str, definition: StudyDefinition) -> Entry:
-        row = status.study_id, status.SerializeToString(), simulator, definition.SerializeToString()
+    def add(
+        self, key: str, status: StudyStatus, simulator: str, definition: StudyDefinition
+    ) -> Entry:
+        row = key, status.SerializeToString(), simulator, definition.SerializeToString()
         with self._transaction() as db:
             number = db.execute("INSERT INTO studies VALUES (NULL, ?, 0, ?, ?, ?)", row).lastrowid
         assert number is not None
-        return Entry(number, status, simulator)
+        return Entry(number, key, status, simulator)
 
     def update(
         self, number: int, status: StudyStatus, ended: bool, files: Sequence[ReportFile] = ()
@@ -90,20 +103,30 @@ class Catalog:
         with self._transaction() as db:
             db.execute("DELETE FROM studies WHERE number = ?", (number,))
 
-    def find(self, study_id: str) -> Entry | None:
-        return next(iter(self._entries("id = ?", study_id)), None)
+    def find(self, key: str) -> Entry | None:
+        return next(iter(self._entries("id = ?", key)), None)
+
+    def key(self, caller: Caller, study_id: str) -> str:
+        """Return the key of the study that the caller knows by this id, or that it would have."""
+        own = f"{caller.owner}/{study_id}" if caller.owner or "/" in study_id else study_id
+        if "/" in study_id or self.find(own):
+            return own
+        named = "substr(id, instr(id, '/') + 1) = ?"
+        found = self._entries(f"{named} AND {_VISIBLE} LIMIT 1", study_id, *_seen(caller))
+        return found[0].key if found else own
 
     def unfinished(self) -> list[Entry]:
         return self._entries("NOT ended ORDER BY number")
 
-    def page(self, after: int, size: int) -> list[Entry]:
-        return self._entries("number > ? ORDER BY number LIMIT ?", after, size)
+    def page(self, caller: Caller, after: int, size: int) -> list[Entry]:
+        condition = f"number > ? AND {_VISIBLE} ORDER BY number LIMIT ?"
+        return self._entries(condition, after, *_seen(caller), size)
 
     def _entries(self, condition: str, *values: object) -> list[Entry]:
-        query = f"SELECT number, status, simulator FROM studies WHERE {condition}"
+        query = f"SELECT number, id, status, simulator FROM studies WHERE {condition}"
         with self._transaction() as db:
             rows = db.execute(query, values).fetchall()
-        return [Entry(number, StudyStatus.FromString(status), s) for number, status, s in rows]
+        return [Entry(n, key, StudyStatus.FromString(status), s) for n, key, status, s in rows]
 
     def count(self) -> int:
         with self._transaction() as db:

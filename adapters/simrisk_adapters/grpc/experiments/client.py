@@ -1,111 +1,193 @@
-"""``simrisk run STUDY --server ADDRESS``."""
+"""``simrisk run STUDY --server ADDRESS``.
+
+The results folder has the runs, as for any study. The server is given them at the start, and
+keeps its copy only until the folder has all that it has.
+"""
 
 import hashlib
 import platform
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path, PureWindowsPath
 
-from simrisk import InputError, SimriskError, SimulatorError
-from simrisk.execution import prepare_folder, progress_bar, save_texts
-from simrisk.plugin import read_bytes
-from simrisk.studyfile import StudyFile, data_path
-from simrisk_adapters.grpc.experiments import ADAPTER
+from simrisk import InputError, SimriskError, SimulatorError, Study
+from simrisk.execution import (
+    Outcome,
+    RunStore,
+    add_lines,
+    claimed,
+    line_of,
+    lines_of,
+    open_folder,
+    progress_bar,
+    write_all,
+)
+from simrisk.studyfile import StudyFile, carry_out
 from simrisk_adapters.grpc.experiments.connection import DEADLINE_SECONDS, Connection, connect
-from simrisk_adapters.grpc.experiments.definitions import TYPED_INPUT_KEYS, TYPED_KEYS
-from simrisk_adapters.grpc.experiments.local_runs import Progress, answer_runs
+from simrisk_adapters.grpc.experiments.experiment import has_ended
 from simrisk_adapters.grpc.experiments.results import VERDICT
+from simrisk_adapters.grpc.experiments.sending import definition_of, server_simulator, upload
 from simrisk_adapters.grpc.v1 import experiment_pb2 as pb
-from simrisk_adapters.grpc.values import to_fields
 
-_CHUNK_BYTES = 2**20
+_LAST = "study on a server"  # the fact in which a store names it
+_RUNS_PER_TELL = 200
+_SYNC_SECONDS = 1.0
 
 
-def run_on_server(file: StudyFile, address: str, folder: Path, workers: int) -> str:
+def run_on_server(
+    file: StudyFile, address: str, folder: Path, workers: int, fresh: bool = False
+) -> str:
     """Save the results in ``folder`` and return the verdict. If cut short, it resumes next time."""
-    name = _server_simulator(file)
+    name = server_simulator(file)
     simulator = None if name else file.create_simulator()
-    with connect(address) as server:
-        earlier = list(_study_ids(server))
-        definition = _definition(file, name, server)
-        model = simulator.fingerprint() if simulator else {}
-        study_id = _study_id(file, definition, model, prepare_folder(folder))
-        request = pb.CreateStudyRequest(study_id=study_id, definition=definition)
-        status = server.call(server.stub.CreateStudy, request).status
-        _replace_earlier(server, earlier, status)
-        with progress_bar(status.budget, status.runs) as progress:
-            if simulator is None:
-                status = server.repeating(lambda: _watch(server, study_id, progress))
-            else:
-                status = answer_runs(server, study_id, simulator, workers, progress)
-        succeeded = status.state == pb.STUDY_STATE_SUCCEEDED
-        verdict = _save(server, study_id, folder) if succeeded else ""
-        server.call(server.stub.DeleteStudy, pb.DeleteStudyRequest(study_id=study_id))
-    if not succeeded:
-        kind = InputError if status.input_at_fault else SimulatorError
-        raise kind(
-            status.error or "The study was cancelled on the server. Run it again to restart."
-        )
-    return verdict
-
-
-def _server_simulator(file: StudyFile) -> str:
-    if file.simulator and file.simulator.adapter == "grpc":
-        raise InputError(
-            '--server does not go with adapter = "grpc". Leave it out, or have the server offer '
-            f'this study\'s simulator and ask for that with adapter = "{ADAPTER}".'
-        )
-    if file.simulator is None or file.simulator.adapter != ADAPTER:
-        return ""
-    keys = file.simulator.model_extra or {}
-    if keys.keys() != {"simulator"} or not isinstance(name := keys["simulator"], str) or not name:
-        raise InputError(
-            f'[simulator] with adapter = "{ADAPTER}" takes options, and the name of one of the '
-            'server\'s simulators, as in simulator = "call_centre". It takes no other key.'
-        )
-    return name
-
-
-def _definition(file: StudyFile, simulator: str, server: Connection) -> pb.StudyDefinition:
-    """Build the study's message, uploading its data. Keys with no field go in ``settings``."""
-    for key, bits in (("seed", 64), ("budget", 32)):
-        if getattr(file, key) >= 2**bits:
-            raise InputError(f"{key} = {getattr(file, key)} is too large for a server. Lower it.")
-    settings = {key: value for key, value in file.content.items() if key not in TYPED_KEYS}
-    definition = pb.StudyDefinition(
-        server_simulator=simulator,
-        options=to_fields(file.options),
-        seed=file.seed,
-        budget=file.budget,
-        time_unit=file.time_unit or "",
-        settings=to_fields(settings, file.path.name),
-    )
-    uploaded: dict[Path, str] = {}
-    for name, keys in file.content["inputs"].items():
-        own = {key: value for key, value in keys.items() if key not in TYPED_INPUT_KEYS}
-        given = definition.inputs.add(
-            name=name, fit=keys.get("fit", ""), settings=to_fields(own, f"inputs.{name}")
-        )
-        if "data" in keys:
+    with ExitStack() as stack:
+        server = stack.enter_context(connect(address))
+        earlier = {status.study_id: status for status in _studies(server)}
+        definition = definition_of(file, name, server)
+        study_id = _study_id(file, definition, simulator.fingerprint() if simulator else {}, folder)
+        copy = _Copy(server, study_id, stack.enter_context(open_folder(folder, fresh=fresh)))
+        goes_on = copy.take_over(earlier, fresh)
+        if simulator is None:
+            if not goes_on:
+                copy.create(definition)
+            status = copy.watch()
+        else:
+            study = file.create_study(file.fit_inputs())
+            stack.enter_context(claimed(copy.store, study, simulator.fingerprint, str(folder)))
+            copy.create(definition)
             try:
-                if (path := data_path(file.inputs[name], file.path.parent)) not in uploaded:
-                    uploaded[path] = _upload(server, read_bytes(path), keys["data"])
-            except InputError as error:
-                raise InputError(f"[inputs.{name}] {error}") from error
-            given.file.data_id, given.file.label = uploaded[path], keys["data"]
-    return definition
+                carry_out(
+                    file, study, simulator, folder, workers, None, partial(copy.pass_on, study)
+                )
+            except SimriskError:
+                copy.delete()
+                raise
+            status = copy.catch_up(study)
+        files = copy.report() if status.state == pb.STUDY_STATE_SUCCEEDED else {}
+        copy.delete()
+        if not files:
+            raise _failure(status)
+        verdict = files.pop(VERDICT)
+        write_all({folder / name: text for name, text in files.items()})
+        return verdict
 
 
-def _upload(server: Connection, content: bytes, name: str) -> str:
-    if not content:
-        raise InputError(f"{name} is empty.")
+class _Copy:
+    """The server's copy of the study in a results folder."""
 
-    def attempt() -> str:
-        starts = range(0, len(content), _CHUNK_BYTES)
-        chunks = (pb.UploadDataRequest(chunk=content[at : at + _CHUNK_BYTES]) for at in starts)
-        return server.stub.UploadData(chunks, timeout=DEADLINE_SECONDS).data_id
+    def __init__(self, server: Connection, study_id: str, store: RunStore) -> None:
+        self._server, self._id, self.store = server, study_id, store
+        self._untold: list[Outcome] = []
+        self._due = 0.0
 
-    return server.repeating(attempt)
+    def take_over(self, earlier: Mapping[str, pb.StudyStatus], fresh: bool) -> bool:
+        """Save and delete what the folder left on the server. True if that goes on there as is."""
+        server, place, goes_on = self._server, self._id.partition(".")[0], False
+        last = self.store.facts().get(_LAST) or (
+            not (fresh or self.store.has_results()) and self._id
+        )
+        for study_id, status in earlier.items():
+            if study_id == last == self._id:
+                print(f"Resuming study {study_id} on the server.", file=sys.stderr)
+                if status.server_simulator and not has_ended(status):
+                    goes_on = True
+                    continue
+            if study_id == last:
+                server.call(server.stub.CancelStudy, pb.CancelStudyRequest(study_id=study_id))
+                _Copy(server, study_id, self.store).fetch()
+            if study_id == last or study_id.startswith(f"{place}."):
+                _Copy(server, study_id, self.store).delete()
+        return goes_on
+
+    def create(self, definition: pb.StudyDefinition) -> None:
+        server = self._server
+        self.store.note({_LAST: self._id})
+        runs = upload(server, "".join(f"{line}\n" for line in lines_of(self.store)).encode(), "")
+        request = pb.CreateStudyRequest(study_id=self._id, definition=definition, earlier_runs=runs)
+        server.call(server.stub.CreateStudy, request)
+
+    def pass_on(self, study: Study, outcomes: Sequence[Outcome]) -> None:
+        """Tell runs now and then, since a call for each would hold up the storing of quick ones."""
+        self._untold += outcomes
+        if study.done or time.monotonic() > self._due:
+            self.tell(study, self._untold)
+            self._untold, self._due = [], time.monotonic() + _SYNC_SECONDS
+
+    def tell(self, study: Study, outcomes: Sequence[Outcome]) -> pb.StudyStatus:
+        lines = [line_of(study.spec(outcome.id), outcome) for outcome in outcomes]
+        for at in range(0, len(lines) or 1, _RUNS_PER_TELL):
+            request = pb.TellRunsRequest(
+                study_id=self._id, stored_runs=lines[at : at + _RUNS_PER_TELL]
+            )
+            status = self._server.call(self._server.stub.TellRuns, request).status
+            if status.state in (pb.STUDY_STATE_FAILED, pb.STUDY_STATE_CANCELLED):
+                raise _failure(status)
+        return status
+
+    def catch_up(self, study: Study) -> pb.StudyStatus:
+        """Tell the runs that a server did not know for its own, as its last digits differ."""
+        runs, status = -1, self.tell(study, [])
+        while not has_ended(status) and status.runs > runs:
+            runs, status = status.runs, self.tell(study, [told for _, told in study.finished()])
+        return status
+
+    def watch(self) -> pb.StudyStatus:
+        """Wait for a study on the server's simulator to end, saving its runs as they come."""
+        server, request = self._server, pb.WatchStudyRequest(study_id=self._id)
+
+        def attempt() -> pb.StudyStatus:
+            fetched, due = 0, 0.0
+            with ExitStack() as stack:
+                for news in server.stub.WatchStudy(request, timeout=DEADLINE_SECONDS):
+                    server.heard()
+                    if not due:
+                        show = stack.enter_context(progress_bar(news.status.budget, 0))
+                    if show:
+                        show(news.status.runs)
+                    if has_ended(news.status) or time.monotonic() > due:
+                        fetched, due = self.fetch(fetched), time.monotonic() + _SYNC_SECONDS
+            return news.status
+
+        return server.repeating(attempt)
+
+    def fetch(self, after: int = 0) -> int:
+        """Save the server's runs past the first ``after``, and return how many it has."""
+        request, server = pb.GetRunsRequest(study_id=self._id, after=after), self._server
+        pieces = server.repeating(lambda: [*server.stub.GetRuns(request, timeout=DEADLINE_SECONDS)])
+        lines = [line for piece in pieces for line in piece.lines]
+        add_lines(self.store, lines, new=after > 0)
+        return after + len(lines) - 1
+
+    def report(self) -> dict[str, str]:
+        request, server = pb.GetReportRequest(study_id=self._id), self._server
+        files: dict[str, bytearray] = {}
+        for piece in server.repeating(
+            lambda: list(server.stub.GetReport(request, timeout=DEADLINE_SECONDS))
+        ):
+            # Windows knows every separator that other systems do.
+            if PureWindowsPath(piece.name).name != piece.name or piece.name[:1] in ".":
+                raise SimriskError(
+                    f"The server sent a file named {piece.name!r:.80}. It was not saved."
+                )
+            files.setdefault(piece.name, bytearray()).extend(piece.chunk)
+        return {name: content.decode() for name, content in files.items()}
+
+    def delete(self) -> None:
+        self._server.call(self._server.stub.DeleteStudy, pb.DeleteStudyRequest(study_id=self._id))
+
+
+def _failure(status: pb.StudyStatus) -> SimriskError:
+    if status.input_at_fault:
+        return InputError(status.error)
+    told = status.error or (
+        "The study was cancelled on the server."
+        if has_ended(status)
+        else "The server asks for other runs than this machine does. Use one simrisk on both."
+    )
+    return SimulatorError(f"{told}\nThe finished runs are saved, and the same command resumes.")
 
 
 def _study_id(
@@ -118,47 +200,11 @@ def _study_id(
     return ".".join(hashlib.sha256(text.encode()).hexdigest()[:16] for text in (place, subject))
 
 
-def _study_ids(server: Connection) -> Iterator[str]:
+def _studies(server: Connection) -> Iterator[pb.StudyStatus]:
     request = pb.ListStudiesRequest()
     while True:
         page = server.call(server.stub.ListStudies, request)
-        yield from (status.study_id for status in page.studies)
+        yield from page.studies
         if not page.next_page_token:
             return
         request.page_token = page.next_page_token
-
-
-def _replace_earlier(server: Connection, earlier: list[str], status: pb.StudyStatus) -> None:
-    place = status.study_id.partition(".")[0]
-    for study_id in earlier:
-        if study_id == status.study_id:
-            print(f"Resuming study {study_id} on the server.", file=sys.stderr)
-        elif study_id.startswith(f"{place}."):
-            print(f"The study has changed, so it replaces {study_id}.", file=sys.stderr)
-            server.call(server.stub.DeleteStudy, pb.DeleteStudyRequest(study_id=study_id))
-
-
-def _watch(server: Connection, study_id: str, progress: Progress) -> pb.StudyStatus:
-    request = pb.WatchStudyRequest(study_id=study_id)
-    for news in server.stub.WatchStudy(request, timeout=DEADLINE_SECONDS):
-        server.heard()
-        if progress:
-            progress(news.status.runs)
-    return news.status
-
-
-def _save(server: Connection, study_id: str, folder: Path) -> str:
-    request = pb.GetReportRequest(study_id=study_id)
-    files: dict[str, bytearray] = {}
-    for piece in server.repeating(
-        lambda: list(server.stub.GetReport(request, timeout=DEADLINE_SECONDS))
-    ):
-        # Windows knows every separator that other systems do.
-        if PureWindowsPath(piece.name).name != piece.name or piece.name[:1] in ".":
-            raise SimriskError(
-                f"The server sent a file named {piece.name!r:.80}. It was not saved."
-            )
-        files.setdefault(piece.name, bytearray()).extend(piece.chunk)
-    verdict = files.pop(VERDICT).decode()
-    save_texts(folder, {name: content.decode() for name, content in files.items()})
-    return verdict

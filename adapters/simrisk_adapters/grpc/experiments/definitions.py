@@ -1,8 +1,6 @@
 """From a client's messages to a study, by way of the study file's own checks and readers."""
 
-import threading
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +9,7 @@ from simrisk import InputError, Study, fit_arrivals, fit_distribution
 from simrisk.execution import FittedInput
 from simrisk.studyfile import Fits, InputSection, StudyFile, fit_all, fit_section, from_content
 from simrisk_adapters.grpc.experiments.limits import Limits
+from simrisk_adapters.grpc.experiments.reader import Reader
 from simrisk_adapters.grpc.experiments.uploads import Uploads
 from simrisk_adapters.grpc.offered import OfferedSimulator
 from simrisk_adapters.grpc.refusals import at_most, find_simulator
@@ -30,7 +29,6 @@ TYPED_INPUT_KEYS = {"data": "file", "fit": "fit"}
 
 _FOR_VALUES = ("method", "fixed", "points", "serial", "joint_with")
 _FOR_ARRIVALS = ("breaks", "cyclic", "knots", "periods", "generation", "process")
-_LARGE_BYTES = 2**20
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,7 @@ class Builder:
         self._uploads = uploads
         self._offers = offers
         self._limits = limits
-        self._reading = threading.Lock()  # a table takes many times its file's size in memory
+        self.reader = Reader(limits.reading_seconds)
 
     def build(self, definition: StudyDefinition) -> LoadedStudy:
         file = self._checked(definition)
@@ -142,8 +140,7 @@ class Builder:
         if section.opinion is not None:
             return fit_section(section, Path(), time_unit)  # which opens nothing
         path = self._uploads.path(given.file.data_id, f"inputs.{given.name}.file.data_id")
-        with self._reading if path.stat().st_size > _LARGE_BYTES else nullcontext():
-            return fit_section(section, path, time_unit, others)
+        return self.reader.fit(section, path, time_unit, others)
 
 
 def _fit_numbers(given: InputDefinition, section: InputSection) -> FittedInput:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from simrisk import InputError, SimriskError, Study
+from simrisk import InputError, SimriskError, SimulatorError, Study
 from simrisk.execution import RunStore
 from simrisk_adapters.grpc.experiments.catalog import Catalog, Entry
 from simrisk_adapters.grpc.experiments.definitions import Builder, LoadedStudy
@@ -41,7 +41,7 @@ class ServerStudy:
     """
 
     def __init__(self, entry: Entry, state: ServerState, loaded: LoadedStudy | None = None) -> None:
-        self.number = entry.number
+        self.number, self.key = entry.number, entry.key
         self.used = time.monotonic()
         self.halt = threading.Event()
         """Set when no more work is wanted: the study has ended, or the server is stopping."""
@@ -100,11 +100,14 @@ class ServerStudy:
         if self._store is None:
             self._store = RunStore(self._state.runs_path(self.number))
             try:
-                study.attach(self._store)
+                self._attach(study, self._store)
             except BaseException:
                 self._forget()
                 raise
         return study
+
+    def _attach(self, study: Study, store: RunStore) -> None:
+        study.attach(store)
 
     def _report(self, study: Study) -> None:
         """Publish the progress, and the result if there is one. Hold ``_study_lock``."""
@@ -121,7 +124,8 @@ class ServerStudy:
         explained = isinstance(error, SimriskError | Refusal)
         log.warning("Study %s failed: %s", self._status.study_id, error, exc_info=not explained)
         text = str(error) if explained else "The server failed. Its log has the cause."
-        if self._status.server_simulator:
+        # The failure of a client's own simulator has the client's paths.
+        if self._status.server_simulator or not isinstance(error, SimulatorError):
             text = without_folders(text[:_LONGEST_ERROR])
         self._end(
             pb.StudyStatus(

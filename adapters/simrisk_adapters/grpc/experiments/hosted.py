@@ -1,19 +1,23 @@
 """A study that runs on one of the server's simulators, in worker processes of its own."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from itertools import chain
 
 import grpc
 
-from simrisk.execution import open_pool
+from simrisk import Study
+from simrisk.execution import Outcome, Remark, RunStore, Witness, claimed, open_pool
 from simrisk.plugin import SimulatorError
 from simrisk_adapters.grpc.experiments.catalog import Entry
 from simrisk_adapters.grpc.experiments.definitions import LoadedStudy
 from simrisk_adapters.grpc.experiments.experiment import ServerState, ServerStudy
 from simrisk_adapters.grpc.offered import OfferedSimulator
-from simrisk_adapters.grpc.refusals import Refusal, find_simulator
+from simrisk_adapters.grpc.refusals import Refusal, find_simulator, log, without_folders
 from simrisk_adapters.grpc.v1.experiment_pb2 import STUDY_STATE_QUEUED
 
 _SIGNAL_SECONDS = 0.5
+_PLACE = "The study"
 
 
 class HostedStudy(ServerStudy):
@@ -39,16 +43,38 @@ class HostedStudy(ServerStudy):
                 self._forget()
 
     def _run(self, offer: OfferedSimulator, workers: int) -> None:
-        if offer.digest != self._simulator:
+        if self._simulator not in (offer.digest, offer.exact_digest):
             raise Refusal(
                 grpc.StatusCode.FAILED_PRECONDITION,
                 "The server's simulator has changed since this study began, so old and new runs "
                 "would not match. Create the study again, under a new id.",
             )
+        self._simulator = offer.digest
         study = self._study()
-        self._report(study)
-        with open_pool(offer.simulator, study.inputs, workers) as pool:
+        assert self._loaded
+        earlier, limit = study.finished(), self._loaded.file.time_limit
+        witness = Witness.of(offer.simulator, study.inputs, limit)
+        with open_pool(offer.simulator, study.inputs, workers, limit) as pool:
+            if earlier:
+                witness.confirm_stored(
+                    earlier, lambda runs: chain.from_iterable(pool.batches(runs, self.halt)), _PLACE
+                )
+            if not self.halt.is_set():
+                self._report(study)
             while not self.halt.is_set():
                 for outcomes in pool.batches(study.pending(), self.halt):
-                    study.record(*outcomes)
+                    study.record(*map(_without_folders, outcomes))
                     self._report(study)
+
+    def _attach(self, study: Study, store: RunStore) -> None:
+        with claimed(store, study, lambda: {"the server's simulator": self._simulator}, _PLACE):
+            pass
+
+
+def _without_folders(outcome: Outcome) -> Outcome:
+    if not (outcome.error or outcome.remarks):
+        return outcome
+    if outcome.error:
+        log.warning("Run %s failed: %s", outcome.id, outcome.error)
+    remarks = tuple(Remark(without_folders(each.text), each.warning) for each in outcome.remarks)
+    return replace(outcome, error=outcome.error and without_folders(outcome.error), remarks=remarks)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from simrisk.execution import limits
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -12,12 +14,12 @@ class Limits:
     """Of all uploads together."""
     upload_seconds: float = 24 * 3600.0
     """How long an upload that no study uses is kept."""
-    budget: int = 1_000_000
-    inputs: int = 200
-    parameters: int = 2_000
+    budget: int = limits.BUDGET
+    inputs: int = limits.INPUTS
+    parameters: int = limits.PARAMETERS
     """Those estimated, over all of a study's inputs."""
-    outputs: int = 1_000
-    scenarios: int = 100
+    outputs: int = limits.OUTPUTS
+    scenarios: int = limits.SCENARIOS
     settings_bytes: int = 256 * 2**10
     """Of the options and settings, and of one result. Both are stored with every run."""
     definition_bytes: int = 16 * 2**20
@@ -27,6 +29,8 @@ class Limits:
     stored_studies: int = 10_000
     waiting_calls: int = 128
     """Uploads, fits and watches under way. Each holds one of the server's threads."""
+    reading_seconds: float = 900.0
+    """For reading and fitting one input from a workbook or a large table."""
     runs_per_ask: int = 1_000
     lease_seconds: float = 7 * 24 * 3600.0
     abandoned_seconds: float = 30 * 24 * 3600.0

@@ -2,12 +2,14 @@
 
 import json
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import grpc
 
+from simrisk.execution import outcome_in
 from simrisk.plugin import InputError
 from simrisk_adapters.grpc.experiments.experiment import has_ended
 from simrisk_adapters.grpc.experiments.limits import Limits
@@ -20,6 +22,7 @@ from simrisk_adapters.grpc.experiments.results import (
 from simrisk_adapters.grpc.experiments.studies import Studies
 from simrisk_adapters.grpc.offered import OfferedSimulator
 from simrisk_adapters.grpc.refusals import Refusal, answering, at_most, log, one_of
+from simrisk_adapters.grpc.tokens import Caller, caller_of
 from simrisk_adapters.grpc.v1 import experiment_pb2 as pb
 from simrisk_adapters.grpc.v1.experiment_pb2_grpc import (
     ExperimentServiceServicer,
@@ -41,8 +44,14 @@ class ExperimentService(ExperimentServiceServicer):
     """The service. It creates ``folder`` when first called, so an unused one leaves nothing."""
 
     def __init__(
-        self, folder: Path, offers: Mapping[str, OfferedSimulator], workers: int, limits: Limits
+        self,
+        folder: Path,
+        offers: Mapping[str, OfferedSimulator],
+        workers: int,
+        limits: Limits,
+        tokens: Sequence[str],
     ) -> None:
+        self._tokens = tokens
         self._folder, self._offers, self._workers, self._limits = folder, offers, workers, limits
         self._lock = threading.Lock()
         self._places = threading.Semaphore(limits.waiting_calls)
@@ -92,6 +101,14 @@ class ExperimentService(ExperimentServiceServicer):
         with answering(context), one_of(self._places, refusal):
             yield
 
+    def _caller(self, context: Context) -> Caller:
+        caller = caller_of(context.invocation_metadata(), self._tokens)
+        assert caller  # the interceptor has turned away any other
+        return caller
+
+    def _key(self, request: Any, context: Context) -> str:
+        return self.studies.catalog.key(self._caller(context), request.study_id)
+
     def UploadData(
         self, request_iterator: Iterator[pb.UploadDataRequest], context: Context
     ) -> pb.UploadDataResponse:
@@ -113,7 +130,9 @@ class ExperimentService(ExperimentServiceServicer):
         self, request: pb.CreateStudyRequest, context: Context
     ) -> pb.CreateStudyResponse:
         with self._answering_slowly(context):
-            status = self.studies.create(request.study_id, request.definition)
+            status = self.studies.create(
+                self._key(request, context), request.definition, request.earlier_runs
+            )
             return pb.CreateStudyResponse(status=status)
 
     def WatchStudy(
@@ -122,7 +141,7 @@ class ExperimentService(ExperimentServiceServicer):
         with self._answering_slowly(context):
             sent = None
             while context.is_active():
-                if (status := self.studies.status(request.study_id)) != sent:
+                if (status := self.studies.status(self._key(request, context))) != sent:
                     yield pb.WatchStudyResponse(status=(sent := status))
                 if has_ended(status):
                     return
@@ -138,27 +157,33 @@ class ExperimentService(ExperimentServiceServicer):
                 raise InputError("lease_seconds must be above 0. Leave it out for the default.")
             at_most("lease_seconds", request.lease_seconds, self._limits.lease_seconds)
             limit = min(request.limit or 1, self._limits.runs_per_ask)
-            with self.studies.ask_tell(request.study_id) as study:
+            with self.studies.ask_tell(self._key(request, context)) as study:
                 runs = study.ask(limit, request.lease_seconds or _LEASE_SECONDS) if study else []
-            return pb.AskRunsResponse(runs=runs, status=self.studies.status(request.study_id))
+            return pb.AskRunsResponse(
+                runs=runs, status=self.studies.status(self._key(request, context))
+            )
 
     def TellRuns(self, request: pb.TellRunsRequest, context: Context) -> pb.TellRunsResponse:
         with answering(context):
-            at_most("results", len(request.results), self._limits.runs_per_ask)
+            at_most(
+                "results",
+                len(request.results) + len(request.stored_runs),
+                self._limits.runs_per_ask,
+            )
             for number, result in enumerate(request.results):
                 at_most(f"results[{number}].outputs", len(result.outputs), self._limits.outputs)
                 at_most(f"results[{number}], bytes", result.ByteSize(), self._limits.settings_bytes)
-            with self.studies.ask_tell(request.study_id) as study:
+            with self.studies.ask_tell(self._key(request, context)) as study:
                 if study:
-                    study.tell(request.results)
-            return pb.TellRunsResponse(status=self.studies.status(request.study_id))
+                    study.tell(request.results, [*map(outcome_in, request.stored_runs)])
+            return pb.TellRunsResponse(status=self.studies.status(self._key(request, context)))
 
     def CancelStudy(
         self, request: pb.CancelStudyRequest, context: Context
     ) -> pb.CancelStudyResponse:
         with answering(context):
-            self.studies.cancel(request.study_id)
-            return pb.CancelStudyResponse(status=self.studies.status(request.study_id))
+            self.studies.cancel(self._key(request, context))
+            return pb.CancelStudyResponse(status=self.studies.status(self._key(request, context)))
 
     def ListStudies(
         self, request: pb.ListStudiesRequest, context: Context
@@ -167,7 +192,7 @@ class ExperimentService(ExperimentServiceServicer):
             token = request.page_token or "0"
             if not (token.isascii() and token.isdigit() and len(token) < 18):
                 raise InputError("page_token must be empty, or a next_page_token as it was given.")
-            entries = self.studies.catalog.page(int(token), _PAGE + 1)
+            entries = self.studies.catalog.page(self._caller(context), int(token), _PAGE + 1)
             return pb.ListStudiesResponse(
                 studies=map(self.studies.latest, entries[:_PAGE]),
                 next_page_token=str(entries[_PAGE - 1].number) if entries[_PAGE:] else "",
@@ -177,12 +202,14 @@ class ExperimentService(ExperimentServiceServicer):
         self, request: pb.DeleteStudyRequest, context: Context
     ) -> pb.DeleteStudyResponse:
         with answering(context):
-            self.studies.delete(request.study_id)
+            self.studies.delete(self._key(request, context))
             return pb.DeleteStudyResponse()
 
     def GetResult(self, request: pb.GetResultRequest, context: Context) -> pb.GetResultResponse:
         with answering(context):
-            text = next(f.content for f in self._files(request.study_id) if f.name == RESULT)
+            text = next(
+                f.content for f in self._files(self._key(request, context)) if f.name == RESULT
+            )
             result = result_message(json.loads(text))
             fits = result.ByteSize() + len(text) < _MESSAGE_BYTES
             return pb.GetResultResponse(result=result, json=text.decode() if fits else "")
@@ -191,15 +218,25 @@ class ExperimentService(ExperimentServiceServicer):
         self, request: pb.GetReportRequest, context: Context
     ) -> Iterator[pb.GetReportResponse]:
         with answering(context):
-            for file in self._files(request.study_id):
+            for file in self._files(self._key(request, context)):
                 for start in range(0, len(file.content), _CHUNK_BYTES):
                     chunk = file.content[start : start + _CHUNK_BYTES]
                     yield pb.GetReportResponse(
                         name=file.name, media_type=file.media_type, chunk=chunk
                     )
 
-    def _files(self, study_id: str) -> list[ReportFile]:
-        entry = self.studies.entry(study_id)
+    def GetRuns(self, request: pb.GetRunsRequest, context: Context) -> Iterator[pb.GetRunsResponse]:
+        with self._answering_slowly(context):
+            lines, size = [], 0
+            for line in self.studies.runs(self._key(request, context), request.after):
+                lines.append(line)
+                if (size := size + len(line)) > _CHUNK_BYTES:
+                    yield pb.GetRunsResponse(lines=lines)
+                    lines, size = [], 0
+            yield pb.GetRunsResponse(lines=lines)
+
+    def _files(self, key: str) -> list[ReportFile]:
+        entry = self.studies.entry(key)
         if files := self.studies.catalog.files(entry.number):
             return files
         status = self.studies.latest(entry)
@@ -207,7 +244,7 @@ class ExperimentService(ExperimentServiceServicer):
         advice = status.error if has_ended(status) else "Ask again when it has succeeded."
         raise Refusal(
             grpc.StatusCode.FAILED_PRECONDITION,
-            f'study_id: "{study_id}" has no result, as its state is {state}. {advice}'.strip(),
+            f'study_id: "{status.study_id}" has no result: its state is {state}. {advice}'.strip(),
         )
 
 
@@ -218,9 +255,10 @@ def experiment_service(
     offers: Mapping[str, OfferedSimulator],
     workers: int,
     limits: Limits | None = None,
+    tokens: Sequence[str] = (),
 ) -> Iterator[Callable[[], None]]:
     """Add the service to ``server``. Call what this yields when the server begins to stop."""
-    service = ExperimentService(folder, offers, workers, limits or Limits())
+    service = ExperimentService(folder, offers, workers, limits or Limits(), tokens)
     add_ExperimentServiceServicer_to_server(service, server)
     try:
         yield service.halt

@@ -5,11 +5,13 @@ import threading
 import time
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import grpc
 
+from simrisk.execution import RunStore, add_lines, lines_of
 from simrisk.plugin import InputError
 from simrisk_adapters.grpc.experiments.ask_tell import AskTellStudy
 from simrisk_adapters.grpc.experiments.catalog import Catalog, Entry
@@ -47,14 +49,15 @@ class Studies:
         self._tidier = threading.Thread(target=self._tidy_often, daemon=True)
         self._tidier.start()
 
-    def create(self, study_id: str, definition: pb.StudyDefinition) -> pb.StudyStatus:
+    def create(self, key: str, definition: pb.StudyDefinition, earlier: str = "") -> pb.StudyStatus:
+        study_id = _id(key)
         if not _ID.fullmatch(study_id):
             raise InputError(
                 'study_id must be 1 to 128 letters, digits, ".", "_" and "-". Use a random UUID.'
             )
         with self._lock:
-            if self._exists(study_id, definition):
-                return self.status(study_id)
+            if self._exists(key, definition):
+                return self.status(key)
         loaded = self.builder.build(definition)
         name = definition.server_simulator
         status = pb.StudyStatus(
@@ -63,22 +66,42 @@ class Studies:
             budget=loaded.study.budget,
             server_simulator=name,
         )
-        with self._lock:
-            if not self._exists(study_id, definition):  # it may have come during the fit
+        with self._earlier_runs(earlier) as runs, self._lock:
+            if not self._exists(key, definition):  # it may have come during the fit
                 digest = self._offers[name].digest if name else ""
-                self._start(self.catalog.add(status, digest, definition), loaded)
-            status = self.status(study_id)
+                entry = self.catalog.add(key, status, digest, definition)
+                if runs:
+                    runs.replace(self._state.runs_path(entry.number))
+                self._start(entry, loaded)
+            status = self.status(key)
         self._make_room()
         return status
 
-    def _exists(self, study_id: str, definition: pb.StudyDefinition) -> bool:
+    @contextmanager
+    def _earlier_runs(self, data_id: str) -> Iterator[Path | None]:
+        """Give a new run store with the runs of an upload, if one is named."""
+        if not data_id:
+            yield None
+            return
+        upload = self.uploads.path(data_id, "earlier_runs")
+        with TemporaryDirectory(dir=self._state.folder) as folder, upload.open("rb") as lines:
+            with closing(RunStore(path := Path(folder, "runs"))) as store:
+                add_lines(store, lines)
+            yield path
+
+    def runs(self, key: str, after: int) -> Iterator[str]:
+        path = self._state.runs_path(self.entry(key).number)
+        with closing(RunStore(path if path.exists() else Path(":memory:"))) as store:
+            yield from lines_of(store, after)
+
+    def _exists(self, key: str, definition: pb.StudyDefinition) -> bool:
         """Say whether this study exists. If not, refuse it unless there is room for it."""
-        if entry := self.catalog.find(study_id):
+        if entry := self.catalog.find(key):
             if self.catalog.definition(entry.number) == definition:
                 return True
             raise Refusal(
                 grpc.StatusCode.ALREADY_EXISTS,
-                f'study_id: "{study_id}" has a different definition. Choose another id.',
+                f'study_id: "{_id(key)}" has a different definition. Choose another id.',
             )
         if sum(not e.halt.is_set() for e in self._all()) >= self._limits.unfinished_studies:
             raise exhausted(
@@ -94,49 +117,49 @@ class Studies:
     def _start(self, entry: Entry, loaded: LoadedStudy | None = None) -> None:
         hosted = entry.status.server_simulator
         experiment = (HostedStudy if hosted else AskTellStudy)(entry, self._state, loaded)
-        self._live[entry.status.study_id] = experiment
+        self._live[entry.key] = experiment
         if self._stopping.is_set():
             experiment.halt.set()
         elif isinstance(experiment, HostedStudy):
             self._runners.submit(experiment.run, self._offers, self._workers)
 
-    def entry(self, study_id: str) -> Entry:
-        if entry := self.catalog.find(study_id):
+    def entry(self, key: str) -> Entry:
+        if entry := self.catalog.find(key):
             return entry
         raise Refusal(
             grpc.StatusCode.NOT_FOUND,
-            f'study_id: there is no study "{study_id:.128}". ListStudies shows those there are.',
+            f'study_id: there is no study "{_id(key):.128}". ListStudies shows those there are.',
         )
 
-    def status(self, study_id: str) -> pb.StudyStatus:
-        live = self._live.get(study_id)
-        return live.status if live else self.entry(study_id).status
+    def status(self, key: str) -> pb.StudyStatus:
+        live = self._live.get(key)
+        return live.status if live else self.entry(key).status
 
     def latest(self, entry: Entry) -> pb.StudyStatus:
-        live = self._live.get(entry.status.study_id)
+        live = self._live.get(entry.key)
         return live.status if live else entry.status
 
     @contextmanager
-    def ask_tell(self, study_id: str) -> Iterator[AskTellStudy | None]:
+    def ask_tell(self, key: str) -> Iterator[AskTellStudy | None]:
         """Give a study that runs on the client's simulator, or None if it has ended."""
-        if self.status(study_id).server_simulator:
+        if self.status(key).server_simulator:
             raise Refusal(
                 grpc.StatusCode.FAILED_PRECONDITION,
-                f'study_id: "{study_id}" runs on the server\'s simulator. Use WatchStudy.',
+                f'study_id: "{_id(key)}" runs on the server\'s simulator. Use WatchStudy.',
             )
-        live = self._live.get(study_id)
+        live = self._live.get(key)
         loading = live is not None and not live.loaded
         yield live if isinstance(live, AskTellStudy) else None
         if loading:
             self._make_room()
 
-    def cancel(self, study_id: str) -> None:
-        if live := self._live.get(study_id):
+    def cancel(self, key: str) -> None:
+        if live := self._live.get(key):
             live.cancel()
 
-    def delete(self, study_id: str) -> None:
+    def delete(self, key: str) -> None:
         with self._lock:
-            entry, live = self.catalog.find(study_id), self._live.get(study_id)
+            entry, live = self.catalog.find(key), self._live.get(key)
         if entry is None:
             return
         if live:
@@ -145,8 +168,8 @@ class Studies:
             path.unlink(missing_ok=True)
         with self._lock:
             self.catalog.delete(entry.number)
-            if self._live.get(study_id) is live:
-                self._live.pop(study_id, None)
+            if self._live.get(key) is live:
+                self._live.pop(key, None)
 
     def _all(self) -> list[ServerStudy]:
         with self._lock:
@@ -170,8 +193,8 @@ class Studies:
             ended = experiment.halt.is_set() and not self._stopping.is_set()
             if (ended or idle >= self._limits.idle_seconds) and experiment.unload() and ended:
                 with self._lock:
-                    if self._live.get(study_id := experiment.status.study_id) is experiment:
-                        del self._live[study_id]
+                    if self._live.get(experiment.key) is experiment:
+                        del self._live[experiment.key]
 
     def expire_uploads(self) -> None:
         definitions = (self.catalog.definition(e.number) for e in self.catalog.unfinished())
@@ -185,6 +208,7 @@ class Studies:
                 if time.monotonic() - expired > _EXPIRY_SECONDS:
                     expired = time.monotonic()
                     self.expire_uploads()
+                    self.builder.reader.stop_idle()
             except Exception:
                 log.exception("Could not tidy the studies.")
 
@@ -200,6 +224,11 @@ class Studies:
         self.halt()
         self._tidier.join()
         self._runners.shutdown()
+        self.builder.reader.close()
         for experiment in self._all():
             experiment.unload(wait=True)
         self.catalog.close()
+
+
+def _id(key: str) -> str:
+    return key.split("/", 1)[-1]

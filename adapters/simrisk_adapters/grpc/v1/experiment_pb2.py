@@ -26,7 +26,7 @@ from simrisk_adapters.grpc.v1 import result_pb2 as simrisk_dot_v1_dot_result__pb
 from simrisk_adapters.grpc.v1 import run_pb2 as simrisk_dot_v1_dot_run__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bsimrisk/v1/experiment.proto\x12\nsimrisk.v1\x1a\x17simrisk/v1/result.proto\x1a\x14simrisk/v1/run.proto\"\xe2\x01\n\x0fStudyDefinition\x12+\n\x06inputs\x18\x01 \x03(\x0b\x32\x1b.simrisk.v1.InputDefinition\x12\x18\n\x10server_simulator\x18\x02 \x01(\t\x12\"\n\x07options\x18\x04 \x03(\x0b\x32\x11.simrisk.v1.Field\x12\x0c\n\x04seed\x18\x05 \x01(\x04\x12\x13\n\x06\x62udget\x18\x06 \x01(\rH\x00\x88\x01\x01\x12\x11\n\ttime_unit\x18\x07 \x01(\t\x12#\n\x08settings\x18\x08 \x03(\x0b\x32\x11.simrisk.v1.FieldB\t\n\x07_budget\"\xe2\x01\n\x0fInputDefinition\x12\x0c\n\x04name\x18\x01 \x01(\t\x12$\n\x04\x66ile\x18\x02 \x01(\x0b\x32\x14.simrisk.v1.DataFileH\x00\x12%\n\x06values\x18\x03 \x01(\x0b\x32\x13.simrisk.v1.NumbersH\x00\x12(\n\x08\x61rrivals\x18\x04 \x01(\x0b\x32\x14.simrisk.v1.ArrivalsH\x00\x12\x0b\n\x03\x66it\x18\x05 \x01(\t\x12#\n\x08settings\x18\x06 \x03(\x0b\x32\x11.simrisk.v1.Field\x12\x10\n\x08\x63\x65nsored\x18\x07 \x03(\x08\x42\x06\n\x04\x64\x61ta\"*\n\x08\x44\x61taFile\x12\x0f\n\x07\x64\x61ta_id\x18\x01 \x01(\t\x12\r\n\x05label\x18\x02 \x01(\t\"?\n\x08\x41rrivals\x12\x0e\n\x06length\x18\x01 \x01(\x01\x12#\n\x06\x63ycles\x18\x02 \x03(\x0b\x32\x13.simrisk.v1.Numbers\"\xa5\x01\n\x0bStudyStatus\x12\x10\n\x08study_id\x18\x01 \x01(\t\x12%\n\x05state\x18\x02 \x01(\x0e\x32\x16.simrisk.v1.StudyState\x12\x0c\n\x04runs\x18\x03 \x01(\r\x12\x0e\n\x06\x62udget\x18\x04 \x01(\r\x12\x18\n\x10server_simulator\x18\x05 \x01(\t\x12\r\n\x05\x65rror\x18\x06 \x01(\t\x12\x16\n\x0einput_at_fault\x18\x07 \x01(\x08\"\"\n\x11UploadDataRequest\x12\r\n\x05\x63hunk\x18\x01 \x01(\x0c\"%\n\x12UploadDataResponse\x12\x0f\n\x07\x64\x61ta_id\x18\x01 \x01(\t\"R\n\x10\x46itInputsRequest\x12+\n\x06inputs\x18\x01 \x03(\x0b\x32\x1b.simrisk.v1.InputDefinition\x12\x11\n\ttime_unit\x18\x02 \x01(\t\"\xa4\x01\n\x11\x46itInputsResponse\x12\x39\n\x06inputs\x18\x01 \x03(\x0b\x32).simrisk.v1.FitInputsResponse.InputsEntry\x12\x0c\n\x04json\x18\x02 \x01(\t\x1a\x46\n\x0bInputsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12&\n\x05value\x18\x02 \x01(\x0b\x32\x17.simrisk.v1.FittedInput:\x02\x38\x01\"W\n\x12\x43reateStudyRequest\x12\x10\n\x08study_id\x18\x01 \x01(\t\x12/\n\ndefinition\x18\x02 \x01(\x0b\x32\x1b.simrisk.v1.StudyDefinition\">\n\x13\x43reateStudyResponse\x12\'\n\x06status\x18\x01 \x01(\x0b\x32\x17.simrisk.v1.StudyStatus\"%\n\x11WatchStudyRequest\x12\x10\n\x08study_id\x18\x01 \x01(\t\"=\n\x12WatchStudyResponse\x12\'\n\x06status\x18\x01 \x01(\x0b\x32\x17.simrisk.v1.StudyStatus\"H\n\x0e\x41skRunsRequest\x12\x10\n\x08study_id\x18\x01 \x01(\t\x12\r\n\x05limit\x18\x02 \x01(\r\x12\x15\n\rlease_seconds\x18\x03 \x01(\x01\"Y\n\x0f\x41skRunsResponse\x12\x1d\n\x04runs\x18\x01 \x03(\x0b\x32\x0f.simrisk.v1.Run\x12\'\n\x06status\x18\x02 \x01(\x0b\x32\x17.simrisk.v1.StudyStatus\"K\n\x0fTellRunsRequest\x12\x10\n\x08study_id\x18\x01 \x01(\t\x12&\n\x07results\x18\x02 \x03(\x0b\x32\x15.simrisk.v1.RunResult\";\n\x10TellRunsResponse\x12\'\n\x06status\x18\x01 \x01(\x0b\x32\x17.simrisk.v1.StudyStatus\"&\n\x12\x43\x61ncelStudyRequest\x12\x10\n\x08study_id\x18\x01 \x01(\t\">\n\x13\x43\x61ncelStudyResponse\x12\'\n\x06status\x18\x01 \x01(\x0b\x32\x17.simrisk.v1.StudyStatus\"(\n\x12ListStudiesRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\"X\n\x13ListStudiesResponse\x12(\n\x07studies\x18\x01 \x03(\x0b\x32\x17.simrisk.v1.StudyStatus\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"&\n\x12\x44\x65leteStudyRequest\x12\x10\n\x08study_id\x18\x01 \x01(\t\"\x15\n\x13\x44\x65leteStudyResponse\"$\n\x10GetResultRequest\x12\x10\n\x08study_id\x18\x01 \x01(\t\"E\n\x11GetResultResponse\x12\"\n\x06result\x18\x01 \x01(\x0b\x32\x12.simrisk.v1.Result\x12\x0c\n\x04json\x18\x02 \x01(\t\"$\n\x10GetReportRequest\x12\x10\n\x08study_id\x18\x01 \x01(\t\"D\n\x11GetReportResponse\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x12\n\nmedia_type\x18\x02 \x01(\t\x12\r\n\x05\x63hunk\x18\x03 \x01(\x0c*\xa8\x01\n\nStudyState\x12\x1b\n\x17STUDY_STATE_UNSPECIFIED\x10\x00\x12\x16\n\x12STUDY_STATE_QUEUED\x10\x01\x12\x17\n\x13STUDY_STATE_RUNNING\x10\x02\x12\x19\n\x15STUDY_STATE_SUCCEEDED\x10\x03\x12\x16\n\x12STUDY_STATE_FAILED\x10\x04\x12\x19\n\x15STUDY_STATE_CANCELLED\x10\x05\x32\xdc\x06\n\x11\x45xperimentService\x12M\n\nUploadData\x12\x1d.simrisk.v1.UploadDataRequest\x1a\x1e.simrisk.v1.UploadDataResponse(\x01\x12H\n\tFitInputs\x12\x1c.simrisk.v1.FitInputsRequest\x1a\x1d.simrisk.v1.FitInputsResponse\x12N\n\x0b\x43reateStudy\x12\x1e.simrisk.v1.CreateStudyRequest\x1a\x1f.simrisk.v1.CreateStudyResponse\x12M\n\nWatchStudy\x12\x1d.simrisk.v1.WatchStudyRequest\x1a\x1e.simrisk.v1.WatchStudyResponse0\x01\x12\x42\n\x07\x41skRuns\x12\x1a.simrisk.v1.AskRunsRequest\x1a\x1b.simrisk.v1.AskRunsResponse\x12\x45\n\x08TellRuns\x12\x1b.simrisk.v1.TellRunsRequest\x1a\x1c.simrisk.v1.TellRunsResponse\x12N\n\x0b\x43\x61ncelStudy\x12\x1e.simrisk.v1.CancelStudyRequest\x1a\x1f.simrisk.v1.CancelStudyResponse\x12N\n\x0bListStudies\x12\x1e.simrisk.v1.ListStudiesRequest\x1a\x1f.simrisk.v1.ListStudiesResponse\x12N\n\x0b\x44\x65leteStudy\x12\x1e.simrisk.v1.DeleteStudyRequest\x1a\x1f.simrisk.v1.DeleteStudyResponse\x12H\n\tGetResult\x12\x1c.simrisk.v1.GetResultRequest\x1a\x1d.simrisk.v1.GetResultResponse\x12J\n\tGetReport\x12\x1c.simrisk.v1.GetReportRequest\x1a\x1d.simrisk.v1.GetReportResponse0\x01\x42\x02P\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bsimrisk/v1/experiment.proto\x12\nsimrisk.v1\x1a\x17simrisk/v1/result.proto\x1a\x14simrisk/v1/run.proto\"\xe2\x01\n\x0fStudyDefinition\x12+\n\x06inputs\x18\x01 \x03(\x0b\x32\x1b.simrisk.v1.InputDefinition\x12\x18\n\x10server_simulator\x18\x02 \x01(\t\x12\"\n\x07options\x18\x04 \x03(\x0b\x32\x11.simrisk.v1.Field\x12\x0c\n\x04seed\x18\x05 \x01(\x04\x12\x13\n\x06\x62udget\x18\x06 \x01(\rH\x00\x88\x01\x01\x12\x11\n\ttime_unit\x18\x07 \x01(\t\x12#\n\x08settings\x18\x08 \x03(\x0b\x32\x11.simrisk.v1.FieldB\t\n\x07_budget\"\xe2\x01\n\x0fInputDefinition\x12\x0c\n\x04name\x18\x01 \x01(\t\x12$\n\x04\x66ile\x18\x02 \x01(\x0b\x32\x14.simrisk.v1.DataFileH\x00\x12%\n\x06values\x18\x03 \x01(\x0b\x32\x13.simrisk.v1.NumbersH\x00\x12(\n\x08\x61rrivals\x18\x04 \x01(\x0b\x32\x14.simrisk.v1.ArrivalsH\x00\x12\x0b\n\x03\x66it\x18\x05 \x01(\t\x12#\n\x08settings\x18\x06 \x03(\x0b\x32\x11.simrisk.v1.Field\x12\x10\n\x08\x63\x65nsored\x18\x07 \x03(\x08\x42\x06\n\x04\x64\x61ta\"*\n\x08\x44\x61taFile\x12\x0f\n\x07\x64\x61ta_id\x18\x01 \x01(\t\x12\r\n\x05label\x18\x02 \x01(\t\"?\n\x08\x41rrivals\x12\x0e\n\x06length\x18\x01 \x01(\x01\x12#\n\x06\x63ycles\x18\x02 \x03(\x0b\x32\x13.simrisk.v1.Numbers\"\xa5\x01\n\x0bStudyStatus\x12\x10\n\x08study_id\x18\x01 \x01(\t\x12%\n\x05state\x18\x02 \x01(\x0e\x32\x16.simrisk.v1.StudyState\x12\x0c\n\x04runs\x18\x03 \x01(\r\x12\x0e\n\x06\x62udget\x18\x04 \x01(\r\x12\x18\n\x10server_simulator\x18\x05 \x01(\t\x12\r\n\x05\x65rror\x18\x06 \x01(\t\x12\x16\n\x0einput_at_fault\x18\x07 \x01(\x08\"\"\n\x11UploadDataRequest\x12\r\n\x05\x63hunk\x18\x01 \x01(\x0c\"%\n\x12UploadDataResponse\x12\x0f\n\x07\x64\x61ta_id\x18\x01 \x01(\t\"R\n\x10\x46itInputsRequest\x12+\n\x06inputs\x18\x01 \x03(\x0b\x32\x1b.simrisk.v1.InputDefinition\x12\x11\n\ttime_unit\x18\x02 \x01(\t\"\xa4\x01\n\x11\x46itInputsResponse\x12\x39\n\x06inputs\x18\x01 \x03(\x0b\x32).simrisk.v1.FitInputsResponse.InputsEntry\x12\x0c\n\x04json\x18\x02 \x01(\t\x1a\x46\n\x0bInputsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12&\n\x05value\x18\x02 \x01(\x0b\x32\x17.simrisk.v1.FittedInput:\x02\x38\x01\"m\n\x12\x43reateStudyRequest\x12\x10\n\x08study_id\x18\x01 \x01(\t\x12/\n\ndefinition\x18\x02 \x01(\x0b\x32\x1b.simrisk.v1.StudyDefinition\x12\x14\n\x0c\x65\x61rlier_runs\x18\x03 \x01(\t\">\n\x13\x43reateStudyResponse\x12\'\n\x06status\x18\x01 \x01(\x0b\x32\x17.simrisk.v1.StudyStatus\"%\n\x11WatchStudyRequest\x12\x10\n\x08study_id\x18\x01 \x01(\t\"=\n\x12WatchStudyResponse\x12\'\n\x06status\x18\x01 \x01(\x0b\x32\x17.simrisk.v1.StudyStatus\"H\n\x0e\x41skRunsRequest\x12\x10\n\x08study_id\x18\x01 \x01(\t\x12\r\n\x05limit\x18\x02 \x01(\r\x12\x15\n\rlease_seconds\x18\x03 \x01(\x01\"Y\n\x0f\x41skRunsResponse\x12\x1d\n\x04runs\x18\x01 \x03(\x0b\x32\x0f.simrisk.v1.Run\x12\'\n\x06status\x18\x02 \x01(\x0b\x32\x17.simrisk.v1.StudyStatus\"`\n\x0fTellRunsRequest\x12\x10\n\x08study_id\x18\x01 \x01(\t\x12&\n\x07results\x18\x02 \x03(\x0b\x32\x15.simrisk.v1.RunResult\x12\x13\n\x0bstored_runs\x18\x03 \x03(\t\";\n\x10TellRunsResponse\x12\'\n\x06status\x18\x01 \x01(\x0b\x32\x17.simrisk.v1.StudyStatus\"&\n\x12\x43\x61ncelStudyRequest\x12\x10\n\x08study_id\x18\x01 \x01(\t\">\n\x13\x43\x61ncelStudyResponse\x12\'\n\x06status\x18\x01 \x01(\x0b\x32\x17.simrisk.v1.StudyStatus\"(\n\x12ListStudiesRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\"X\n\x13ListStudiesResponse\x12(\n\x07studies\x18\x01 \x03(\x0b\x32\x17.simrisk.v1.StudyStatus\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"&\n\x12\x44\x65leteStudyRequest\x12\x10\n\x08study_id\x18\x01 \x01(\t\"\x15\n\x13\x44\x65leteStudyResponse\"$\n\x10GetResultRequest\x12\x10\n\x08study_id\x18\x01 \x01(\t\"E\n\x11GetResultResponse\x12\"\n\x06result\x18\x01 \x01(\x0b\x32\x12.simrisk.v1.Result\x12\x0c\n\x04json\x18\x02 \x01(\t\"1\n\x0eGetRunsRequest\x12\x10\n\x08study_id\x18\x01 \x01(\t\x12\r\n\x05\x61\x66ter\x18\x02 \x01(\r\" \n\x0fGetRunsResponse\x12\r\n\x05lines\x18\x01 \x03(\t\"$\n\x10GetReportRequest\x12\x10\n\x08study_id\x18\x01 \x01(\t\"D\n\x11GetReportResponse\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x12\n\nmedia_type\x18\x02 \x01(\t\x12\r\n\x05\x63hunk\x18\x03 \x01(\x0c*\xa8\x01\n\nStudyState\x12\x1b\n\x17STUDY_STATE_UNSPECIFIED\x10\x00\x12\x16\n\x12STUDY_STATE_QUEUED\x10\x01\x12\x17\n\x13STUDY_STATE_RUNNING\x10\x02\x12\x19\n\x15STUDY_STATE_SUCCEEDED\x10\x03\x12\x16\n\x12STUDY_STATE_FAILED\x10\x04\x12\x19\n\x15STUDY_STATE_CANCELLED\x10\x05\x32\xa2\x07\n\x11\x45xperimentService\x12M\n\nUploadData\x12\x1d.simrisk.v1.UploadDataRequest\x1a\x1e.simrisk.v1.UploadDataResponse(\x01\x12H\n\tFitInputs\x12\x1c.simrisk.v1.FitInputsRequest\x1a\x1d.simrisk.v1.FitInputsResponse\x12N\n\x0b\x43reateStudy\x12\x1e.simrisk.v1.CreateStudyRequest\x1a\x1f.simrisk.v1.CreateStudyResponse\x12M\n\nWatchStudy\x12\x1d.simrisk.v1.WatchStudyRequest\x1a\x1e.simrisk.v1.WatchStudyResponse0\x01\x12\x42\n\x07\x41skRuns\x12\x1a.simrisk.v1.AskRunsRequest\x1a\x1b.simrisk.v1.AskRunsResponse\x12\x45\n\x08TellRuns\x12\x1b.simrisk.v1.TellRunsRequest\x1a\x1c.simrisk.v1.TellRunsResponse\x12N\n\x0b\x43\x61ncelStudy\x12\x1e.simrisk.v1.CancelStudyRequest\x1a\x1f.simrisk.v1.CancelStudyResponse\x12N\n\x0bListStudies\x12\x1e.simrisk.v1.ListStudiesRequest\x1a\x1f.simrisk.v1.ListStudiesResponse\x12N\n\x0b\x44\x65leteStudy\x12\x1e.simrisk.v1.DeleteStudyRequest\x1a\x1f.simrisk.v1.DeleteStudyResponse\x12H\n\tGetResult\x12\x1c.simrisk.v1.GetResultRequest\x1a\x1d.simrisk.v1.GetResultResponse\x12J\n\tGetReport\x12\x1c.simrisk.v1.GetReportRequest\x1a\x1d.simrisk.v1.GetReportResponse0\x01\x12\x44\n\x07GetRuns\x12\x1a.simrisk.v1.GetRunsRequest\x1a\x1b.simrisk.v1.GetRunsResponse0\x01\x42\x02P\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,8 +36,8 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._serialized_options = b'P\001'
   _globals['_FITINPUTSRESPONSE_INPUTSENTRY']._loaded_options = None
   _globals['_FITINPUTSRESPONSE_INPUTSENTRY']._serialized_options = b'8\001'
-  _globals['_STUDYSTATE']._serialized_start=2226
-  _globals['_STUDYSTATE']._serialized_end=2394
+  _globals['_STUDYSTATE']._serialized_start=2354
+  _globals['_STUDYSTATE']._serialized_end=2522
   _globals['_STUDYDEFINITION']._serialized_start=91
   _globals['_STUDYDEFINITION']._serialized_end=317
   _globals['_INPUTDEFINITION']._serialized_start=320
@@ -59,41 +59,45 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_FITINPUTSRESPONSE_INPUTSENTRY']._serialized_start=1079
   _globals['_FITINPUTSRESPONSE_INPUTSENTRY']._serialized_end=1149
   _globals['_CREATESTUDYREQUEST']._serialized_start=1151
-  _globals['_CREATESTUDYREQUEST']._serialized_end=1238
-  _globals['_CREATESTUDYRESPONSE']._serialized_start=1240
-  _globals['_CREATESTUDYRESPONSE']._serialized_end=1302
-  _globals['_WATCHSTUDYREQUEST']._serialized_start=1304
-  _globals['_WATCHSTUDYREQUEST']._serialized_end=1341
-  _globals['_WATCHSTUDYRESPONSE']._serialized_start=1343
-  _globals['_WATCHSTUDYRESPONSE']._serialized_end=1404
-  _globals['_ASKRUNSREQUEST']._serialized_start=1406
-  _globals['_ASKRUNSREQUEST']._serialized_end=1478
-  _globals['_ASKRUNSRESPONSE']._serialized_start=1480
-  _globals['_ASKRUNSRESPONSE']._serialized_end=1569
-  _globals['_TELLRUNSREQUEST']._serialized_start=1571
-  _globals['_TELLRUNSREQUEST']._serialized_end=1646
-  _globals['_TELLRUNSRESPONSE']._serialized_start=1648
-  _globals['_TELLRUNSRESPONSE']._serialized_end=1707
-  _globals['_CANCELSTUDYREQUEST']._serialized_start=1709
-  _globals['_CANCELSTUDYREQUEST']._serialized_end=1747
-  _globals['_CANCELSTUDYRESPONSE']._serialized_start=1749
-  _globals['_CANCELSTUDYRESPONSE']._serialized_end=1811
-  _globals['_LISTSTUDIESREQUEST']._serialized_start=1813
-  _globals['_LISTSTUDIESREQUEST']._serialized_end=1853
-  _globals['_LISTSTUDIESRESPONSE']._serialized_start=1855
-  _globals['_LISTSTUDIESRESPONSE']._serialized_end=1943
-  _globals['_DELETESTUDYREQUEST']._serialized_start=1945
-  _globals['_DELETESTUDYREQUEST']._serialized_end=1983
-  _globals['_DELETESTUDYRESPONSE']._serialized_start=1985
-  _globals['_DELETESTUDYRESPONSE']._serialized_end=2006
-  _globals['_GETRESULTREQUEST']._serialized_start=2008
-  _globals['_GETRESULTREQUEST']._serialized_end=2044
-  _globals['_GETRESULTRESPONSE']._serialized_start=2046
-  _globals['_GETRESULTRESPONSE']._serialized_end=2115
-  _globals['_GETREPORTREQUEST']._serialized_start=2117
-  _globals['_GETREPORTREQUEST']._serialized_end=2153
-  _globals['_GETREPORTRESPONSE']._serialized_start=2155
-  _globals['_GETREPORTRESPONSE']._serialized_end=2223
-  _globals['_EXPERIMENTSERVICE']._serialized_start=2397
-  _globals['_EXPERIMENTSERVICE']._serialized_end=3257
+  _globals['_CREATESTUDYREQUEST']._serialized_end=1260
+  _globals['_CREATESTUDYRESPONSE']._serialized_start=1262
+  _globals['_CREATESTUDYRESPONSE']._serialized_end=1324
+  _globals['_WATCHSTUDYREQUEST']._serialized_start=1326
+  _globals['_WATCHSTUDYREQUEST']._serialized_end=1363
+  _globals['_WATCHSTUDYRESPONSE']._serialized_start=1365
+  _globals['_WATCHSTUDYRESPONSE']._serialized_end=1426
+  _globals['_ASKRUNSREQUEST']._serialized_start=1428
+  _globals['_ASKRUNSREQUEST']._serialized_end=1500
+  _globals['_ASKRUNSRESPONSE']._serialized_start=1502
+  _globals['_ASKRUNSRESPONSE']._serialized_end=1591
+  _globals['_TELLRUNSREQUEST']._serialized_start=1593
+  _globals['_TELLRUNSREQUEST']._serialized_end=1689
+  _globals['_TELLRUNSRESPONSE']._serialized_start=1691
+  _globals['_TELLRUNSRESPONSE']._serialized_end=1750
+  _globals['_CANCELSTUDYREQUEST']._serialized_start=1752
+  _globals['_CANCELSTUDYREQUEST']._serialized_end=1790
+  _globals['_CANCELSTUDYRESPONSE']._serialized_start=1792
+  _globals['_CANCELSTUDYRESPONSE']._serialized_end=1854
+  _globals['_LISTSTUDIESREQUEST']._serialized_start=1856
+  _globals['_LISTSTUDIESREQUEST']._serialized_end=1896
+  _globals['_LISTSTUDIESRESPONSE']._serialized_start=1898
+  _globals['_LISTSTUDIESRESPONSE']._serialized_end=1986
+  _globals['_DELETESTUDYREQUEST']._serialized_start=1988
+  _globals['_DELETESTUDYREQUEST']._serialized_end=2026
+  _globals['_DELETESTUDYRESPONSE']._serialized_start=2028
+  _globals['_DELETESTUDYRESPONSE']._serialized_end=2049
+  _globals['_GETRESULTREQUEST']._serialized_start=2051
+  _globals['_GETRESULTREQUEST']._serialized_end=2087
+  _globals['_GETRESULTRESPONSE']._serialized_start=2089
+  _globals['_GETRESULTRESPONSE']._serialized_end=2158
+  _globals['_GETRUNSREQUEST']._serialized_start=2160
+  _globals['_GETRUNSREQUEST']._serialized_end=2209
+  _globals['_GETRUNSRESPONSE']._serialized_start=2211
+  _globals['_GETRUNSRESPONSE']._serialized_end=2243
+  _globals['_GETREPORTREQUEST']._serialized_start=2245
+  _globals['_GETREPORTREQUEST']._serialized_end=2281
+  _globals['_GETREPORTRESPONSE']._serialized_start=2283
+  _globals['_GETREPORTRESPONSE']._serialized_end=2351
+  _globals['_EXPERIMENTSERVICE']._serialized_start=2525
+  _globals['_EXPERIMENTSERVICE']._serialized_end=3455
 # @@protoc_insertion_point(module_scope)

@@ -412,9 +412,15 @@ class CreateStudyRequest(_message.Message):
 
     STUDY_ID_FIELD_NUMBER: _builtins.int
     DEFINITION_FIELD_NUMBER: _builtins.int
+    EARLIER_RUNS_FIELD_NUMBER: _builtins.int
     study_id: _builtins.str
     """Chosen by the client, so that the call can be repeated: up to 128 letters, digits, ".", "_"
     and "-". A random UUID is a good one.
+    """
+    earlier_runs: _builtins.str
+    """Runs not to make again, as after a failure or for a larger budget: the id of an upload of the
+    lines that GetRuns gave, each ended by a line break. On a server's simulator, the study fails
+    if they were made with other data, settings or model. On the client's, that is for it to know.
     """
     @_builtins.property
     def definition(self) -> Global___StudyDefinition: ...
@@ -423,10 +429,11 @@ class CreateStudyRequest(_message.Message):
         *,
         study_id: _builtins.str = ...,
         definition: Global___StudyDefinition | None = ...,
+        earlier_runs: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "study_id", b"study_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "earlier_runs", b"earlier_runs", "study_id", b"study_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -566,6 +573,7 @@ class TellRunsRequest(_message.Message):
 
     STUDY_ID_FIELD_NUMBER: _builtins.int
     RESULTS_FIELD_NUMBER: _builtins.int
+    STORED_RUNS_FIELD_NUMBER: _builtins.int
     study_id: _builtins.str
     @_builtins.property
     def results(self) -> _containers.RepeatedCompositeFieldContainer[_run_pb2.RunResult]:
@@ -574,15 +582,20 @@ class TellRunsRequest(_message.Message):
         again; the others are kept. A run that was short of variates is handed out again with more.
         """
 
+    @_builtins.property
+    def stored_runs(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Results in the form that GetRuns gives, from a client that keeps a run store of its own."""
+
     def __init__(
         self,
         *,
         study_id: _builtins.str = ...,
         results: _abc.Iterable[_run_pb2.RunResult] | None = ...,
+        stored_runs: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["results", b"results", "study_id", b"study_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["results", b"results", "stored_runs", b"stored_runs", "study_id", b"study_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -785,6 +798,53 @@ class GetResultResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___GetResultResponse: _TypeAlias = GetResultResponse  # noqa: Y015
+
+@_typing.final
+class GetRunsRequest(_message.Message):
+    """The study whose runs are wanted."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STUDY_ID_FIELD_NUMBER: _builtins.int
+    AFTER_FIELD_NUMBER: _builtins.int
+    study_id: _builtins.str
+    after: _builtins.int
+    """How many of the runs to leave out, because an earlier call gave them."""
+    def __init__(
+        self,
+        *,
+        study_id: _builtins.str = ...,
+        after: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after", b"after", "study_id", b"study_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetRunsRequest: _TypeAlias = GetRunsRequest  # noqa: Y015
+
+@_typing.final
+class GetRunsResponse(_message.Message):
+    """Lines to keep as they are. The first of a call describes the study, and each other is a run."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LINES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def lines(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        lines: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["lines", b"lines"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetRunsResponse: _TypeAlias = GetRunsResponse  # noqa: Y015
 
 @_typing.final
 class GetReportRequest(_message.Message):

@@ -90,6 +90,11 @@ class ExperimentServiceStub:
                 request_serializer=simrisk_dot_v1_dot_experiment__pb2.GetReportRequest.SerializeToString,
                 response_deserializer=simrisk_dot_v1_dot_experiment__pb2.GetReportResponse.FromString,
                 _registered_method=True)
+        self.GetRuns = channel.unary_stream(
+                '/simrisk.v1.ExperimentService/GetRuns',
+                request_serializer=simrisk_dot_v1_dot_experiment__pb2.GetRunsRequest.SerializeToString,
+                response_deserializer=simrisk_dot_v1_dot_experiment__pb2.GetRunsResponse.FromString,
+                _registered_method=True)
 
 
 class ExperimentServiceServicer:
@@ -148,7 +153,7 @@ class ExperimentServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def ListStudies(self, request, context):
-        """Lists studies, oldest first.
+        """Lists studies, oldest first. On a server with several tokens, a client has only its own.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -171,6 +176,13 @@ class ExperimentServiceServicer:
     def GetReport(self, request, context):
         """The report of a study that has succeeded, as files: "report.txt", which is the verdict in
         words, and "result.json". Later versions may send more.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetRuns(self, request, context):
+        """The runs so far of a study in any state, with which another study can begin.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -233,6 +245,11 @@ def add_ExperimentServiceServicer_to_server(servicer, server):
                     servicer.GetReport,
                     request_deserializer=simrisk_dot_v1_dot_experiment__pb2.GetReportRequest.FromString,
                     response_serializer=simrisk_dot_v1_dot_experiment__pb2.GetReportResponse.SerializeToString,
+            ),
+            'GetRuns': grpc.unary_stream_rpc_method_handler(
+                    servicer.GetRuns,
+                    request_deserializer=simrisk_dot_v1_dot_experiment__pb2.GetRunsRequest.FromString,
+                    response_serializer=simrisk_dot_v1_dot_experiment__pb2.GetRunsResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -533,6 +550,33 @@ class ExperimentService:
             '/simrisk.v1.ExperimentService/GetReport',
             simrisk_dot_v1_dot_experiment__pb2.GetReportRequest.SerializeToString,
             simrisk_dot_v1_dot_experiment__pb2.GetReportResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetRuns(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/simrisk.v1.ExperimentService/GetRuns',
+            simrisk_dot_v1_dot_experiment__pb2.GetRunsRequest.SerializeToString,
+            simrisk_dot_v1_dot_experiment__pb2.GetRunsResponse.FromString,
             options,
             channel_credentials,
             insecure,

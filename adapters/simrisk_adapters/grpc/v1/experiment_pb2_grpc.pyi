@@ -68,7 +68,7 @@ class ExperimentServiceStub:
     CancelStudy: _grpc.UnaryUnaryMultiCallable[_experiment_pb2.CancelStudyRequest, _experiment_pb2.CancelStudyResponse]
     """Stops a study for good. One that has already ended stays as it is."""
     ListStudies: _grpc.UnaryUnaryMultiCallable[_experiment_pb2.ListStudiesRequest, _experiment_pb2.ListStudiesResponse]
-    """Lists studies, oldest first."""
+    """Lists studies, oldest first. On a server with several tokens, a client has only its own."""
     DeleteStudy: _grpc.UnaryUnaryMultiCallable[_experiment_pb2.DeleteStudyRequest, _experiment_pb2.DeleteStudyResponse]
     """Stops a study and erases it, with its runs and result. An unknown id is not an error."""
     GetResult: _grpc.UnaryUnaryMultiCallable[_experiment_pb2.GetResultRequest, _experiment_pb2.GetResultResponse]
@@ -77,6 +77,8 @@ class ExperimentServiceStub:
     """The report of a study that has succeeded, as files: "report.txt", which is the verdict in
     words, and "result.json". Later versions may send more.
     """
+    GetRuns: _grpc.UnaryStreamMultiCallable[_experiment_pb2.GetRunsRequest, _experiment_pb2.GetRunsResponse]
+    """The runs so far of a study in any state, with which another study can begin."""
 
 @_typing.type_check_only
 class ExperimentServiceAsyncStub(ExperimentServiceStub):
@@ -102,7 +104,7 @@ class ExperimentServiceAsyncStub(ExperimentServiceStub):
     CancelStudy: _aio.UnaryUnaryMultiCallable[_experiment_pb2.CancelStudyRequest, _experiment_pb2.CancelStudyResponse]  # type: ignore[assignment]
     """Stops a study for good. One that has already ended stays as it is."""
     ListStudies: _aio.UnaryUnaryMultiCallable[_experiment_pb2.ListStudiesRequest, _experiment_pb2.ListStudiesResponse]  # type: ignore[assignment]
-    """Lists studies, oldest first."""
+    """Lists studies, oldest first. On a server with several tokens, a client has only its own."""
     DeleteStudy: _aio.UnaryUnaryMultiCallable[_experiment_pb2.DeleteStudyRequest, _experiment_pb2.DeleteStudyResponse]  # type: ignore[assignment]
     """Stops a study and erases it, with its runs and result. An unknown id is not an error."""
     GetResult: _aio.UnaryUnaryMultiCallable[_experiment_pb2.GetResultRequest, _experiment_pb2.GetResultResponse]  # type: ignore[assignment]
@@ -111,6 +113,8 @@ class ExperimentServiceAsyncStub(ExperimentServiceStub):
     """The report of a study that has succeeded, as files: "report.txt", which is the verdict in
     words, and "result.json". Later versions may send more.
     """
+    GetRuns: _aio.UnaryStreamMultiCallable[_experiment_pb2.GetRunsRequest, _experiment_pb2.GetRunsResponse]  # type: ignore[assignment]
+    """The runs so far of a study in any state, with which another study can begin."""
 
 class ExperimentServiceServicer(metaclass=_abc_1.ABCMeta):
     """Fits inputs, designs runs and analyses their outputs."""
@@ -181,7 +185,7 @@ class ExperimentServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _experiment_pb2.ListStudiesRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_experiment_pb2.ListStudiesResponse, _abc.Awaitable[_experiment_pb2.ListStudiesResponse]]:
-        """Lists studies, oldest first."""
+        """Lists studies, oldest first. On a server with several tokens, a client has only its own."""
 
     @_abc_1.abstractmethod
     def DeleteStudy(
@@ -208,5 +212,13 @@ class ExperimentServiceServicer(metaclass=_abc_1.ABCMeta):
         """The report of a study that has succeeded, as files: "report.txt", which is the verdict in
         words, and "result.json". Later versions may send more.
         """
+
+    @_abc_1.abstractmethod
+    def GetRuns(
+        self,
+        request: _experiment_pb2.GetRunsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_experiment_pb2.GetRunsResponse], _abc.AsyncIterator[_experiment_pb2.GetRunsResponse]]:
+        """The runs so far of a study in any state, with which another study can begin."""
 
 def add_ExperimentServiceServicer_to_server(servicer: ExperimentServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -10,6 +10,7 @@ from typing import Any, Protocol, Self, overload
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence
 
+from simrisk import limits
 from simrisk.errors import InputError
 from simrisk.numerics import Floats
 
@@ -35,6 +36,11 @@ def generator(seed: int, name: str) -> np.random.Generator:
     return np.random.Generator(np.random.PCG64(_Hashed(f"{seed} {name}")))  # type: ignore[arg-type]
 
 
+def _check_draws(count: float) -> None:
+    fix = "Shorten the run, and check that its times and the input's are in one unit."
+    limits.check_limit("Draws from one input in one run", count, limits.DRAWS, fix)
+
+
 class Stream(ABC):
     """One input's draws in one run. They are made in blocks, whose size never shows."""
 
@@ -51,6 +57,7 @@ class Stream(ABC):
         start = self._taken
         if n is None:
             if start == len(self._values):
+                _check_draws(start + 1)
                 self._extend(max(_FIRST_BLOCK, start // 2))
             self._taken += 1
             return self._values.item(start)
@@ -58,6 +65,7 @@ class Stream(ABC):
             raise InputError(f"sample({n}) asks for a negative number of values.")
         end = start + int(n)
         if end > len(self._values):
+            _check_draws(end)
             self._extend(max(end - len(self._values), start // 2))
         self._taken = end
         return self._values[start:end].copy()
@@ -85,6 +93,7 @@ class Stream(ABC):
         For arrivals they are times, and go on at least to the first that is not before ``until``.
         """
         if count > len(self._values):
+            _check_draws(count)
             self._extend(count - len(self._values))
         return self._values[:count]
 
@@ -167,6 +176,7 @@ class ArrivalStream(Stream):
         return self._times[: max(count, self._times.searchsorted(until) + 1)]
 
     def _reach(self, until: float) -> None:
+        _check_draws(self._intensity.total * until / self.length)
         while not len(self._times) or self._times[-1] < until:
             missing = max(self._intensity.total * until / self.length - self._expected, 0.0)
             self._extend(max(int(missing + 3 * math.sqrt(missing)) + 8, len(self._times) // 2))

@@ -1,0 +1,98 @@
+"""Whose runs a store holds: a study's identity, and what may change in it."""
+
+import platform
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib.metadata import version
+from typing import Any, Protocol
+
+import numpy as np
+
+from simrisk.errors import InputError
+from simrisk.inputs.fitted import FittedInput
+from simrisk.inputs.models.streams import generator
+from simrisk.running.file_digests import Fingerprint, without_comments, without_files
+from simrisk.running.folder import changes
+from simrisk.running.store import FORMAT, RunStore
+
+START_AGAIN = (
+    "Undo the change to resume, or choose another folder. --fresh, or fresh=True in Python, sets "
+    "the old runs aside and starts again."
+)
+
+
+class Claimant(Protocol):
+    """What is needed of a `Study`."""
+
+    @property
+    def inputs(self) -> Mapping[str, FittedInput]: ...
+    def settings(self) -> dict[str, object]: ...
+    def use_defaults_of(self, store_format: int) -> None: ...
+    def attach(self, store: RunStore) -> None: ...
+
+
+@contextmanager
+def claimed(store: RunStore, study: Claimant, model: Fingerprint, place: str) -> Iterator[None]:
+    """Attach the store to the study, unless it has the runs of another. ``place`` names it.
+
+    A comment is no change, and nor is a value that the model's own runs have been seen to change.
+    """
+    study.use_defaults_of(store.format)
+    facts, parts, code = store.facts(), _named(model()), _named(without_comments(model))
+    own = facts.get("changed by runs", [])
+    harmless = [*own, *(key for key in code if facts.get("code", {}).get(key) == code[key])]
+    changed = [key for key in changes(store, _identity(study, parts)) if key not in harmless]
+    if changed and not store.has_results():
+        study.use_defaults_of(FORMAT)
+        store.begin(_facts(study, parts))
+        own = []
+    elif "identity" not in facts:  # a server's, from before servers kept any
+        store.note(_facts(study, parts))
+    elif changed:
+        raise InputError(
+            f"{place} holds runs made before a change in {', '.join(changed)}, and they cannot be "
+            f"mixed with new ones. {START_AGAIN}"
+        )
+    store.note({"code": code})
+    study.attach(store)
+    before = _named(without_files(model))
+    try:
+        yield
+    finally:
+        after = _named(without_files(model))
+        if more := [k for k in before | after if before.get(k) != after.get(k) and k not in own]:
+            store.note({"changed by runs": [*own, *more]})
+
+
+def _named(parts: Mapping[str, str]) -> dict[str, str]:
+    return {f"the model ({part})": digest for part, digest in parts.items()}
+
+
+def _facts(study: Claimant, model: Mapping[str, str]) -> dict[str, object]:
+    versions = {package: version(package) for package in ("simrisk", "numpy", "scipy")}
+    return {
+        "identity": _identity(study, model),
+        "inputs": {name: fitted.summary() for name, fitted in study.inputs.items()},
+        "versions": {"python": platform.python_version()} | versions,
+    }
+
+
+def _identity(study: Claimant, model: Mapping[str, str]) -> dict[str, object]:
+    return (
+        {f"the setting {key}": value for key, value in study.settings().items()}
+        | dict(model)
+        | {f'the data or fit of "{name}"': _behaviour(fit) for name, fit in study.inputs.items()}
+    )
+
+
+def _behaviour(fitted: FittedInput) -> list[Any]:
+    """Return what runs depend on: the parameters, and the draws as fitted and as shifted."""
+    models = fitted.model, fitted.shifted(np.linspace(0.1, 0.2, fitted.dimension))
+    draws = [model.stream(generator(0, "identity")).sample(50).tolist() for model in models]
+    behaviour = [fitted.fit, fitted.observations, fitted.parameters, draws]
+    if fitted.kind == "arrivals" and fitted.process != "poisson":
+        cycles = [[cycle @ cycle, cycle @ np.arange(len(cycle))] for cycle in fitted.data.traces]
+        behaviour += [fitted.process, bool(fitted.method.reason), np.array(cycles).tolist()]
+    elif fitted.kind == "distribution" and fitted.by_day:
+        behaviour.append((fitted.by_day.rows**2).sum(axis=1).round(8).tolist())
+    return behaviour
