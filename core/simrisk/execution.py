@@ -6,6 +6,7 @@ It is for simrisk's own adapters, and may change. A plugin imports `simrisk.plug
 from typing import TYPE_CHECKING
 
 from simrisk import limits
+from simrisk.designs.points import curve_of, is_listed, is_point, label_of, point_name
 from simrisk.designs.runs import Outcome, Remark, RunSpec
 from simrisk.inputs.fitted import FittedInput
 from simrisk.report.text import plain

@@ -8,25 +8,31 @@ from typing import Any
 
 from simrisk import limits
 from simrisk.analysis.checks import Check, all_checks, remarks
-from simrisk.analysis.comparison import ScenarioResult, compare
 from simrisk.analysis.failures import failure_doubts
 from simrisk.analysis.findings import Findings
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.designs.ccd import CCD
+from simrisk.designs.points import readable
 from simrisk.designs.runs import Outcome, RunSpec
 from simrisk.designs.table import Design
 from simrisk.errors import Caveat, InputError, SimriskError, SimulatorError
 from simrisk.inputs.fitted import FittedInput
+from simrisk.methods.cases import cases_of
+from simrisk.methods.conclusions import by_scenario, left_out, with_caveats
+from simrisk.methods.goals import check_outputs
 from simrisk.methods.pipeline import stages
 from simrisk.methods.scenarios import Scenarios
-from simrisk.methods.settings import checked_plan, whole
+from simrisk.methods.settings import checked_level, checked_plan, whole
+from simrisk.numerics import at_level
 from simrisk.report.result import Result
 from simrisk.report.verdict import input_warnings
 from simrisk.running.copies import CopyWatch
 from simrisk.running.fingerprints import fingerprint_of
+from simrisk.running.outputs import fixed_names
 from simrisk.running.run import Run, outcome_of, ran_here
 from simrisk.running.store import FORMAT, RunStore, inputs_for
 
+_FEW_NAMES = 8
 _NO_CAVEAT = "Take care."  # how an adapter begins a warning that does not bear on this result
 
 
@@ -59,8 +65,13 @@ class Study:
         precision: float | None = None,
         bias_threshold: Mapping[str, float] | float | None = None,
         max_failures: int = 0,
+        level: float = 0.95,
+        grid: Mapping[str, Iterable[Any]] | None = None,
+        scale: Mapping[str, Mapping[str, float]] | None = None,
+        choose: Mapping[str, Any] | None = None,
     ) -> None:
-        self._scenarios = Scenarios(options, scenarios)
+        self._cases, self._level = cases_of(options, scenarios, grid, scale), checked_level(level)
+        self._gridded = grid is not None
         self._planned = partial(
             checked_plan,
             budget=budget,
@@ -69,7 +80,8 @@ class Study:
             bias=bias,
             bias_threshold=bias_threshold,
             precision=precision,
-            scenarios=len(self._scenarios.options),
+            scenarios=len(self._cases),
+            choose=choose,
         )
         self._max_failures = whole("max_failures", max_failures)
         self._start(inputs)
@@ -89,6 +101,8 @@ class Study:
         self.store: RunStore | None = None
         """For executors: where outcomes are kept, once one is attached."""
         self._outcomes = Outcomes()  # as the method sees them, with the scenarios merged
+        self._scenarios = Scenarios(self._cases, self.inputs, self._outcomes)
+        self._names: set[str] = set()
         self._check, self._stages = stages(self._plan, self._outcomes, self._scenarios)
         self._stage: dict[str, list[RunSpec]] = {}
         self._pending: dict[str, RunSpec] = {}
@@ -156,9 +170,13 @@ class Study:
             }
         )
 
+    def option_sets(self) -> list[Mapping[str, Any]]:
+        """For executors: the options of each scenario."""
+        return list(self._scenarios.options.values())
+
     def trial_runs(self) -> list[RunSpec]:
         """For executors: the first few runs, which `checks` waits for."""
-        return [self._scenarios.expand(run)[0] for run in self._check.runs]
+        return [self._scenarios.copy_of(run, self._scenarios.baseline) for run in self._check.runs]
 
     def checks(self) -> list[Check]:
         """Check that the simulator is repeatable, random and wired. It is empty until known."""
@@ -242,17 +260,28 @@ class Study:
         """Turn an outcome into a failure if its output names are not those of the first run."""
         if outcome.error:
             return outcome
-        if self.first is None:
-            count = len(outcome.outputs)
-            limits.check_limit("Outputs of a run", count, limits.OUTPUTS, "Return fewer.")
+        if not self._names.issuperset(outcome.outputs):
+            count = len(names := self._names | outcome.outputs.keys())
+            fix = "Return fewer: each point of a curve counts as one."
+            limits.check_limit("Outputs of a run", count, limits.OUTPUTS, fix)
             fix = "Lower the budget, or return fewer outputs."
             limits.check_limit("budget times outputs", count * self.budget, limits.NUMBERS, fix)
+            if self._plan.goal and self.first is None:
+                check_outputs(self._plan.goal, outcome.outputs, self.option_sets())
+            self._names = names
         first = self.first = self.first or outcome
         if first.outputs.keys() == outcome.outputs.keys():
             return outcome
+        own, usual = fixed_names(outcome.outputs), fixed_names(first.outputs)
+        if own == usual:
+            return outcome
+        if max(len(own), len(usual)) > _FEW_NAMES:
+            own, usual = sorted({*own} - {*usual}), sorted({*usual} - {*own})
         error = (
-            f"It returned the outputs {sorted(outcome.outputs)}, but {sorted(first.outputs)} in "
-            f"run {first.id}. Return the same ones every time."
+            f"It returned the outputs {own[:_FEW_NAMES]}, but {usual[:_FEW_NAMES]} in run "
+            f"{first.id}. Return the same ones every time, with None for one that is undefined. "
+            "A list is a curve, and must keep its length: summarise one that has an entry for "
+            "each customer."
         )
         return Outcome(outcome.id, error=error)
 
@@ -277,15 +306,20 @@ class Study:
                 if any(outcome.error for outcome in told):
                     self._outcomes.failed.add(run)
                 else:
-                    self._outcomes[run] = self._scenarios.merge(run, told)
-                    self._outcomes.specs[run] = copies[0]
+                    spec = replace(copies[0], id=run) if copies[0].id != run else copies[0]
+                    self._outcomes.add(spec, self._scenarios.merge(run, told))
             try:
-                self._begin(next(self._stages))
-            except StopIteration as end:
-                self._ending = self._conclude(end.value)
+                with at_level(self._level):
+                    self._next_stage()
             except SimriskError as refusal:
                 self._ending = refusal
                 raise
+
+    def _next_stage(self) -> None:
+        try:
+            self._begin(next(self._stages))
+        except StopIteration as end:
+            self._ending = self._conclude(end.value)
 
     def _begin(self, stage: Mapping[str, Sequence[RunSpec]]) -> None:
         self._stage = {}
@@ -330,28 +364,23 @@ class Study:
         told = map(self._told.__getitem__, sorted(self._told))
         said = remarks(told, warnings=True) + self._failure_warnings()
         doubts = [text if text.startswith(_NO_CAVEAT) else Caveat(text) for text in said]
-        general = [str(text) for text in doubts + findings.general if isinstance(text, Caveat)]
+        general = [readable(text) for text in doubts + findings.general if isinstance(text, Caveat)]
         found = {n: replace(o, caveats=o.caveats + general) for n, o in findings.outputs.items()}
-        cases = self._scenarios
-        names = list(dict.fromkeys(map(cases.output_of, found)))
-        scenarios = {
-            case: ScenarioResult(
-                options,
-                {name: found[cases.column(name, case)] for name in names},
-                {
-                    name: compare(found[cases.difference(name, case)])
-                    for name in names
-                    if case != cases.baseline
-                },
-            )
-            for case, options in cases.options.items()
-        }
+        cases, choice = self._scenarios, findings.choice
+        scenarios = by_scenario(found, self._outcomes, cases)
+        of_curves = [t for s in scenarios.values() for c in s.curves.values() for t in c.caveats]
+        warnings = [*input_warnings(findings.inputs), *doubts, *findings.warnings, *of_curves]
+        warnings += [*left_out(found, self._outcomes), *self._age()]
         return Result(
             outputs=scenarios[cases.baseline].outputs,
+            curves=scenarios[cases.baseline].curves,
             scenarios=scenarios if cases.named else {},
+            choice=choice and with_caveats(choice, scenarios, general),
+            gridded=self._gridded,
+            level=self._level,
             inputs=findings.inputs,
             designs=self.designs,
-            warnings=[*input_warnings(findings.inputs), *doubts, *findings.warnings, *self._age()],
+            warnings=list(dict.fromkeys(map(readable, warnings))),
             runs=self.runs,
             failed_runs=len(self._failures),
             method=self._plan.method,

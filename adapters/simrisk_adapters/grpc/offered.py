@@ -44,7 +44,7 @@ class OfferedSimulator:
         )
         """The second counts comments too, and is what studies of version 0.1 know it by."""
         self.file = file
-        self.declared = [file.options, *(file.scenarios or {}).values()]
+        self.declared = [file.options, *(file.scenarios or {}).values(), *_tried(file.grid)]
         """Every set of options that the operator wrote."""
 
     def complete(self, content: dict[str, Any]) -> None:
@@ -56,6 +56,8 @@ class OfferedSimulator:
         for name, options in scenarios.items() if isinstance(scenarios, dict) else ():
             if isinstance(options, dict):  # anything else is refused later, as in a file
                 _check_options(options, declared, f"settings.scenarios.{name:.80}")
+        for options in _tried(content.get("grid")):
+            _check_options(options, declared, "settings.grid")
         if content["inputs"].keys() != file.inputs.keys():
             raise InputError(
                 f"inputs: the server's simulator takes {', '.join(file.inputs)}. Give each of "
@@ -98,6 +100,12 @@ class OfferedSimulator:
                     f"inputs has the name {name!r:.80}. Use one word of letters, digits, _ and -, "
                     "or the name of an input in the server's study. A class may have spaces too."
                 )
+
+
+def _tried(grid: object) -> list[dict[str, Any]]:
+    """Return each value of a grid as a set of options. A malformed one is refused later."""
+    axes = grid.items() if isinstance(grid, dict) else ()
+    return [{name: value} for name, values in axes if isinstance(values, list) for value in values]
 
 
 def _check_options(

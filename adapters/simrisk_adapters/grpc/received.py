@@ -5,6 +5,7 @@ from typing import Any, NoReturn, cast
 
 from simrisk.execution import FittedInput, GivenArrivals, GivenValues, RunSpec, usage_of
 from simrisk.plugin import InputError, Run, Simulator, checked_outputs
+from simrisk_adapters.grpc.outputs import output_message
 from simrisk_adapters.grpc.v1 import run_pb2
 from simrisk_adapters.grpc.values import from_fields
 
@@ -82,7 +83,7 @@ class ReceivedRun(Run):
             result.error = outputs.encode(errors="backslashreplace").decode()
             return result
         for name, value in outputs.items():
-            result.outputs.add(name=name, value=value)
+            result.outputs.append(output_message(name, value))
         for remark in self.remarks:
             result.remarks.add(text=remark.text, warning=remark.warning)
         result.usage.SetInParent()

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from simrisk.plugin import InputError, Run, SimulatorError, suggest
+from simrisk_adapters.grpc.outputs import output_name
 from simrisk_adapters.grpc.v1 import run_pb2
 from simrisk_adapters.grpc.values import to_fields
 
@@ -61,7 +62,7 @@ def replay(run: Run, result: run_pb2.RunResult) -> dict[str, float] | SimulatorE
     """
     if result.error:
         return SimulatorError(result.error.strip() or "The server gave no reason.")
-    outputs = {output.name: output.value for output in result.outputs}
+    outputs = {output_name(output): output.value for output in result.outputs}
     if len(outputs) < len(result.outputs):
         raise InputError("outputs has a name twice. Give each name once.")
     if result.HasField("usage"):

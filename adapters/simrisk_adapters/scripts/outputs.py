@@ -21,13 +21,10 @@ _NUMBER = (
 
 
 def _numbers(values: Iterable[Any]) -> Any:
+    """Return the values as an array. A summary of none is undefined."""
     if not hasattr(values, "shape"):
         values = list(values.values() if isinstance(values, Mapping) else values)
-    if not (array := np.asarray(values, dtype=float)).size:
-        raise ValueError(
-            'there are no values. If that can happen, give a number for it: "mean(waits or [0])"'
-        )
-    return array
+    return array if (array := np.asarray(values, dtype=float)).size else np.array([np.nan])
 
 
 def printed(stdout: str, label: str) -> list[float]:
@@ -117,6 +114,9 @@ class Outputs:
         if not (isinstance(value, list | tuple) or getattr(value, "shape", None)):
             return value
         flat = np.asarray(value, dtype=object).ravel()
+        is_curve = np.ndim(flat[0] if len(flat) else 0) == 0 and len(flat) == len(value)
+        if len(flat) > 1 and is_curve and not self._texts[name].lstrip().startswith("printed("):
+            return value
         if len(flat) != 1:
             raise SimulatorError(
                 f"{told} gave {len(flat):,} values, and must give one. Summarise them, as with "

@@ -26,7 +26,7 @@ class Bias:
     p_value: float
     """For a bias of zero. A tiny bias can be significant and still negligible."""
     verdict: Verdict
-    """Where the bias's 95% interval lies against the threshold."""
+    """Where the bias's interval lies against the threshold."""
     second_order: float
     """The part due to curvature, in simrisk's coordinates. The rest is the estimators' own bias."""
     ccd: SurfaceFit | None = None

@@ -1,11 +1,13 @@
 """What the check runs show."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.designs.check import CheckDesign
+from simrisk.designs.points import readable
 from simrisk.designs.runs import Outcome
 
 _FEWEST_TWINS = 5
@@ -18,13 +20,14 @@ class Check:
 
 
 def repeats(design: CheckDesign, outcomes: Mapping[str, Outcome]) -> Check:
-    first, again = (outcomes[run.id].outputs for run in (design.repeat, design.base))
-    changed = next((name for name in first if first[name] != again.get(name)), None)
+    first, again = (outcomes[run.id].defined for run in (design.repeat, design.base))
+    changed = next((name for name in first | again if first.get(name) != again.get(name)), None)
     if changed is None:
         return Check(True, "The same seed repeats.")
     return Check(
         False,
-        f'The simulator is not repeatable: the same seed gave "{changed}" = {first[changed]!r}, '
+        f'The simulator is not repeatable: the same seed gave "{readable(changed)}" = '
+        f"{first.get(changed)!r}, "
         f"then {again.get(changed)!r}. Seed all its randomness from the run's seed, and keep "
         "nothing from one run to the next. Otherwise the answer is less precise, cannot be "
         "reproduced, and is wrong if runs affect one another.",
@@ -32,7 +35,7 @@ def repeats(design: CheckDesign, outcomes: Mapping[str, Outcome]) -> Check:
 
 
 def varies(design: CheckDesign, outcomes: Mapping[str, Outcome]) -> Check:
-    if outcomes[design.other.id].outputs != outcomes[design.base.id].outputs:
+    if outcomes[design.other.id].defined != outcomes[design.base.id].defined:
         return Check(True, "A new seed gives a different result.")
     return Check(
         False,
@@ -53,7 +56,7 @@ def reaches(name: str, design: CheckDesign, outcomes: Mapping[str, Outcome]) -> 
     else:
         drawn = False
     probe = design.probes.get(name)
-    if probe and outcomes[probe.id].outputs != outcomes[design.base.id].outputs:
+    if probe and outcomes[probe.id].defined != outcomes[design.base.id].defined:
         return Check(True, f'The input "{name}" changes the output.')
     if drawn or not probe:
         return Check(True, f'The input "{name}" is {"drawn from" if drawn else "passed on"}.')
@@ -70,7 +73,9 @@ def unreached(output: str, outcomes: Outcomes, replayed: bool) -> bool:
     traces: defaultdict[int, set[int | None]] = defaultdict(set)
     moved = set()
     for run, spec in outcomes.specs.items():
-        values[spec.seed].append(outcomes[run].outputs[output])
+        if math.isnan(value := outcomes[run].outputs.get(output, math.nan)):
+            continue
+        values[spec.seed].append(value)
         traces[spec.seed].add(spec.trace)
         moved |= set() if spec.nominal else {spec.seed}
     distinct = len({each[0] for each in values.values()})

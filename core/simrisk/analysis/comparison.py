@@ -1,9 +1,10 @@
 """Whether the data can tell a scenario from the baseline."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from simrisk.analysis.curves import Curve
 from simrisk.analysis.findings import OutputResult
 
 
@@ -20,6 +21,8 @@ class ScenarioResult:
     outputs: dict[str, OutputResult]
     differences: dict[str, Difference]
     """Empty for the baseline."""
+    curves: dict[str, Curve] = field(default_factory=dict)
+    scale: Mapping[str, float] = field(default_factory=dict)
 
 
 def compare(difference: OutputResult) -> Difference:

@@ -8,6 +8,7 @@ import numpy as np
 
 from simrisk.analysis.bias import Bias
 from simrisk.analysis.checks import reaches, repeats, unreached
+from simrisk.analysis.choice import Choice
 from simrisk.analysis.collection import Advice, Forecast
 from simrisk.analysis.days import DayContribution, day_contributions
 from simrisk.analysis.estimate import Estimate
@@ -16,12 +17,14 @@ from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.usage import usage_doubts
 from simrisk.analysis.variance import InputVariance, Stretch
 from simrisk.designs.check import CheckDesign
+from simrisk.designs.points import is_point
 from simrisk.designs.runs import RunSpec
 from simrisk.errors import Caveat
 from simrisk.inputs.fitted import FittedInput
-from simrisk.numerics import Floats
+from simrisk.numerics import LEVEL, Floats
 
 _RARE = 10
+_FEW_DEFINED = 20
 _SLIGHT = 0.02  # an input with less of the variance does not pass its caveats on
 _UNREACHED = Caveat(
     "does not respond to any input: on the same seed, no input affects it. So it tells nothing of "
@@ -36,11 +39,11 @@ class OutputResult:
     estimate: float
     """The simulator's mean at the fitted inputs."""
     interval: tuple[float, float]
-    """The 95% interval for the real system's mean, with both kinds of error."""
+    """The interval for the real system's mean, with both kinds of error."""
     interval_se: tuple[float, float]
     """How much each end would vary with another seed, as a standard error."""
     replication_interval: tuple[float, float]
-    """The usual 95% interval, which counts replication noise alone."""
+    """The usual interval, which counts replication noise alone."""
     simulation_variance: float
     input_variance: float
     input_variance_se: float
@@ -57,6 +60,11 @@ class OutputResult:
     """The days whose data cause most of it, largest first, where error is counted by day."""
     caveats: list[str]
     """The known reasons why the interval may not hold."""
+    prediction_interval: tuple[float, float]
+    """Where a single run of the real system falls."""
+    defined_share: float
+    """The share of replications in which it is defined. All else is about those alone."""
+    level: float
 
     @property
     def unaffected(self) -> bool:
@@ -92,6 +100,7 @@ class Findings:
     outputs: dict[str, OutputResult] = field(default_factory=dict)
     general: list[str] = field(default_factory=list)
     """Warnings that are not about one output."""
+    choice: Choice | None = None
     _doubted: dict[str, list[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -103,10 +112,17 @@ class Findings:
         output: str,
         estimate: Estimate,
         bias: Bias | None,
-        difference: bool,
+        *,
+        exact: bool,
+        brief: bool,
     ) -> None:
+        """Add an output. If ``exact`` it may well be constant; if ``brief`` only caveats count."""
+        difference = output in self.outcomes.differences
         tangent, variance, interval = estimate.tangent, estimate.variance, estimate.interval
-        everywhere = np.array([outcome.outputs[output] for outcome in self.outcomes.values()])
+        everywhere = self.outcomes.raw(self.outcomes.specs.values(), output)
+        everywhere = everywhere[~np.isnan(everywhere)]
+        if not len(everywhere):  # a difference whose two sides no run defines together
+            everywhere = self.outcomes.column(self.nominal, output)
         # A mean cannot be negative if the output never is, nor can a share pass 1.
         floor = 0.0 if everywhere.min() >= 0 else -math.inf
         ceiling = 1.0 if floor == 0 and everywhere.max() == 1 else math.inf
@@ -126,7 +142,9 @@ class Findings:
             contributions = {name: variance.by_input.get(name, 0.0) for name in self.inputs}
         of_days = sum(share for name, share in sorted(contributions.items()) if name in self.by_day)
         doubts: list[str] = []
-        if difference and not everywhere.any():
+        if exact and np.ptp(everywhere) == 0:
+            pass
+        elif difference and not everywhere.any() and not brief:
             self.general.append(
                 f'The difference "{output}" is 0 in every run. Check that the model reads the '
                 "options in which the scenarios differ."
@@ -134,9 +152,13 @@ class Findings:
         elif apart:
             doubts = [] if difference else [_UNREACHED]
         else:
-            doubts = [*self._doubts(output, everywhere, variance, bias, interval), *estimate.doubts]
+            doubts = [
+                *self._doubts(output, everywhere, variance, bias, interval, estimate.defined_share),
+                *estimate.doubts,
+            ]
+        doubts = [text for text in doubts if isinstance(text, Caveat) or not brief]
         advice = forecast(self.inputs, contributions, mean, ends, usual).advice()
-        for doubt in doubts:
+        for doubt in [] if is_point(output) else doubts:
             self._doubted.setdefault(doubt, []).append(f'"{output}"')
         self.outputs[output] = OutputResult(
             estimate=mean,
@@ -157,6 +179,12 @@ class Findings:
             ),
             caveats=[f'The output "{output}" {text}' for text in doubts if isinstance(text, Caveat)]
             + list(self._input_caveats(variance)),
+            prediction_interval=(
+                max(estimate.prediction[0], floor),
+                min(estimate.prediction[1], ceiling),
+            ),
+            defined_share=estimate.defined_share,
+            level=LEVEL.get(),
         )
 
     def _input_caveats(self, variance: InputVariance) -> Iterator[str]:
@@ -195,6 +223,7 @@ class Findings:
         variance: InputVariance,
         bias: Bias | None,
         interval: Interval,
+        defined_share: float,
     ) -> Iterator[str]:
         runs = len(everywhere) * self.scenarios
         if np.ptp(everywhere) == 0:
@@ -204,16 +233,22 @@ class Findings:
                 "occurred. Check that the model computes it."
             )
             return
-        _, counts = np.unique(self.outcomes.column(self.nominal, output), return_counts=True)
-        others = len(self.nominal) - int(counts.max())
-        if others == 0:
+        nominal = self.outcomes.raw(self.nominal, output)
+        nominal = nominal[~np.isnan(nominal)]
+        others = len(nominal) - int(np.unique(nominal, return_counts=True)[1].max(initial=0))
+        if len(nominal) < _FEW_DEFINED and defined_share < 1:
+            yield Caveat(
+                f"is defined in only {len(nominal)} replications, too few for a sound interval. "
+                "Raise the budget or the run length."
+            )
+        elif others == 0:
             yield Caveat(
                 "is the same in every replication at the fitted inputs. If the model is random, it "
                 "is ignoring run.seed or the event is very rare, and the interval is too narrow."
             )
-        elif others < min(_RARE, len(self.nominal) / 4):
+        elif others < min(_RARE, len(nominal) / 4):
             yield Caveat(
-                f"differs from its usual value in only {others} of {len(self.nominal):,} "
+                f"differs from its usual value in only {others} of {len(nominal):,} "
                 "replications, too few for a sound interval. Raise the budget or the run length."
             )
         if variance.lost_in_noise:

@@ -1,7 +1,7 @@
 """An output's mean and gradient at the fitted inputs, from every run that bears on them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,8 @@ class Tangent:
     gradient: Floats
     covariance: Floats
     """That of ``gradient``, from simulation noise."""
+    level_slope: float = 0.0
+    """How much more a run responds to the inputs, as a share, for each unit of its own output."""
 
 
 def fit_tangent(
@@ -63,7 +65,8 @@ def fit_tangent(
     units = np.where(controls.any(axis=0), np.abs(controls).max(axis=0), np.inf)  # 0 gets slope 0
     score_slope, level_slope, _ = np.linalg.lstsq(controls / units, deltas)[0] / units
     adjusted = deltas - score_slope * score_control - level_slope * level_control
-    return regress(y, x, _Pairs(shifts, adjusted, level_slope * predicted))
+    tangent = regress(y, x, _Pairs(shifts, adjusted, level_slope * predicted))
+    return replace(tangent, level_slope=float(level_slope))
 
 
 class _Pairs(NamedTuple):

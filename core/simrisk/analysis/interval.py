@@ -94,7 +94,7 @@ def _ratio(convexity: float, measured: float, wanted: float) -> float:
 def _half_width(change: Change, ratio: float, tangent: Tangent) -> tuple[float, float]:
     """Return a half-width, with both kinds of noise in quadrature, and its standard error."""
     # The squared change already holds one part of its own noise, on average.
-    measured = ratio**2 * (change.mean**2 + (critical_value() ** 2 - 1) * change.variance)
+    measured = ratio**2 * (change.mean**2 + max(critical_value() ** 2 - 1, 0) * change.variance)
     error = math.sqrt(ratio**2 * change.variance + tangent.mean_variance)
     return math.sqrt(measured + replication_margin(tangent) ** 2), error
 

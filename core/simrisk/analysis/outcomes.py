@@ -1,5 +1,7 @@
 """The outcomes of a study so far, matched to designs by run id."""
 
+import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -11,9 +13,11 @@ from simrisk.designs.runs import Outcome, RunSpec
 from simrisk.errors import SimulatorError
 from simrisk.numerics import Floats
 
+FEWEST_DEFINED = 4
+
 
 class Outcomes(dict[str, Outcome]):
-    """This maps run ids to successful outcomes, all of which have the same output names."""
+    """This maps run ids to successful outcomes, whose outputs are NaN or absent if undefined."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -21,6 +25,18 @@ class Outcomes(dict[str, Outcome]):
         """Runs that were given up. A design is analysed without them or their partners."""
         self.specs: dict[str, RunSpec] = {}
         """The runs that succeeded."""
+        self.differences: dict[str, tuple[str, str]] = {}
+        """The outputs that are one less another."""
+        self.retired: set[str] = set()
+        """Those of scenarios that get no more runs."""
+        self.replay_factors: dict[str, float] = {}
+        """By output, how far the cycles' own effects fall short of their influence on it."""
+        self._defined: Counter[str] = Counter()
+
+    def add(self, spec: RunSpec, outcome: Outcome) -> None:
+        self[outcome.id], self.specs[outcome.id] = outcome, spec
+        for name, value in outcome.outputs.items():
+            self._defined[name] += spec.nominal and value == value
 
     @property
     def spent(self) -> int:
@@ -69,10 +85,38 @@ class Outcomes(dict[str, Outcome]):
 
     @property
     def names(self) -> list[str]:
-        return list(next(iter(self.values())).outputs)
+        """The outputs to analyse."""
+        return [name for name in self.met if self.is_usable(name) and name not in self.retired]
+
+    @property
+    def met(self) -> list[str]:
+        """Every output that a run has named."""
+        return list(self._defined)
+
+    def is_usable(self, output: str) -> bool:
+        """Tell whether enough replications define an output to say anything of it."""
+        sides = self.differences.get(output, (output,))
+        return all(self._defined[side] >= min(FEWEST_DEFINED, len(self)) for side in sides)
+
+    def raw(self, runs: Iterable[RunSpec], output: str) -> Floats:
+        """Return an output's values, NaN where undefined."""
+        return np.array([self[run.id].outputs.get(output, math.nan) for run in runs], dtype=float)
 
     def column(self, runs: Sequence[RunSpec], output: str) -> Floats:
-        return np.array([self[run.id].outputs[output] for run in runs])
+        """Return a value for each run, whose mean is that over the runs that define the output.
+
+        That mean is a ratio, and these are its linearised values (Cochran 1977, chapter 6). So
+        every method can take them as they are, and counts the noise in which runs are defined.
+        """
+        if sides := self.differences.get(output):
+            return self.column(runs, sides[0]) - self.column(runs, sides[1])
+        values = self.raw(runs, output)
+        if (defined := ~np.isnan(values)).all():
+            return values
+        if not defined.any():
+            return np.full(len(runs), np.nanmean(self.raw(self.specs.values(), output)))
+        level = values[defined][0] + (values[defined] - values[defined][0]).mean()
+        return np.asarray(level + np.where(defined, values - level, 0) / defined.mean(), float)
 
     def draws(self, name: str) -> float:
         """Return how much all the runs together were seen to draw from an input."""

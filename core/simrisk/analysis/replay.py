@@ -69,9 +69,24 @@ class Replay:
     effects: Sequence[tuple[ReplaySet, CycleEffects]]
 
     @classmethod
-    def of(cls, outputs: Floats, control: Floats | float, sets: Sequence[ReplaySet]) -> "Replay":
+    def of(
+        cls,
+        outcomes: Outcomes,
+        nominal: Sequence[RunSpec],
+        output: str,
+        control: Floats | float,
+        sets: Sequence[ReplaySet],
+    ) -> "Replay":
         """Analyse the nominal outputs, less a ``control`` variate whose mean is zero."""
-        found = [cycle_effects(outputs - control, each.sequences, len(each.days)) for each in sets]
+        outputs, found = outcomes.column(nominal, output), []
+        for each in sets:
+            y = outputs - control
+            for side, sign in zip(
+                outcomes.differences.get(output, (output,)), (1, -1), strict=False
+            ):
+                if factor := outcomes.replay_factors.get(side):
+                    y = y + sign * (factor - 1) * _by_cycles(outcomes.column(nominal, side), each)
+            found.append(cycle_effects(y, each.sequences, len(each.days)))
         return cls(outputs, list(zip(sets, found, strict=True)))
 
     def stratified(self, tangent: Tangent) -> Tangent:
@@ -145,6 +160,13 @@ class Replay:
             for day, influence in zip(cycles.days, effects.influences.tolist(), strict=True):
                 by_day[day] = by_day.get(day, 0.0) + influence
         return by_day
+
+
+def _by_cycles(y: Floats, cycles: ReplaySet) -> Floats:
+    """Return the effect of each run's cycles: the mean over the runs that share them, centred."""
+    group = np.unique(cycles.sequences, axis=0, return_inverse=True)[1].ravel()
+    means = np.bincount(group, y) / np.bincount(group)
+    return np.asarray((means - means.mean())[group], float)
 
 
 def block_influences(tangent: Tangent, space: Space) -> dict[str, float]:

@@ -46,6 +46,7 @@ class PathDesign:
 def path_runs(
     space: Space,
     targets: Sequence[PathTarget],
+    lesser: Sequence[PathTarget],
     nominal: Sequence[RunSpec],
     budget: int,
     earlier: Sequence[PathDesign] = (),
@@ -53,18 +54,22 @@ def path_runs(
     """Divide ``budget`` runs among as few paths as serve all the targets.
 
     Outputs that move together share a path. If there are too many for the budget, the paths are
-    those that differ most, starting from the first output's. An ``earlier`` path that is still
-    well placed is extended, so that its runs count again.
+    those that differ most, starting from the first output's. Paths are added for
+    the ``lesser`` targets only while each keeps twice the usual seeds. An ``earlier`` path that
+    is still well placed is extended, so that its runs count again.
     """
+    most, count, targets = budget // (2 * _WANTED_SEEDS), len(targets), [*targets, *lesser]
     if not targets or budget < 2 * FEWEST_SEEDS:
         return []
     directions = np.array([target.direction for target in targets])
     chosen = [0]
-    while len(chosen) < budget // (2 * _WANTED_SEEDS):
-        nearest = np.abs(directions @ directions[chosen].T).max(axis=1)
-        if nearest.min() >= _SAME_DIRECTION:
-            break
-        chosen.append(int(nearest.argmin()))
+    for among in (directions[: count or None], directions):
+        while len(chosen) < most:
+            nearest = np.abs(among @ directions[chosen].T).max(axis=1)
+            if nearest.min() >= _SAME_DIRECTION:
+                break
+            chosen.append(int(nearest.argmin()))
+        most = min(most, max(len(chosen), most // 2))
     # The last seeds, since the mirrored pairs took the first and the two errors should not add.
     twins = nominal[-(budget // (2 * len(chosen))) :]
     reusable = list(earlier)

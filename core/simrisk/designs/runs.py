@@ -28,6 +28,8 @@ class RunSpec:
     """The number of the sequence of observed cycles to replay, if the study replays any."""
     baseline: Mapping[str, Any] | None = None
     """In a scenario's checking run, the options with which its own are compared."""
+    scale: Mapping[str, float] = field(default_factory=lambda: _NONE)
+    """The factor on an input's values or arrival rate, for each that the scenario scales."""
 
     @property
     def nominal(self) -> bool:
@@ -39,7 +41,12 @@ class RunSpec:
             model = _resampled(fitted, name, self.resample)
         else:
             model = fitted.shifted(self.shifts[name]) if name in self.shifts else fitted.error.model
-        return fitted.state(model, self.seed, name, self.trace)
+        state = fitted.state(model, self.seed, name, self.trace)
+        return (
+            fitted.scaled(state, self.scale[name]).in_run(self.seed, name)
+            if name in self.scale
+            else state
+        )
 
 
 @lru_cache(maxsize=32)  # consecutive runs share a resample, and a refit can be slow
@@ -69,7 +76,7 @@ class Remark:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Outcome:
-    """The result of a run: finite outputs by name, or the reason why there are none."""
+    """The result of a run: outputs by name, NaN where undefined, or why there are none."""
 
     id: str
     outputs: Mapping[str, float] = field(default_factory=dict)
@@ -78,3 +85,8 @@ class Outcome:
     error: str | None = None
     remarks: tuple[Remark, ...] = ()
     seconds: float = 0.0
+
+    @property
+    def defined(self) -> dict[str, float]:
+        """The outputs that are not NaN, which can be compared with another run's."""
+        return {name: value for name, value in self.outputs.items() if value == value}

@@ -13,10 +13,12 @@ from simrisk.errors import Caveat, InputError
 from simrisk.inputs.days import Labels
 from simrisk.inputs.diagnostics.cycles import FEW_CYCLES, by_weekday, thirds
 from simrisk.inputs.diagnostics.dispersion import total_dispersion
+from simrisk.inputs.models.arrivals.cox import Cox
 from simrisk.inputs.models.arrivals.rates import StepRate
 from simrisk.inputs.models.arrivals.replay import Trace
 from simrisk.inputs.models.base import Model
 from simrisk.inputs.models.distributions.base import Distribution
+from simrisk.inputs.models.distributions.scaled import Scaled
 from simrisk.inputs.models.streams import Stream, generator
 from simrisk.inputs.observations import Arrivals, Source, Values
 from simrisk.inputs.processes import Cycles, Process
@@ -167,6 +169,11 @@ class FittedDistribution(_Fit[Values]):
             other.by_day = by_label(error.value_influences(self.values), days)
         return other
 
+    def scaled(self, state: Model, factor: float) -> Model:
+        """Return a run's model with its values multiplied."""
+        assert isinstance(state, Distribution)
+        return Scaled(state, factor)
+
     def without_rivals(self) -> Self:
         """Return the fit as if its family had been named, and not chosen."""
         return self._refitted(rivals=False) if self.has_rivals else self
@@ -284,6 +291,17 @@ class FittedArrivals(_Fit[Arrivals]):
         edges = observed.edges if observed.times is None else None
         offered = model if self.method.substitute else None
         return Trace(trace, seed, name, self.model, self.data.traces, edges, offered)
+
+    def scaled(self, state: Model, factor: float) -> Model:
+        """Return a run's model with its rate multiplied."""
+        if isinstance(state, StepRate):
+            return state.scaled(np.array(factor))
+        assert isinstance(state, Cox | Trace)
+        state = replace(state, rate=state.rate.scaled(np.array(factor)))
+        if isinstance(state, Cox):
+            return state
+        offered = state.substitute and self.scaled(state.substitute, factor)
+        return replace(state, substitute=offered, growth=(self.data.growth, factor))
 
     def rate(self, t: ArrayLike) -> Any:
         """Return the arrivals per unit of time at ``t``: a number for a number, else an array."""

@@ -9,6 +9,7 @@ from simrisk.errors import Caveat, InputError, suggest
 from simrisk.inputs.diagnostics.cycles import FEW_CYCLES, poisson_doubts, trend_doubts
 from simrisk.inputs.diagnostics.dispersion import coarsened, is_overdispersed
 from simrisk.inputs.estimators.arrivals.factors import estimate_variation
+from simrisk.inputs.models.arrivals.growth import Growth
 from simrisk.inputs.observations import Arrivals
 from simrisk.inputs.uncertainty.base import EstimationError
 from simrisk.inputs.uncertainty.cox import CoxError
@@ -56,6 +57,11 @@ class Cycles:
     def traces(self) -> list[Floats]:
         """The times of each cycle, or else its counts, in that order."""
         return [(self.observed.times or self.observed.counts)[i] for i in self.order]
+
+    @cached_property
+    def growth(self) -> Growth:
+        variation = estimate_variation(self.observed)
+        return Growth(self.rate.model, variation.factors(variation.indices))
 
     def process(self, name: str, reason: str = "") -> Process:
         """Make the process of this name, or choose one."""

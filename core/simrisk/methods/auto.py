@@ -1,6 +1,6 @@
 """The default method: nominal runs, then mirrored pairs, then the path."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from simrisk.analysis.bias import judge_bias, mirrored_curvature
@@ -14,15 +14,24 @@ from simrisk.analysis.response import Response
 from simrisk.analysis.scores import Scores
 from simrisk.analysis.variance import input_variance
 from simrisk.designs.mirrored import mirrored_pairs
-from simrisk.designs.path import path_runs
+from simrisk.designs.path import PathTarget, path_runs
+from simrisk.designs.points import is_point
 from simrisk.designs.runs import RunSpec
 from simrisk.methods.plan import LEAST_PATH_RUNS, Evidence, Plan, Stages
 
 _NOMINAL_SHARE = 0.6  # of what the mirrored pairs leave; the path has the rest
 
 
-def auto(plan: Plan, outcomes: Outcomes, earlier: Evidence | None = None) -> Stages[Evidence]:
-    """Split the budget 45%, 25% and 30%. The runs behind ``earlier`` evidence count towards it."""
+def auto(
+    plan: Plan,
+    outcomes: Outcomes,
+    earlier: Evidence | None = None,
+    matters: Callable[[str], bool] = lambda output: not is_point(output),
+) -> Stages[Evidence]:
+    """Split the budget 45%, 25% and 30%. The runs behind ``earlier`` evidence count towards it.
+
+    If there are outputs that ``matters`` picks, the paths are laid for those first.
+    """
     space, rest = plan.space, plan.budget - 2 * plan.pairs
     count = max(min(round(_NOMINAL_SHARE * rest), rest - LEAST_PATH_RUNS), plan.pairs)
     nominal = plan.nominal(max(count, plan.replications, earlier.replications if earlier else 0))
@@ -32,39 +41,44 @@ def auto(plan: Plan, outcomes: Outcomes, earlier: Evidence | None = None) -> Sta
     yield {"mirrored": mirrored.runs}
     mirrored = outcomes.whole_pairs(mirrored)
 
-    def responses(runs: Sequence[RunSpec]) -> Iterator[Response]:
+    def responses(runs: Sequence[RunSpec]) -> Callable[[str], Response]:
         runs = outcomes.succeeded(runs, plan.fewest_pairs)
         scores = Scores(outcomes, runs, space)
-        for name in outcomes.names:
-            tangent = fit_tangent(name, outcomes, runs, scores, mirrored)
-            yield Response(name, outcomes, scores, tangent)
+        return lambda name: Response(
+            name, outcomes, scores, fit_tangent(name, outcomes, runs, scores, mirrored)
+        )
 
-    targets = {
-        r.output: path_target(r.tangent, input_variance(r.tangent, space), space)
-        for r in responses(nominal)
-    }
+    def target_of(name: str) -> PathTarget | None:
+        tangent = first(name).tangent
+        return path_target(tangent, input_variance(tangent, space), space)
+
+    first = responses(nominal)
+    targets = {name: target_of(name) for name in outcomes.names}
     left = plan.budget - outcomes.spent
-    wanted = [target for target in targets.values() if target]
-    paths = path_runs(space, wanted, nominal, left, earlier.paths if earlier else ())
+    wanted = [target for name, target in targets.items() if target and matters(name)]
+    others = [target for name, target in targets.items() if target and not matters(name)]
+    paths = path_runs(space, wanted, others, nominal, left, earlier.paths if earlier else ())
     last = [run for path in paths for run in path.runs if not outcomes.made(run)]
     # Whatever the paths do not need goes to more replications.
     nominal = plan.nominal(len(nominal) + left - len(last))
     yield {"path": last, "nominal": nominal}
 
-    whole = outcomes.whole_paths(paths)
-    estimates, estimator_bias = {}, space.estimator_bias()
-    made = outcomes.succeeded(nominal, 0)
+    whole, estimator_bias = outcomes.whole_paths(paths), space.estimator_bias()
+    made, final = outcomes.succeeded(nominal, 0), responses(nominal)
     sets = replay_sets(plan.inputs, space, outcomes, made)
-    for response in responses(nominal):
+
+    def measure(name: str) -> Estimate:
+        response, target = final(name), targets[name] if name in targets else target_of(name)
         control = response.scores.of(made) @ response.tangent.gradient
-        replay = Replay.of(outcomes.column(made, response.output), control, sets)
+        replay = Replay.of(outcomes, made, name, control, sets)
         response = replace(response, tangent=replay.stratified(response.tangent))
-        tangent, target = response.tangent, targets[response.output]
-        profile = measure_profile(response, whole, target)
+        tangent, profile = response.tangent, measure_profile(response, whole, target)
         variance = refined_variance(input_variance(tangent, space), tangent, profile)
         curvature = mirrored_curvature(response, mirrored)
         bias = judge_bias(curvature, estimator_bias, 0.0)
         interval = path_interval(tangent, target, profile, variance, bias)
         estimate = Estimate(tangent, variance, interval, curvature)
-        estimates[response.output] = estimate.with_days(replay, space)
-    return Evidence(made, estimates, paths, len(nominal))
+        return estimate.completed(outcomes.raw(made, name), replay, space)
+
+    estimates = {name: measure(name) for name in outcomes.names}
+    return Evidence(made, estimates, paths, len(nominal), measure=measure)

@@ -3,14 +3,17 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 from simrisk.analysis.bias import Bias, default_threshold, judge_bias
 from simrisk.analysis.findings import Findings
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.designs.ccd import CCD
 from simrisk.designs.check import CheckDesign
+from simrisk.designs.points import curve_of, is_point
 from simrisk.errors import InputError, suggest
 from simrisk.methods.auto import auto
+from simrisk.methods.choosing import choosing
 from simrisk.methods.composite import Composite
 from simrisk.methods.plan import Evidence, Plan, Stages
 from simrisk.methods.processes import for_rates, settled, with_caveats
@@ -49,6 +52,8 @@ def _stages(
     scenarios: Scenarios,
 ) -> Stages[Findings]:
     def begin(share: Plan) -> Stages[Evidence]:
+        if plan.goal:
+            return choosing(share, outcomes, scenarios, partial(_is_precise, share, scenarios))
         if plan.precision:
             return _rounds(share, outcomes, scenarios)
         return METHODS[plan.method](share, outcomes)
@@ -69,11 +74,15 @@ def _stages(
     inputs = with_caveats(plan.inputs, outcomes, check)
     findings = Findings(inputs, outcomes, evidence.nominal, plan.scenarios, plan.space.by_day)
     for name, estimate in evidence.estimates.items():
-        findings.add(name, estimate, biases.get(name), scenarios.is_difference(name))
+        # A cost that an option sets has no error, and an option that is out needs no advice.
+        exact = plan.goal is not None and scenarios.output_of(name) == plan.goal.objective
+        brief = is_point(name) or name in outcomes.retired
+        findings.add(name, estimate, biases.get(name), exact=exact, brief=brief)
+    findings.choice = evidence.choice
     findings.add_checks(check)
     findings.general += evidence.warnings
     if isinstance(plan.thresholds, Mapping):
-        known = dict.fromkeys(scenarios.output_of(name) for name in thresholds)
+        known = dict.fromkeys(curve_of(scenarios.output_of(name)) for name in thresholds)
         findings.general += [
             f'bias_threshold names "{name}", which is not an output. {suggest(name, known)}'
             for name in plan.thresholds
@@ -100,7 +109,7 @@ def _thresholds(plan: Plan, evidence: Evidence, scenarios: Scenarios) -> dict[st
     for name, estimate in evidence.estimates.items():
         given = plan.thresholds
         if isinstance(given, Mapping):
-            given = given.get(scenarios.output_of(name))
+            given = given.get(curve_of(scenarios.output_of(name)))
         thresholds[name] = given or default_threshold(estimate.variance.total)
     return thresholds
 
@@ -131,6 +140,10 @@ def _rounds(plan: Plan, outcomes: Outcomes, scenarios: Scenarios) -> Stages[Evid
     assert evidence is not None
     evidence.warnings.extend(f"The budget ended before {text}." for text in shortfalls)
     return evidence
+
+
+def _is_precise(plan: Plan, scenarios: Scenarios, evidence: Evidence) -> bool:
+    return bool(plan.precision) and not any(_shortfalls(plan, evidence, scenarios))
 
 
 def _shortfalls(plan: Plan, evidence: Evidence, scenarios: Scenarios) -> Iterator[str]:

@@ -1,10 +1,11 @@
 """What a method is given, and what it leaves."""
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeVar
 
+from simrisk.analysis.choice import Choice, Goal
 from simrisk.analysis.estimate import Estimate
 from simrisk.designs.ccd import CCD
 from simrisk.designs.check import CheckDesign, check_runs
@@ -44,6 +45,7 @@ class Plan:
     """The number of runs in which every replayed cycle has had its turn; 0 if there are none."""
     replications: int = 0
     """The nominal runs that have been made already."""
+    goal: Goal | None = None
 
     @cached_property
     def space(self) -> Space:
@@ -90,3 +92,6 @@ class Evidence:
     replications: int = 0
     """The nominal runs made, failed ones included, for a later round to go on from."""
     warnings: list[str] = field(default_factory=list)
+    measure: Callable[[str], Estimate] | None = None
+    """Estimates any further difference from the same runs."""
+    choice: Choice | None = None

@@ -88,7 +88,7 @@ def _moved(name: str, outcomes: Outcomes, check: CheckDesign) -> bool:
     if name not in check.probes or any(run.id not in outcomes for run in check.runs):
         return False
     base, again, probe = (outcomes[r.id] for r in (check.base, check.repeat, check.probes[name]))
-    return base.outputs == again.outputs != probe.outputs
+    return base.defined == again.defined != probe.defined
 
 
 def _apart(name: str, fitted: FittedArrivals, inputs: Mapping[str, FittedInput]) -> Iterator[str]:

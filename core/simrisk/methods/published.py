@@ -145,12 +145,12 @@ def _evidence(
     for output in outcomes.names:
         tangent, variance = measure(output)
         control = scores.of(nominal) @ tangent.gradient if len(tangent.gradient) else 0.0
-        replay = Replay.of(outcomes.column(nominal, output), control, sets)
+        replay = Replay.of(outcomes, nominal, output, control, sets)
         tangent, curvature = replay.stratified(tangent), None
         if mirrored:
             best = fit_tangent(output, outcomes, nominal, scores, mirrored)
             curvature = mirrored_curvature(Response(output, outcomes, scores, best), mirrored)
         interval = symmetric_interval(tangent, variance)
         estimate = Estimate(tangent, variance, interval, curvature)
-        estimates[output] = estimate.with_days(replay, plan.space)
+        estimates[output] = estimate.completed(outcomes.raw(nominal, output), replay, plan.space)
     return Evidence(nominal, estimates)

@@ -4,80 +4,105 @@ Every run of a design is made once in each scenario, on the same seed and inputs
 the differences from the first are then analysed alike, so a method need not know of scenarios.
 """
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
-from simrisk import limits
+from simrisk.analysis.outcomes import Outcomes
 from simrisk.designs.check import REPEAT
+from simrisk.designs.points import is_point
 from simrisk.designs.runs import Outcome, RunSpec, Use
-from simrisk.errors import InputError
-
-Options = Mapping[str, Any]
+from simrisk.inputs.fitted import FittedInput
+from simrisk.methods.cases import Case, scale_by_input
 
 
 class Scenarios:
-    def __init__(self, options: Options | None, scenarios: Mapping[str, Options] | None) -> None:
-        if not isinstance(options, Mapping | None):
-            raise InputError(f'options = {options!r:.60} must be a dict, such as {{"agents": 8}}.')
-        if scenarios is not None and not (
-            isinstance(scenarios, Mapping)
-            and len(scenarios) > 1
-            and all(isinstance(k, str) and isinstance(v, Mapping) for k, v in scenarios.items())
-        ):
-            raise InputError(
-                "scenarios must name two or more sets of options, the baseline first, such as "
-                '{"now": {"agents": 8}, "one more": {"agents": 9}}.'
-            )
-        limits.check_limit("scenarios", len(scenarios or ()), limits.SCENARIOS, "Compare fewer.")
-        for each in (options, *(scenarios or {}).values()):
-            limits.check_nesting("options", each)
-        self.named = scenarios is not None
-        self.options = {
-            name: {**(options or {}), **own} for name, own in (scenarios or {"": {}}).items()
+    """A study's scenarios, and the names of their outputs among the ``outcomes``."""
+
+    def __init__(
+        self, cases: Mapping[str, Case], inputs: Mapping[str, FittedInput], outcomes: Outcomes
+    ) -> None:
+        self.named = list(cases) != [""]
+        self.options = {name: case.options for name, case in cases.items()}
+        self.scales = {name: scale_by_input(case.scale, inputs) for name, case in cases.items()}
+        self.baseline = next(iter(cases))
+        self.active = list(cases)
+        """Those that still get runs."""
+        self._outcomes = outcomes
+        self._columns: dict[str, tuple[str, str]] = {}
+        self._replay_factors = {
+            name: max((_replay_factor(inputs[n], by) for n, by in scale.items()), default=1.0)
+            for name, scale in self.scales.items()
         }
-        self.baseline = next(iter(self.options))
-        self._outputs: dict[str, str] = {}
-        self._differences: set[str] = set()
+
+    def copy_of(self, run: RunSpec, scenario: str) -> RunSpec:
+        """Return the run in one scenario. The copies are numbered, as a name could be any text."""
+        options = self.options[scenario]
+        if not self.named:
+            return replace(run, options=options) if options else run
+        return replace(
+            run,
+            id=f"{run.id}-s{list(self.options).index(scenario) + 1}",
+            options=options,
+            scale=self.scales[scenario],
+            baseline=self.options[self.baseline] if run.id == REPEAT else None,
+        )
 
     def expand(self, run: RunSpec) -> list[RunSpec]:
-        """Copy the run for each scenario. The copies are numbered, as a name could be any text."""
-        if not self.named and not self.options[""]:
-            return [run]
-        if self.named and run.id == REPEAT:
-            run = replace(run, baseline=self.options[self.baseline])
-        return [
-            replace(run, id=f"{run.id}-s{number}" if self.named else run.id, options=options)
-            for number, options in enumerate(self.options.values(), 1)
-        ]
+        return [self.copy_of(run, scenario) for scenario in self.active]
 
     def column(self, output: str, scenario: str) -> str:
         return f"{output} ({scenario})" if self.named else output
 
-    def difference(self, output: str, scenario: str) -> str:
-        return f"{output} ({scenario} minus {self.baseline})"
+    def difference(self, output: str, scenario: str, other: str | None = None) -> str:
+        """Name a scenario's output less another's, by default the baseline's, and make it known."""
+        other = self.baseline if other is None else other
+        column = f"{output} ({scenario} minus {other})"
+        self._outcomes.differences[column] = (
+            self.column(output, scenario),
+            self.column(output, other),
+        )
+        self._columns[column] = output, scenario
+        return column
 
     def output_of(self, column: str) -> str:
-        return self._outputs.get(column, column)
+        return self._columns.get(column, (column,))[0]
+
+    def scenario_of(self, column: str) -> str:
+        return self._columns.get(column, ("", ""))[1]
 
     def is_difference(self, column: str) -> bool:
-        return column in self._differences
+        return column in self._outcomes.differences
+
+    def retire(self, scenarios: Iterable[str]) -> None:
+        """Make no more runs in these."""
+        out = set(scenarios)
+        self.active = [name for name in self.active if name not in out]
+        for column, (_, scenario) in self._columns.items():
+            if scenario in out or (self.baseline in out and self.is_difference(column)):
+                self._outcomes.retired.add(column)
 
     def merge(self, run: str, outcomes: Sequence[Outcome]) -> Outcome:
-        """Make one outcome from a run's outcomes in every scenario, in order."""
+        """Make one outcome from a run's outcomes in every active scenario, in order."""
         if not self.named:
             return outcomes[0]
-        outputs = {}
-        for scenario, outcome in zip(self.options, outcomes, strict=True):
+        outputs, compared = {}, self.baseline in self.active
+        for scenario, outcome in zip(self.active, outcomes, strict=True):
             for name, value in outcome.outputs.items():
                 outputs[column := self.column(name, scenario)] = value
-                self._outputs[column] = name
-                if scenario != self.baseline:
-                    column = self.difference(name, scenario)
-                    outputs[column] = value - outcomes[0].outputs[name]
-                    self._outputs[column] = name
-                    self._differences.add(column)
+                self._columns[column] = name, scenario
+                if self._replay_factors[scenario] > 1:
+                    self._outcomes.replay_factors[column] = self._replay_factors[scenario]
+                if compared and scenario != self.baseline and not is_point(name):
+                    base = outcomes[0].outputs.get(name, math.nan)
+                    outputs[self.difference(name, scenario)] = value - base
         return Outcome(run, outputs, _joint_use(outcomes))
+
+
+def _replay_factor(fitted: FittedInput, factor: float) -> float:
+    if fitted.kind == "arrivals" and fitted.process == "replay":
+        return fitted.data.growth.influence(factor)
+    return 1.0
 
 
 def _joint_use(outcomes: Sequence[Outcome]) -> dict[str, Use] | None:

@@ -9,10 +9,12 @@ from simrisk.designs.ccd import CCD
 from simrisk.errors import InputError, positive, suggest
 from simrisk.inputs.fits.given import held_fixed, is_frozen
 from simrisk.inputs.fitted import FittedInput
+from simrisk.methods.goals import checked_goal
 from simrisk.methods.pipeline import METHODS
 from simrisk.methods.plan import Plan
 from simrisk.methods.processes import as_published
 
+_LEVELS = (0.5, 0.999)
 _BIAS_METHODS = ("mirrored", "ccd", "none")
 
 
@@ -30,6 +32,7 @@ def checked_plan(
     bias_threshold: Mapping[str, float] | float | None,
     precision: float | None,
     scenarios: int,
+    choose: object,
 ) -> Plan:
     if method not in METHODS:
         raise InputError(f'Unknown method "{method}". {suggest(method, METHODS)}')
@@ -48,6 +51,8 @@ def checked_plan(
                 'precision needs method = "auto", and bias = "mirrored" or "none". The published '
                 "methods take a fixed budget."
             )
+    if choose is not None and (method != "auto" or isinstance(bias, CCD)):
+        raise InputError('choose needs method = "auto", and bias = "mirrored" or "none".')
     limits.check_limit("budget", total := whole("budget", budget), limits.BUDGET, "Lower it.")
     each, fits = total // scenarios, _inputs(inputs)
     limits.check_limit("inputs", len(fits), limits.INPUTS, "Join the smaller classes.")
@@ -70,7 +75,14 @@ def checked_plan(
         precision,
         scenarios,
         lap=math.lcm(*replayed) if replayed else 0,
+        goal=None if choose is None else checked_goal(choose),
     )
+
+
+def checked_level(level: object) -> float:
+    if not _LEVELS[0] <= (number := positive("level", level)) <= _LEVELS[1]:
+        raise InputError(f"level = {level} must be from {_LEVELS[0]} to {_LEVELS[1]}, such as 0.9.")
+    return number
 
 
 def whole(key: str, value: object) -> int:

@@ -24,6 +24,8 @@ def result_files(result: ResultRecord, origin: Origin) -> Iterable[tuple[str, st
         "\ufeff" + csv_text([{"output": k} | row for k, row in result.rows().items()]),
     )
     yield "contributions.csv", "\ufeff" + csv_text(_contributions(result))
+    if points := result.curve_rows():
+        yield "curves.csv", "\ufeff" + csv_text(points)
     yield "report.html", result_page(result, origin)
 
 

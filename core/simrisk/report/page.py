@@ -8,9 +8,9 @@ from importlib.metadata import version
 import jinja2
 
 from simrisk.inputs.fitted import FittedInput
-from simrisk.report import input_sentences, sentences
+from simrisk.report import choice_sentences, input_sentences, sentences
 from simrisk.report.record import ResultRecord
-from simrisk.report.text import cell, plain
+from simrisk.report.text import cell, level_name, plain
 
 # Beyond these numbers, outputs and inputs are described but not drawn.
 _MOST_OUTPUTS = 12
@@ -38,6 +38,8 @@ def _template(name: str) -> jinja2.Template:
     environment.globals |= {
         "say": sentences,
         "say_of_input": input_sentences,
+        "say_of_choice": choice_sentences,
+        "level_name": level_name,
         "cell": cell,
         "version": version,
     }
@@ -53,15 +55,17 @@ def _fits(inputs: Mapping[str, FittedInput], drawn: list[str]) -> dict[str, obje
 
 
 def result_page(result: ResultRecord, origin: Origin) -> str:
+    from simrisk.report.choice_plots import plot_curve, plot_options
     from simrisk.report.result_plots import plot_output
 
+    result = result.in_focus()
+    curves = {name: plot_curve(result, name) for name in list(result.curves)[:_MOST_OUTPUTS]}
     plots = {name: plot_output(result, name) for name in list(result.outputs)[:_MOST_OUTPUTS]}
-    blame = next(iter(result.outputs.values())).contributions
+    blame = next((output.contributions for output in result.outputs.values()), {})
     fits = _fits(result.inputs, sorted(result.inputs, key=lambda name: -blame.get(name, 0)))
     page = _template("report.html")
-    return plain(
-        page.render(fits, result=result, warnings=result.warnings, plots=plots, origin=origin)
-    )
+    drawn = {"plots": plots, "curve_plots": curves, "option_plots": plot_options(result)}
+    return plain(page.render(fits | drawn, result=result, warnings=result.warnings, origin=origin))
 
 
 def inputs_page(inputs: Mapping[str, FittedInput], warnings: list[str], origin: Origin) -> str:
@@ -72,4 +76,4 @@ def inputs_page(inputs: Mapping[str, FittedInput], warnings: list[str], origin: 
 
 
 def notebook_summary(result: ResultRecord) -> str:
-    return plain(_template("summary.html").render(result=result))
+    return plain(_template("summary.html").render(result=result.in_focus()))

@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+from simrisk.analysis.choice import Choice
 from simrisk.analysis.collection import CollectionPlan
 from simrisk.analysis.comparison import ScenarioResult
+from simrisk.analysis.curves import Curve
 from simrisk.analysis.findings import OutputResult
 from simrisk.designs.table import Design
 from simrisk.inputs.fitted import FittedInput
@@ -30,6 +32,23 @@ class ResultRecord:
     failed_runs: int = 0
     plans: dict[str, CollectionPlan] = field(default_factory=dict)
     """Those that a study file asked for, by output."""
+    curves: dict[str, Curve] = field(default_factory=dict)
+    choice: Choice | None = None
+    level: float = 0.95
+    gridded: bool = False
+
+    @property
+    def focus(self) -> str | None:
+        """The scenario that is shown in full: the likeliest best, or else the baseline."""
+        best = self.choice.possibly_best if self.choice else []
+        return next(iter([*best, *self.scenarios]), None)
+
+    def in_focus(self) -> "ResultRecord":
+        """Return the record with that scenario's outputs and curves in place of the baseline's."""
+        if self.focus is None:
+            return self
+        case = self.scenarios[self.focus]
+        return replace(self, outputs=case.outputs, curves=case.curves)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of result.json."""
@@ -44,6 +63,9 @@ class ResultRecord:
             "outputs": {name: asdict(output) for name, output in self.outputs.items()},
             "scenarios": {name: _scenario(case) for name, case in self.scenarios.items()},
             "plans": {name: asdict(plan) for name, plan in self.plans.items()},
+            "level": self.level,
+            "curves": {name: _curve(curve) for name, curve in self.curves.items()},
+            "choice": self.choice and asdict(self.choice),
         }
         plain: dict[str, Any] = json.loads(json.dumps(content, allow_nan=False))
         return plain
@@ -58,11 +80,27 @@ class ResultRecord:
             }
         return rows
 
+    def curve_rows(self) -> list[dict[str, Any]]:
+        """Return a flat row for each point of each curve, in each scenario."""
+        cases = {name: case.curves for name, case in self.scenarios.items()} or {"": self.curves}
+        return [
+            {"scenario": case, "output": name}
+            | {key: entries[i] for key, entries in _curve(curve).items() if key != "caveats"}
+            for case, curves in cases.items()
+            for name, curve in curves.items()
+            for i in range(len(curve.index))
+        ]
+
 
 def _scenario(case: ScenarioResult) -> dict[str, Any]:
     # An option may be any Python object. What JSON cannot hold is kept as its text.
     options = {str(key): _storable(value) for key, value in case.options.items()}
-    return asdict(replace(case, options=options))
+    curves = {name: _curve(curve) for name, curve in case.curves.items()}
+    return asdict(replace(case, options=options, curves={})) | {"curves": curves}
+
+
+def _curve(curve: Curve) -> dict[str, Any]:
+    return {key: [x if x == x else None for x in entries] for key, entries in vars(curve).items()}
 
 
 def _storable(value: object) -> object:

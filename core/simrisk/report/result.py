@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from simrisk.analysis.collection import CollectionPlan, Forecast
 from simrisk.analysis.findings import forecast
 from simrisk.errors import InputError, positive, suggest
+from simrisk.numerics import at_level
 from simrisk.report.files import save
 from simrisk.report.page import Origin, notebook_summary
 from simrisk.report.record import ResultRecord
@@ -29,7 +30,10 @@ class Result(ResultRecord):
         forecaster = self._forecaster(output, extra)
         for name, amount in extra.items():
             positive(f"extra.{name}", amount or 1)
-        return forecaster.width({n: 1 + x / self.inputs[n].sample_size for n, x in extra.items()})
+        with at_level(self.level):
+            return forecaster.width(
+                {n: 1 + x / self.inputs[n].sample_size for n, x in extra.items()}
+            )
 
     def plan(self, output: str, *, width: float, costs: Mapping[str, float]) -> CollectionPlan:
         """Find the cheapest data to collect for an interval of this width.
@@ -38,7 +42,8 @@ class Result(ResultRecord):
         be collected.
         """
         prices = {name: positive(f"costs.{name}", cost) for name, cost in costs.items()}
-        return self._forecaster(output, costs).plan(positive("width", width), prices, self.runs)
+        with at_level(self.level):
+            return self._forecaster(output, costs).plan(positive("width", width), prices, self.runs)
 
     def _forecaster(self, output: str, inputs: Mapping[str, float]) -> Forecast:
         if output not in self.outputs:
@@ -68,10 +73,13 @@ class Result(ResultRecord):
 
     def figures(self) -> dict[str, "Figure"]:
         """Draw the report's plots as matplotlib figures, under keys such as "wait/interval"."""
+        from simrisk.report.choice_plots import plot_curve, plot_options
         from simrisk.report.fit_plots import plot_fit
         from simrisk.report.result_plots import plot_output
 
         groups = [(name, plot_output(self, name)) for name in self.outputs]
+        groups += [(name, {"curve": plot_curve(self, name)}) for name in self.curves]
+        groups += [(name, {"options": plot}) for name, plot in plot_options(self).items()]
         groups += [(name, plot_fit(fitted, name)) for name, fitted in self.inputs.items()]
         return {f"{name}/{key}": plot for name, plots in groups for key, plot in plots.items()}
 

@@ -12,6 +12,7 @@ from simrisk.analysis.findings import OutputResult
 from simrisk.analysis.variance import Stretch
 from simrisk.inputs.days import day_name
 from simrisk.inputs.fitted import FittedArrivals
+from simrisk.numerics import at_level, critical_value
 from simrisk.report import canvas
 from simrisk.report.canvas import AMBER, BLUE, GREY, PALE, Plot, drawing, label, name_rows
 from simrisk.report.record import ResultRecord
@@ -37,11 +38,12 @@ def plot_output(result: ResultRecord, name: str) -> dict[str, Plot]:
     if output.day_contributions:
         plots["days"] = _days(name, output)
     if output.bias and output.bias.threshold:
-        plots["bias"] = _bias(name, output.bias)
-    if result.scenarios:
-        differences = {
-            case: s.differences[name] for case, s in result.scenarios.items() if s.differences
-        }
+        with at_level(result.level):
+            plots["bias"] = _bias(name, output.bias)
+    differences = {
+        case: s.differences[name] for case, s in result.scenarios.items() if name in s.differences
+    }
+    if differences and not result.choice:
         plots["scenarios"] = _differences(name, next(iter(result.scenarios)), differences)
     if output.input_variance:
         plots["data"] = _more_data(name, output)
@@ -104,7 +106,7 @@ def _by_time(title: str, stretches: list[Stretch], fitted: FittedArrivals) -> Pl
 
 
 def _bias(name: str, bias: Bias) -> Plot:
-    margin = 1.96 * bias.standard_error
+    margin = critical_value() * bias.standard_error
     with drawing(f"{name}: bias", 1.5) as (figure, axes):
         axes.axvspan(-bias.threshold, bias.threshold, color=PALE)
         axes.text(0, -0.45, "too small to matter", ha="center", va="center", color=GREY)

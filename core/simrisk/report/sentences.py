@@ -11,7 +11,7 @@ from simrisk.analysis.findings import OutputResult
 from simrisk.inputs.days import as_date, day_name
 from simrisk.inputs.fitted import FittedInput
 from simrisk.report.input_sentences import cycle_name, stretch_name
-from simrisk.report.text import number, percent
+from simrisk.report.text import level_name, number, percent
 
 _MOST_SOURCES = 5
 _NOTABLE_DAY = 0.1  # the share of the error from which a day is named
@@ -49,8 +49,10 @@ def statements(output: OutputResult, inputs: Mapping[str, FittedInput]) -> dict[
     honest = span(output, output.interval)
     counted = "no input adds to it" if output.unaffected else "counts the error in the inputs too"
     return {
-        "95% interval": f"{honest} ({counted}; {standing})",
+        f"{level_name(output.level)} interval": f"{honest} ({counted}; {standing})",
         "Usual interval": f"{span(output, output.replication_interval)} ({comparison})",
+        "Defined": _defined(output),
+        "A single run": single_run(output),
         "Error from": _sources(output),
         "By day": _largest_day(output, inputs),
         "To narrow it": _advice(output, inputs),
@@ -58,8 +60,22 @@ def statements(output: OutputResult, inputs: Mapping[str, FittedInput]) -> dict[
     }
 
 
+def _defined(output: OutputResult) -> str:
+    if output.defined_share == 1:
+        return ""
+    share = percent(output.defined_share).replace("100%", "over 99%")
+    return f"In {share} of runs, and these figures are for those runs alone."
+
+
+def single_run(output: OutputResult) -> str:
+    low, high = output.prediction_interval
+    ends = " to ".join(number(end, (high - low) / 3) for end in (low, high))
+    return f"{ends} (where {level_name(output.level)} of single runs fall; not about the mean)"
+
+
 def describe_difference(difference: Difference) -> str:
-    size = f"{estimate(difference)}, 95% interval {span(difference, difference.interval)}"
+    ends = f"{level_name(difference.level)} interval {span(difference, difference.interval)}"
+    size = f"{estimate(difference)}, {ends}"
     if difference.verdict == "indistinguishable":
         return f"The data cannot tell it from the baseline (difference {size})."
     verb = "seems" if difference.caveats else "is"
@@ -85,7 +101,7 @@ def _largest_day(output: OutputResult, inputs: Mapping[str, FittedInput]) -> str
     )
 
 
-def _more_data(fitted: FittedInput, name: str, extra: int) -> str:
+def more_data(fitted: FittedInput, name: str, extra: int) -> str:
     if fitted.kind == "arrivals":
         return f"{extra:,} more {cycle_name(fitted)}s of {name}"
     if not fitted.by_day:
@@ -101,7 +117,7 @@ def describe_plan(output: str, plan: CollectionPlan, inputs: Mapping[str, Fitted
             f"{goal} is out of reach: however much is collected of the inputs that have a cost, "
             f"the others leave a width of {plan.width:.3g}."
         )
-    amounts = [_more_data(inputs[name], name, n) for name, n in plan.extra.items() if n]
+    amounts = [more_data(inputs[name], name, n) for name, n in plan.extra.items() if n]
     data = f"{' and '.join(amounts)}, at a cost of {plan.cost:,.10g}" if amounts else "no more data"
     return f"{goal} takes {data}, and a budget of {plan.budget:,} runs."
 
@@ -140,10 +156,13 @@ def plain_answer(output: OutputResult) -> list[str]:
     """Word the answer for someone who will read no further."""
     if not _width(output.interval):
         return ["It was the same in every run."]
+    level = level_name(output.level)
     ends = span(output, output.interval).replace(" to ", " and ")
-    said = [f"The true value is very likely (95%) between {ends}."]
+    said = [f"The true value is very likely ({level}) between {ends}."]
     if output.caveats:
-        said = [f"The 95% interval is {span(output, output.interval)}, but it may not hold."]
+        said = [f"The {level} interval is {span(output, output.interval)}, but it may not hold."]
+    if text := _defined(output):
+        said.append(f"It is defined {text[0].lower()}{text[1:]}")
     if output.input_variance > max(output.simulation_variance, 2 * output.input_variance_se):
         name, share = next(iter(error_shares(output).items()))
         said.append(

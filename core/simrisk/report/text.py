@@ -68,3 +68,7 @@ def command_line(arguments: Iterable[object]) -> str:
     # cmd.exe knows only double quotes, and expands %NAME% even within them.
     quoted = (w if re.fullmatch(r"[\w./\\:-]+", w) else '"' + w.rstrip("\\") + '"' for w in words)
     return " ".join(word.replace("%", '"^%"') for word in quoted)
+
+
+def level_name(level: float) -> str:
+    return f"{100 * level:g}%"

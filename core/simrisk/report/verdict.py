@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+from simrisk.analysis.curves import Curve
 from simrisk.analysis.findings import OutputResult
 from simrisk.inputs.fitted import FittedInput
+from simrisk.report import choice_sentences
 from simrisk.report.input_sentences import (
     describe_cycles,
     describe_input,
@@ -19,17 +21,23 @@ from simrisk.report.sentences import (
     span,
     statements,
 )
-from simrisk.report.text import cell, paragraph, plain
+from simrisk.report.text import cell, level_name, paragraph, plain
 
 
 def verdict(result: ResultRecord) -> str:
-    heading = f"Results from {result.runs:,} runs"
-    if result.scenarios:
-        heading += f", for the baseline, {next(iter(result.scenarios))}"
-    blocks = [_inputs(result.inputs), heading]
+    heading, shown = f"Results from {result.runs:,} runs", result.in_focus()
+    tabled = result.gridded or result.choice is not None
     said: set[str] = set()
-    blocks += ["\n".join(_output(n, o, result.inputs, said)) for n, o in result.outputs.items()]
-    blocks += ["\n".join(_scenario(name, result, said)) for name in list(result.scenarios)[1:]]
+    blocks = [_inputs(result.inputs)]
+    if tabled:
+        blocks += [heading, *_options(result, said)]
+        blocks += [f"In full, for {result.focus}"] if result.focus else []
+    else:
+        blocks += [heading + choice_sentences.for_baseline(result)]
+    blocks += ["\n".join(_output(n, o, result.inputs, said)) for n, o in shown.outputs.items()]
+    blocks += ["\n".join(_curve(n, c, result.level, said)) for n, c in shown.curves.items()]
+    if not tabled:
+        blocks += ["\n".join(_scenario(name, result, said)) for name in list(result.scenarios)[1:]]
     blocks += [
         paragraph("", describe_plan(name, plan, result.inputs))
         for name, plan in result.plans.items()
@@ -85,9 +93,31 @@ def _ranking(fitted: FittedInput) -> list[str]:
         [key.replace("_", " "), *(cell(row[key], 4) for row in fitted.ranking)]
         for key in fitted.ranking[0]
     ]
+    return ["    Candidates, best first:", *_table("      ", columns)]
+
+
+def _table(indent: str, columns: Iterable[Sequence[str]]) -> list[str]:
     padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
-    rows = ("      " + "  ".join(row).rstrip() for row in zip(*padded, strict=True))
-    return ["    Candidates, best first:", *rows]
+    return [indent + "  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+
+
+def _options(result: ResultRecord, said: set[str]) -> Iterator[str]:
+    if choice := result.choice:
+        lines = [paragraph("", f"Choosing {choice_sentences.question(choice.goal)}")]
+        lines += [paragraph("  ", text) for text in choice_sentences.conclusions(result)]
+        yield "\n".join([*lines, *_caveats(choice.caveats, said)])
+    if result.scenarios:
+        rows = choice_sentences.option_table(result)
+        notes = [f"In brackets, each option's own {level_name(result.level)} interval."]
+        notes += ["A * marks one with a caveat."] * any(c[-1:] == "*" for r in rows for c in r)
+        notes += filter(None, [choice_sentences.common_scaling(result)])
+        yield "\n".join([*_table("  ", zip(*rows, strict=True)), paragraph("  ", " ".join(notes))])
+
+
+def _curve(name: str, curve: Curve, level: float, said: set[str]) -> Iterator[str]:
+    yield f"{name}: a curve of {len(curve.index):,} points, all in the report and in curves.csv"
+    yield paragraph("  ", choice_sentences.curve_summary(curve, level))
+    yield from _caveats(curve.caveats, said)
 
 
 def _output(
@@ -100,7 +130,7 @@ def _output(
     for label, text in statements(output, inputs).items():
         if text:
             yield paragraph(f"  {label:<16}", text)
-        if label == "95% interval":
+        if label == f"{level_name(output.level)} interval":
             yield from _caveats(output.caveats, said)
 
 
@@ -112,9 +142,15 @@ def _caveats(caveats: Iterable[str], said: set[str]) -> Iterator[str]:
 
 
 def _scenario(name: str, result: ResultRecord, said: set[str]) -> Iterator[str]:
-    yield f"Scenario {name}, against {next(iter(result.scenarios))}"
+    scaled = choice_sentences.scaling(result, name)
+    yield f"Scenario {name}{scaled and f' ({scaled})'}, against {next(iter(result.scenarios))}"
     case = result.scenarios[name]
     for output, found in case.outputs.items():
-        own = f"{estimate(found)} ({span(found, found.interval)})."
-        yield paragraph(f"  {output}: ", f"{own} {describe_difference(case.differences[output])}")
-        yield from _caveats(found.caveats + case.differences[output].caveats, said)
+        text, caveats = f"{estimate(found)} ({span(found, found.interval)}).", found.caveats
+        if change := case.differences.get(output):
+            text, caveats = f"{text} {describe_difference(change)}", caveats + change.caveats
+        yield paragraph(f"  {output}: ", text)
+        yield from _caveats(caveats, said)
+    for output, curve in case.curves.items():
+        yield paragraph(f"  {output}: ", choice_sentences.curve_summary(curve, result.level))
+        yield from _caveats(curve.caveats, said)

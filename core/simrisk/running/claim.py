@@ -13,8 +13,9 @@ from simrisk.inputs.fitted import FittedInput
 from simrisk.inputs.models.streams import generator
 from simrisk.running.file_digests import Fingerprint, without_comments, without_files
 from simrisk.running.folder import changes
-from simrisk.running.store import FORMAT, RunStore
+from simrisk.running.store import FORMAT, RunStore, options_text
 
+_OF_SCENARIOS = ("the setting scenarios", "the setting options.")
 START_AGAIN = (
     "Undo the change to resume, or choose another folder. --fresh, or fresh=True in Python, sets "
     "the old runs aside and starts again."
@@ -27,6 +28,7 @@ class Claimant(Protocol):
     @property
     def inputs(self) -> Mapping[str, FittedInput]: ...
     def settings(self) -> dict[str, object]: ...
+    def option_sets(self) -> list[Mapping[str, Any]]: ...
     def use_defaults_of(self, store_format: int) -> None: ...
     def attach(self, store: RunStore) -> None: ...
 
@@ -36,12 +38,16 @@ def claimed(store: RunStore, study: Claimant, model: Fingerprint, place: str) ->
     """Attach the store to the study, unless it has the runs of another. ``place`` names it.
 
     A comment is no change, and nor is a value that the model's own runs have been seen to change.
+    Scenarios may come and go, if one stays and the store can tell their runs apart.
     """
     study.use_defaults_of(store.format)
     facts, parts, code = store.facts(), _named(model()), _named(without_comments(model))
     own = facts.get("changed by runs", [])
     harmless = [*own, *(key for key in code if facts.get("code", {}).get(key) == code[key])]
     changed = [key for key in changes(store, _identity(study, parts)) if key not in harmless]
+    sets = {*map(options_text, study.option_sets())}
+    if changed and None not in sets and sets & store.option_sets():
+        changed = [key for key in changed if not key.startswith(_OF_SCENARIOS)]
     if changed and not store.has_results():
         study.use_defaults_of(FORMAT)
         store.begin(_facts(study, parts))

@@ -15,7 +15,7 @@ from simrisk.running.store import RunStore, as_stored
 from simrisk.writing import move_all
 
 STORE = "runs.sqlite"
-RESULTS = ("result.json", "report.html", "outputs.csv", "contributions.csv")
+RESULTS = ("result.json", "report.html", "outputs.csv", "contributions.csv", "curves.csv")
 
 
 def prepare_folder(folder: Path) -> Path:

@@ -43,7 +43,7 @@ def pack_model(simulator: Simulator, inputs: Mapping[str, FittedInput]) -> bytes
 
 def pack_specs(specs: Iterable[RunSpec]) -> bytes:
     rows = [
-        (s.id, s.seed, shifts, s.resample, s.options, s.trace, s.baseline)
+        (s.id, s.seed, shifts, s.resample, s.options, s.trace, s.baseline, s.scale)
         for s in specs
         for shifts in [{name: shift.tolist() for name, shift in s.shifts.items()}]
     ]

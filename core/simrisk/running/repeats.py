@@ -10,11 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from simrisk.designs.check import REPEAT
+from simrisk.designs.points import readable
 from simrisk.designs.runs import Outcome, RunSpec
 from simrisk.errors import InputError, SimriskError, SimriskWarning, SimulatorError
 from simrisk.inputs.fitted import FittedInput
 from simrisk.running.claim import START_AGAIN
 from simrisk.running.messages import pack_model
+from simrisk.running.outputs import fixed_names
 from simrisk.running.serial import open_serial
 from simrisk.running.simulator import Simulator
 
@@ -96,8 +98,8 @@ class Witness:
         for spec, old in before:
             if (new := now.get(spec.id)) is None or new.error:
                 continue
-            if old.outputs.keys() != new.outputs.keys():
-                return f"run {spec.id} gave {sorted(old.outputs)}", f"{sorted(new.outputs)}"
+            if (names := fixed_names(old.outputs)) != fixed_names(new.outputs):
+                return f"run {spec.id} gave {names!s:.200}", f"{fixed_names(new.outputs)!s:.200}"
             differing = _differing([old, new])
             if differing - unsteady:
                 unsteady |= _differing([new, *make([spec])])
@@ -112,8 +114,8 @@ class Witness:
                 unsteady |= _differing(self._in_new_processes([spec] * _PROCESSES, _PROCESSES))
             if differing and not unsteady:
                 name = min(differing)
-                was, value = old.outputs[name], new.outputs[name]
-                return f'run {spec.id} gave "{name}" = {was:.8g}', f"{value:.8g}"
+                was, value = (each.outputs.get(name, math.nan) for each in (old, new))
+                return f'run {spec.id} gave "{readable(name)}" = {was:.8g}', f"{value:.8g}"
         return _shifted(sample, make, before[0][1].seconds) if unsteady else None
 
     def _in_new_processes(self, specs: Sequence[RunSpec], count: int) -> list[Outcome]:
@@ -163,12 +165,17 @@ def _telling(stored: Sequence[Finished]) -> list[Finished]:
 
 
 def _differing(outcomes: Iterable[Outcome]) -> set[str]:
-    made = [outcome.outputs for outcome in outcomes if not outcome.error]
+    made = [outcome.defined for outcome in outcomes if not outcome.error]
     return {
         name
         for other in made[1:]
-        for name, value in made[0].items()
-        if not math.isclose(value, other.get(name, value), rel_tol=_TOLERANCE, abs_tol=1e-12)
+        for name in made[0] | other
+        if not math.isclose(
+            made[0].get(name, math.nan),
+            other.get(name, math.nan),
+            rel_tol=_TOLERANCE,
+            abs_tol=1e-12,
+        )
     }
 
 
@@ -187,14 +194,14 @@ def _shifted(
     from scipy.stats import wilcoxon
 
     before = sample()
-    now = {o.id: o.outputs for o in make([spec for spec, _ in before]) if not o.error}
-    pairs = [(old.outputs, now[spec.id]) for spec, old in before if spec.id in now]
+    now = {o.id: o.defined for o in make([spec for spec, _ in before]) if not o.error}
+    pairs = [(old.defined, now[spec.id]) for spec, old in before if spec.id in now]
     for name in (names := pairs[0][0] if pairs else {}):
-        old, new = np.array([[a[name], b.get(name, a[name])] for a, b in pairs]).T
+        old, new = np.array([[a[name], b.get(name, a[name])] for a, b in pairs if name in a]).T
         moved = (new - old)[abs(new - old) > _TOLERANCE * abs(old)]
         if len(moved) > _SAMPLE // 2 and wilcoxon(moved).pvalue < _FALSE_ALARM / len(names):
             return (
-                f'{len(pairs)} runs gave "{name}" a mean of {old.mean():.4g}',
+                f'{len(pairs)} runs gave "{readable(name)}" a mean of {old.mean():.4g}',
                 f"{new.mean():.4g}",
             )
     return None

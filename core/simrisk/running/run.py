@@ -225,6 +225,9 @@ def outcome_of(run: Run, returned: object, seconds: float = 0.0) -> Outcome:
     for name, fitted in run._fitted.items():
         exposure = streams[name].exposure if name in streams else 0.0
         if exposure or name in read:
-            score = fitted.score(streams[name]) if exposure and run._spec.resample is None else None
-            uses[name] = Use(exposure, score, name in read)
+            # Scaled arrivals are not those of the other scenarios, so no one score serves all.
+            apart = fitted.kind == "arrivals" and name in run._spec.scale
+            scored = exposure and run._spec.resample is None and not apart
+            score = fitted.score(streams[name]) if scored else None
+            uses[name] = Use(exposure, score, apart or name in read)
     return Outcome(run.id, outputs, uses, remarks=run.remarks, seconds=seconds)

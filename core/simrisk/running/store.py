@@ -2,11 +2,17 @@
 
 import hashlib
 import json
+import math
+import re
 import sqlite3
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
+from datetime import date
+from datetime import time as clock_time
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +27,8 @@ from simrisk.running.messages import use_rows, uses_from
 FORMAT = 2
 """A study in format 1 began under the defaults of version 0.1, and its runs have no trace."""
 _APPLICATION = 0x5352534B  # "SRSK"
+_SCENARIO = re.compile(r"-s\d+$")
+_OPTIONS = "CASE WHEN json_valid(state) THEN json_extract(state, '$.options') ELSE '{\"\": 0}' END"
 _CHECKPOINT_SECONDS = 0.1
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
@@ -29,7 +37,7 @@ CREATE TABLE runs (
     id TEXT NOT NULL,
     digest BLOB NOT NULL,  -- of the seed and state, since an id can recur under another budget
     seed INTEGER NOT NULL,
-    state TEXT NOT NULL,   -- JSON: shifts, resample, options and any trace
+    state TEXT NOT NULL,   -- JSON: shifts, resample, options, and any trace and scale
     outputs TEXT NOT NULL, -- JSON
     uses TEXT NOT NULL,    -- JSON: by input, [exposure, score, read_parameters]; or null
     remarks TEXT NOT NULL, -- JSON: [text, warning] pairs
@@ -113,17 +121,36 @@ class RunStore:
         return sqlite3.connect(f"{self.path.absolute().as_uri()}?mode=rw", uri=True)
 
     def find(self, specs: Sequence[RunSpec]) -> Iterator[Outcome]:
-        """Yield the latest outcome, failed or not, of each of these very runs that has one."""
+        """Yield the latest outcome, failed or not, of each of these very runs that has one.
+
+        A run whose options are plain data is known by those, and not by its scenario's number.
+        """
+        places: defaultdict[tuple[str, bytes], list[int]] = defaultdict(list)
         query = (
-            "SELECT digest, outputs, uses, remarks, error, seconds FROM runs WHERE id = ? "
-            "ORDER BY rowid DESC"
+            f"SELECT id, {_OPTIONS}, outputs, uses, remarks, error, seconds FROM runs "
+            "WHERE rowid = ?"
         )
+
+        @lru_cache(maxsize=1)  # a run's copies in the scenarios come together
+        def alike(key: tuple[str, bytes]) -> list[tuple[Any, ...]]:
+            return [self._db.execute(query, (place,)).fetchone() for place in places[key]]
+
+        read = cache(json.loads)
         with self._explained():
-            stored = {run for (run,) in self._db.execute("SELECT id FROM runs")}
-            for spec in (spec for spec in specs if spec.id in stored):
-                digest, rows = spec_columns(spec)[1], self._db.execute(query, (spec.id,))
-                if row := next((row for row in rows.fetchall() if row[0] == digest), None):
-                    yield outcome_from(spec.id, *row[1:])
+            for place, run, digest in self._db.execute("SELECT rowid, id, digest FROM runs"):
+                places[_SCENARIO.sub("", run), digest].insert(0, place)
+            for spec in specs if places else ():
+                options = options_text(spec.options)
+                for run, stored, *row in alike((_SCENARIO.sub("", spec.id), spec_columns(spec)[1])):
+                    if options_text(read(stored)) == options if options else run == spec.id:
+                        yield outcome_from(spec.id, *row)
+                        break
+
+    def option_sets(self) -> set[str | None]:
+        """Return the `options_text` of each set of options with which a run has succeeded."""
+        query = f"SELECT DISTINCT {_OPTIONS} FROM runs WHERE error IS NULL"
+        with self._explained():
+            return {options_text(json.loads(text)) for (text,) in self._db.execute(query)}
 
     def rows(self, run: str | None = None) -> Iterator[tuple[RunSpec, Outcome, float]]:
         """Yield all rows, or those of one id, each with the time at which it finished."""
@@ -138,7 +165,13 @@ class RunStore:
                     key: np.array(shift, dtype=float) for key, shift in state["shifts"].items()
                 }
                 spec = RunSpec(
-                    name, seed, shifts, state["resample"], state["options"], state.get("trace")
+                    name,
+                    seed,
+                    shifts,
+                    state["resample"],
+                    state["options"],
+                    state.get("trace"),
+                    scale=state.get("scale", {}),
                 )
                 yield spec, outcome_from(name, *rest), finished
 
@@ -200,6 +233,9 @@ def spec_columns(spec: RunSpec) -> tuple[str, bytes, int, str]:
     if spec.trace is not None:
         state["trace"] = spec.trace
         digest.update(f"trace {spec.trace}".encode())
+    if spec.scale:
+        state["scale"] = dict(spec.scale)
+        digest.update(repr(sorted(spec.scale.items())).encode())
     for shift in spec.shifts.values():
         digest.update(shift.astype("<f8").tobytes())
     return spec.id, digest.digest(), spec.seed, _json(state)
@@ -221,6 +257,24 @@ def outcome_from(
     seen = uses_from(None if seen is None else tuple((name, *use) for name, use in seen.items()))
     said = tuple(Remark(*remark) for remark in json.loads(remarks))
     return Outcome(run, json.loads(outputs), seen, error, said, seconds)
+
+
+def options_text(options: Mapping[str, Any]) -> str | None:
+    """Return one text for equal options, or None unless JSON holds all that there is to them."""
+
+    def is_plain(value: object) -> bool:
+        if isinstance(value, dict):
+            return all(type(key) is str and is_plain(item) for key, item in value.items())
+        if isinstance(value, list | tuple):
+            return all(map(is_plain, value))
+        if isinstance(value, float):
+            return math.isfinite(value)
+        return (
+            value is None or type(value) in (str, int, bool) or isinstance(value, date | clock_time)
+        )
+
+    plain = dict(options)
+    return json.dumps(as_stored(plain), sort_keys=True) if is_plain(plain) else None
 
 
 def as_stored(content: object) -> Any:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from simrisk.designs.points import readable
 from simrisk.errors import InputError, SimriskError
 from simrisk.running.folder import STORE
 from simrisk.running.store import RunStore
@@ -45,8 +46,9 @@ def read_runs(folder: str | os.PathLike[str]) -> pd.DataFrame:
         rows = [
             {"id": spec.id, "seed": spec.seed, "seconds": outcome.seconds, "finished": finished}
             | {"error": outcome.error}
-            | {f"outputs.{name}": value for name, value in outcome.outputs.items()}
+            | {f"outputs.{readable(name)}": value for name, value in outcome.outputs.items()}
             | {f"options.{name}": value for name, value in spec.options.items()}
+            | {f"scale.{name}": factor for name, factor in spec.scale.items()}
             for spec, outcome, finished in store.rows()
         ]
     frame = pd.DataFrame(

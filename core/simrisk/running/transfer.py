@@ -52,8 +52,8 @@ def add_lines(store: RunStore, lines: Iterable[str | bytes], *, new: bool = Fals
         raise _damaged() from None
     if not 1 <= store_format <= FORMAT:
         raise InputError(f"The runs have format {store_format}. Use one simrisk at both ends.")
-    known = {(row[0], row[1], row[4], row[7]) for row in store.select(most=0 if new else -1)}
-    rows = [row for row in map(_row, lines) if (row[0], row[1], row[4], row[7]) not in known]
+    known = {(*row[:5], row[7]) for row in store.select(most=0 if new else -1)}
+    rows = [row for row in map(_row, lines) if (*row[:5], row[7]) not in known]
     if rows and not store.has_results():
         store.note(facts, store_format)
     store.insert(rows)
@@ -69,7 +69,7 @@ def _row(line: str | bytes) -> tuple[Any, ...]:
         _USES.validate_json(uses)
         _REMARKS.validate_json(remarks)
         values = json.loads(outputs)
-        if not 0 <= seed < 2**63 or values != ({} if error else checked_outputs(values)):
+        if not 0 <= seed < 2**63 or repr(values) != repr({} if error else checked_outputs(values)):
             raise _damaged()
         return run, bytes.fromhex(digest), seed, state, outputs, uses, remarks, error, *times
     except (ValueError, RecursionError):

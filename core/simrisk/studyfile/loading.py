@@ -16,6 +16,9 @@ from simrisk.studyfile.normalize import normalized
 from simrisk.studyfile.parsers import shown
 from simrisk.studyfile.study_file import FORMAT, StudyFile
 
+_SECTION_DEPTHS = {"inputs": 2} | dict.fromkeys(
+    ("simulator", "ccd", "collect", "scenarios", "grid", "scale", "choose"), 1
+)
 _EXPECTED = {
     "int_type": "a whole number, without quotes",
     "float_type": "a number, without quotes",
@@ -74,11 +77,7 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
 def explain(error: ErrorDetails) -> str:
     """Word what follows the file's name in a message: the section, the key and the fault."""
     keys = [str(key) for key in error["loc"]]
-    depth = (
-        {"inputs": 2, "simulator": 1, "ccd": 1, "collect": 1, "scenarios": 1}.get(keys[0], 0)
-        if keys
-        else 0
-    )
+    depth = _SECTION_DEPTHS.get(keys[0], 0) if keys else 0
     section, key = ".".join(keys[:depth]), ".".join(keys[depth:])
     place = (f", [{section}]" if section else "") + (f", {key}" if key else "")
     if error["type"] == "value_error":

@@ -79,4 +79,6 @@ def normalized(text: str) -> str:
 
 def _options(content: dict[str, object]) -> object:
     simulator = content.get("simulator")
-    return isinstance(simulator, dict) and simulator.get("options"), content.get("scenarios")
+    return isinstance(simulator, dict) and simulator.get("options"), *map(
+        content.get, ("scenarios", "grid")
+    )

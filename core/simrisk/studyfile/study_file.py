@@ -69,6 +69,10 @@ class StudyFile(Section):
     time_limit: Positive | None = None
     ccd: CompositeSection | None = None
     scenarios: dict[str, dict[str, Any]] | None = None
+    level: float = 0.95
+    grid: dict[str, Any] | None = None
+    scale: dict[str, dict[str, Any]] | None = None
+    choose: dict[str, Any] | None = None
     collect: CollectSection | None = None
     simulator: SimulatorSection | None = None
     inputs: dict[str, InputSection] = Field(default={}, validate_default=True)
@@ -162,6 +166,10 @@ class StudyFile(Section):
                 precision=self.precision,
                 bias_threshold=self.bias_threshold,
                 max_failures=self.max_failures,
+                level=self.level,
+                grid=self.grid,
+                scale=self.scale,
+                choose=self.choose,
             )
         except InputError as error:
             raise InputError(f"{self.path.name}: {error}") from error

@@ -16,7 +16,7 @@ from simrisk.designs.table import parameter_columns
 from simrisk.errors import InputError
 from simrisk.report.files import csv_text
 from simrisk.running.folder import RESULTS, set_aside
-from simrisk.running.outputs import checked_outputs
+from simrisk.running.outputs import checked_outputs, fixed_names
 from simrisk.running.run import Run
 from simrisk.running.store import RunStore, as_stored
 from simrisk.study import Study
@@ -24,6 +24,7 @@ from simrisk.writing import write_all
 
 MODEL = {"operated": "by hand"}
 """The fingerprint of such a simulator, which keeps its runs apart from automated ones."""
+_UNDEFINED = ("nan", "na", "n/a", "#n/a", "none", "null")
 _JSON_LINES = (".jsonl", ".ndjson")
 
 
@@ -82,7 +83,11 @@ def import_results(study: Study, path: Path, replace: bool = False) -> list[str]
     faults += _superseded(outcomes, study.store) if study.store else []
     known = [study.first] if study.first else []
     if (
-        len(names := {tuple(sorted(outcome.outputs)) for outcome in known + outcomes + corrections})
+        len(
+            names := {
+                tuple(fixed_names(outcome.outputs)) for outcome in known + outcomes + corrections
+            }
+        )
         > 1
     ):
         faults.append(f"The runs must all have the same outputs, not {listing(map(list, names))}.")
@@ -130,6 +135,7 @@ def _id_faults(ids: list[str], study: Study) -> list[str]:
 
 def _agree(old: Any, new: Mapping[str, float]) -> bool:
     """Compare two sets of outputs loosely, since a spreadsheet keeps only 15 digits."""
+    old, new = ({k: v for k, v in each.items() if v == v} for each in (old, new))
     return old.keys() == new.keys() and all(math.isclose(old[k], new[k]) for k in new)
 
 
@@ -172,5 +178,8 @@ def _from_table(path: Path, study: Study) -> _Rows:
     values = {name: numbers_or_nan(table, name).tolist() for name in names}
     for i, (row, run) in enumerate(zip(table.row_numbers, table.cells("id"), strict=True)):
         if any(cells[name][i] for name in names):
-            outputs = {n: cells[n][i] if math.isnan(values[n][i]) else values[n][i] for n in names}
+            unread = {n: cells[n][i] for n in names if cells[n][i].casefold() not in _UNDEFINED}
+            outputs = {
+                n: unread.get(n) if math.isnan(values[n][i]) else values[n][i] for n in names
+            }
             yield f"row {row}", run, seeds[i] if seeds and seeds[i] == seeds[i] else None, outputs

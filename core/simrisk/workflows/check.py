@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from simrisk.analysis.checks import Check, remarks
+from simrisk.designs.points import readable
 from simrisk.errors import InputError, SimulatorError
 from simrisk.inputs.fitted import FittedInput
 from simrisk.report.text import duration, paragraph, plain
@@ -70,7 +71,7 @@ def check(study: Study, simulator: Simulator) -> CheckReport:
 
 def replay(
     simulator: Simulator, inputs: Mapping[str, FittedInput], folder: Path, run: str, debug: bool
-) -> Mapping[str, float]:
+) -> Mapping[str, float | None]:
     """Make a stored run again with today's model, and return its outputs."""
     with existing_store(folder) as store:
         specs = [spec for spec, _, _ in store.rows(run)]
@@ -85,7 +86,7 @@ def replay(
     outcome = outcome_of(again, returned)
     if outcome.error:
         raise SimulatorError(f"The simulator failed in run {run}. {outcome.error}")
-    return outcome.outputs
+    return {readable(k): v if v == v else None for k, v in outcome.outputs.items()}
 
 
 def _origin(error: BaseException) -> BaseException:

@@ -3,7 +3,7 @@
 import os
 import sys
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -27,7 +27,7 @@ from simrisk.workflows.resume import stored
 
 
 def quantify(
-    model: Callable[[Run], Mapping[str, float] | float] | Simulator,
+    model: Callable[[Run], Any] | Simulator,
     inputs: Mapping[str, FittedInput],
     *,
     budget: int = 1000,
@@ -44,13 +44,17 @@ def quantify(
     time_limit: float | None = None,
     scheduler: object = None,
     fresh: bool = False,
+    level: float = 0.95,
+    grid: Mapping[str, Iterable[Any]] | None = None,
+    scale: Mapping[str, Mapping[str, float]] | None = None,
+    choose: Mapping[str, Any] | None = None,
 ) -> Result:
     """Estimate a model's outputs, with intervals that count the error in its fitted inputs.
 
     Parameters
     ----------
     model
-        A function that takes a `Run` and returns numbers by name, or an adapter's simulator.
+        A function that takes a `Run` and returns numbers or curves by name; or a simulator.
     inputs
         Fitted inputs by name. Their data are assumed to be independent of one another.
     budget
@@ -83,6 +87,15 @@ def quantify(
         The address of a Dask scheduler, or a client, to run on in place of local workers.
     fresh
         Set the runs that ``store`` holds aside, and start again.
+    level
+        The confidence level of every interval.
+    grid
+        The values of options, such as ``{"agents": [6, 7, 8]}``. Each combination is a scenario.
+    scale
+        By scenario, factors on arrival rates or values: ``{"growth": {"arrivals": 1.2}}``.
+    choose
+        An objective, requirements or both, such as
+        ``{"minimize": "cost", "require": {"wait": {"below": 0.5}}}``. See ``Result.choice``.
 
     Returns
     -------
@@ -100,6 +113,10 @@ def quantify(
         precision=precision,
         bias_threshold=bias_threshold,
         max_failures=max_failures,
+        level=level,
+        grid=grid,
+        scale=scale,
+        choose=choose,
     )
     simulator = as_simulator(model)
     with ExitStack() as stack:

@@ -1,5 +1,6 @@
 """A result as files, and the content of result.json as typed messages."""
 
+import math
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -49,11 +50,16 @@ def result_message(content: Content) -> pb.Result:
     return pb.Result(
         runs=content["runs"],
         warnings=content["warnings"],
+        level=content.get("level", 0.95),
+        curves=_curves(content),
+        choice=_message(pb.Choice, content["choice"]) if content.get("choice") else None,
         inputs={name: input_message(entry) for name, entry in content["inputs"].items()},
         outputs=_outputs(content["outputs"]),
         scenarios={
             name: pb.ScenarioResult(
-                outputs=_outputs(case["outputs"]), differences=_outputs(case["differences"])
+                outputs=_outputs(case["outputs"]),
+                differences=_outputs(case["differences"]),
+                curves=_curves(case),
             )
             for name, case in content["scenarios"].items()
         },
@@ -69,6 +75,20 @@ def input_message(entry: Content) -> pb.FittedInput:
     return _message(pb.FittedInput, entry, parameters=parameters)
 
 
+def _curves(content: Content) -> dict[str, pb.Curve]:
+    return {
+        name: _message(
+            pb.Curve,
+            {
+                key: [math.nan if x is None else x for x in entries]
+                for key, entries in curve.items()
+            },
+            index=map(str, curve["index"]),
+        )
+        for name, curve in content.get("curves", {}).items()
+    }
+
+
 def _outputs(outputs: Mapping[str, Content]) -> dict[str, pb.OutputResult]:
     return {name: _output(output) for name, output in outputs.items()}
 
@@ -76,11 +96,18 @@ def _outputs(outputs: Mapping[str, Content]) -> dict[str, pb.OutputResult]:
 def _output(output: Content) -> pb.OutputResult:
     intervals = {
         key: pb.Interval(low=output[key][0], high=output[key][1])
-        for key in ("interval", "replication_interval")
+        for key in ("interval", "replication_interval", "prediction_interval")
+        if key in output
     }
     if bias := output["bias"]:
         bias = _message(pb.Bias, bias, verdict=f"BIAS_VERDICT_{bias['verdict'].upper()}")
-    return _message(pb.OutputResult, output, bias=bias or None, **intervals)
+    return _message(
+        pb.OutputResult,
+        output,
+        bias=bias or None,
+        defined_share=output.get("defined_share", 1),
+        **intervals,
+    )
 
 
 def _message(kind: type[M], content: Content, **converted: Any) -> M:

@@ -578,7 +578,7 @@ class TellRunsRequest(_message.Message):
     @_builtins.property
     def results(self) -> _containers.RepeatedCompositeFieldContainer[_run_pb2.RunResult]:
         """A result makes the study fail if it reports an error, or names other outputs than the first
-        did. A malformed one, as with a NaN, is refused with INVALID_ARGUMENT and its run is handed out
+        did. A malformed one, as with only NaN, is refused with INVALID_ARGUMENT and its run is handed out
         again; the others are kept. A run that was short of variates is handed out again with more.
         """
 

@@ -32,7 +32,7 @@ class _BiasVerdictEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_BiasVerdi
     BIAS_VERDICT_UNDECIDED: _BiasVerdict.ValueType  # 3
 
 class BiasVerdict(_BiasVerdict, metaclass=_BiasVerdictEnumTypeWrapper):
-    """Where the 95% interval of a bias lies against its threshold."""
+    """Where the interval of a bias lies against its threshold."""
 
 BIAS_VERDICT_UNSPECIFIED: BiasVerdict.ValueType  # 0
 BIAS_VERDICT_RELEVANT: BiasVerdict.ValueType  # 1
@@ -109,13 +109,39 @@ class Result(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class CurvesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___Curve: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Curve | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     RUNS_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
     INPUTS_FIELD_NUMBER: _builtins.int
     OUTPUTS_FIELD_NUMBER: _builtins.int
     SCENARIOS_FIELD_NUMBER: _builtins.int
+    LEVEL_FIELD_NUMBER: _builtins.int
+    CURVES_FIELD_NUMBER: _builtins.int
+    CHOICE_FIELD_NUMBER: _builtins.int
     runs: _builtins.int
     """The simulator runs that were made."""
+    level: _builtins.float
+    """The confidence level of every interval, by default 0.95."""
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Reasons to doubt the result. Show them to the user."""
@@ -132,6 +158,14 @@ class Result(_message.Message):
     def scenarios(self) -> _containers.MessageMap[_builtins.str, Global___ScenarioResult]:
         """By scenario name, the baseline included. Empty if the study has none."""
 
+    @_builtins.property
+    def curves(self) -> _containers.MessageMap[_builtins.str, Global___Curve]:
+        """The outputs that have many points, by name. With scenarios, those of the baseline."""
+
+    @_builtins.property
+    def choice(self) -> Global___Choice:
+        """Present if the study has the setting "choose"."""
+
     def __init__(
         self,
         *,
@@ -140,14 +174,119 @@ class Result(_message.Message):
         inputs: _abc.Mapping[_builtins.str, Global___FittedInput] | None = ...,
         outputs: _abc.Mapping[_builtins.str, Global___OutputResult] | None = ...,
         scenarios: _abc.Mapping[_builtins.str, Global___ScenarioResult] | None = ...,
+        level: _builtins.float = ...,
+        curves: _abc.Mapping[_builtins.str, Global___Curve] | None = ...,
+        choice: Global___Choice | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["choice", b"choice"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["inputs", b"inputs", "outputs", b"outputs", "runs", b"runs", "scenarios", b"scenarios", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["choice", b"choice", "curves", b"curves", "inputs", b"inputs", "level", b"level", "outputs", b"outputs", "runs", b"runs", "scenarios", b"scenarios", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Result: _TypeAlias = Result  # noqa: Y015
+
+@_typing.final
+class Curve(_message.Message):
+    """The answer for one curve. Each list has an entry for each point, NaN where it is undefined."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INDEX_FIELD_NUMBER: _builtins.int
+    ESTIMATE_FIELD_NUMBER: _builtins.int
+    LOW_FIELD_NUMBER: _builtins.int
+    HIGH_FIELD_NUMBER: _builtins.int
+    PREDICTION_LOW_FIELD_NUMBER: _builtins.int
+    PREDICTION_HIGH_FIELD_NUMBER: _builtins.int
+    DEFINED_SHARE_FIELD_NUMBER: _builtins.int
+    CAVEATS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def index(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The points' keys or positions, as text."""
+
+    @_builtins.property
+    def estimate(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def low(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Each point's own interval for the real system's mean."""
+
+    @_builtins.property
+    def high(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def prediction_low(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Where a single run falls."""
+
+    @_builtins.property
+    def prediction_high(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def defined_share(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The share of replications that define the point."""
+
+    @_builtins.property
+    def caveats(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        index: _abc.Iterable[_builtins.str] | None = ...,
+        estimate: _abc.Iterable[_builtins.float] | None = ...,
+        low: _abc.Iterable[_builtins.float] | None = ...,
+        high: _abc.Iterable[_builtins.float] | None = ...,
+        prediction_low: _abc.Iterable[_builtins.float] | None = ...,
+        prediction_high: _abc.Iterable[_builtins.float] | None = ...,
+        defined_share: _abc.Iterable[_builtins.float] | None = ...,
+        caveats: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["caveats", b"caveats", "defined_share", b"defined_share", "estimate", b"estimate", "high", b"high", "index", b"index", "low", b"low", "prediction_high", b"prediction_high", "prediction_low", b"prediction_low"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Curve: _TypeAlias = Curve  # noqa: Y015
+
+@_typing.final
+class Choice(_message.Message):
+    """Scenarios, by what can be said of them. All these statements hold together at the level."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POSSIBLY_BEST_FIELD_NUMBER: _builtins.int
+    MEETS_FIELD_NUMBER: _builtins.int
+    FAILS_FIELD_NUMBER: _builtins.int
+    UNDECIDED_FIELD_NUMBER: _builtins.int
+    CAVEATS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def possibly_best(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Those that may be the best, likeliest first. Empty if there is no objective."""
+
+    @_builtins.property
+    def meets(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Those that surely meet every requirement, surely fail one, or neither."""
+
+    @_builtins.property
+    def fails(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def undecided(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def caveats(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Known reasons why they may not hold."""
+
+    def __init__(
+        self,
+        *,
+        possibly_best: _abc.Iterable[_builtins.str] | None = ...,
+        meets: _abc.Iterable[_builtins.str] | None = ...,
+        fails: _abc.Iterable[_builtins.str] | None = ...,
+        undecided: _abc.Iterable[_builtins.str] | None = ...,
+        caveats: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["caveats", b"caveats", "fails", b"fails", "meets", b"meets", "possibly_best", b"possibly_best", "undecided", b"undecided"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Choice: _TypeAlias = Choice  # noqa: Y015
 
 @_typing.final
 class FittedInput(_message.Message):
@@ -276,6 +415,8 @@ class OutputResult(_message.Message):
     BIAS_FIELD_NUMBER: _builtins.int
     CAVEATS_FIELD_NUMBER: _builtins.int
     DAY_CONTRIBUTIONS_FIELD_NUMBER: _builtins.int
+    PREDICTION_INTERVAL_FIELD_NUMBER: _builtins.int
+    DEFINED_SHARE_FIELD_NUMBER: _builtins.int
     estimate: _builtins.float
     """The simulator's mean at the fitted inputs."""
     simulation_variance: _builtins.float
@@ -286,15 +427,17 @@ class OutputResult(_message.Message):
     """The standard error of input_variance."""
     mse: _builtins.float
     """Input variance plus squared bias."""
+    defined_share: _builtins.float
+    """The share of replications in which it is defined. All else is about those alone."""
     @_builtins.property
     def interval(self) -> Global___Interval:
-        """The 95% interval for the real system's mean, with both kinds of error. Quote this one, unless
+        """The interval for the real system's mean, with both kinds of error. Quote this one, unless
         there are caveats.
         """
 
     @_builtins.property
     def replication_interval(self) -> Global___Interval:
-        """The usual 95% interval, which counts replication noise alone."""
+        """The usual interval, which counts replication noise alone."""
 
     @_builtins.property
     def contributions(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
@@ -312,6 +455,10 @@ class OutputResult(_message.Message):
     def day_contributions(self) -> _containers.RepeatedCompositeFieldContainer[Global___DayContribution]:
         """The days whose data cause most input variance, largest first, where error is counted by day."""
 
+    @_builtins.property
+    def prediction_interval(self) -> Global___Interval:
+        """Where a single run of the real system falls, such as one day. This is not about the mean."""
+
     def __init__(
         self,
         *,
@@ -326,10 +473,12 @@ class OutputResult(_message.Message):
         bias: Global___Bias | None = ...,
         caveats: _abc.Iterable[_builtins.str] | None = ...,
         day_contributions: _abc.Iterable[Global___DayContribution] | None = ...,
+        prediction_interval: Global___Interval | None = ...,
+        defined_share: _builtins.float = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["bias", b"bias", "interval", b"interval", "replication_interval", b"replication_interval"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["bias", b"bias", "interval", b"interval", "prediction_interval", b"prediction_interval", "replication_interval", b"replication_interval"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bias", b"bias", "caveats", b"caveats", "contributions", b"contributions", "day_contributions", b"day_contributions", "estimate", b"estimate", "input_variance", b"input_variance", "input_variance_se", b"input_variance_se", "interval", b"interval", "mse", b"mse", "replication_interval", b"replication_interval", "simulation_variance", b"simulation_variance"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bias", b"bias", "caveats", b"caveats", "contributions", b"contributions", "day_contributions", b"day_contributions", "defined_share", b"defined_share", "estimate", b"estimate", "input_variance", b"input_variance", "input_variance_se", b"input_variance_se", "interval", b"interval", "mse", b"mse", "prediction_interval", b"prediction_interval", "replication_interval", b"replication_interval", "simulation_variance", b"simulation_variance"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -471,8 +620,30 @@ class ScenarioResult(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class CurvesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___Curve: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Curve | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     OUTPUTS_FIELD_NUMBER: _builtins.int
     DIFFERENCES_FIELD_NUMBER: _builtins.int
+    CURVES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def outputs(self) -> _containers.MessageMap[_builtins.str, Global___OutputResult]:
         """By output name."""
@@ -483,15 +654,18 @@ class ScenarioResult(_message.Message):
         apart where the interval excludes 0.
         """
 
+    @_builtins.property
+    def curves(self) -> _containers.MessageMap[_builtins.str, Global___Curve]: ...
     def __init__(
         self,
         *,
         outputs: _abc.Mapping[_builtins.str, Global___OutputResult] | None = ...,
         differences: _abc.Mapping[_builtins.str, Global___OutputResult] | None = ...,
+        curves: _abc.Mapping[_builtins.str, Global___Curve] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["differences", b"differences", "outputs", b"outputs"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["curves", b"curves", "differences", b"differences", "outputs", b"outputs"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

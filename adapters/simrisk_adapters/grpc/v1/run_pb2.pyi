@@ -328,7 +328,7 @@ class RunResult(_message.Message):
     """Why the model failed, for a person to read. A failed run is not tried again."""
     @_builtins.property
     def outputs(self) -> _containers.RepeatedCompositeFieldContainer[Global___Output]:
-        """Finite numbers, under the same names and in the same order in every run."""
+        """Under the same names and in the same order in every run. At least one must be defined."""
 
     @_builtins.property
     def shortages(self) -> _containers.RepeatedCompositeFieldContainer[Global___Demand]:
@@ -373,19 +373,34 @@ class Output(_message.Message):
 
     NAME_FIELD_NUMBER: _builtins.int
     VALUE_FIELD_NUMBER: _builtins.int
+    LABEL_FIELD_NUMBER: _builtins.int
+    AT_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     value: _builtins.float
+    """NaN if it is undefined in this run, as is the mean wait of nobody."""
+    label: _builtins.str
+    """Its key, such as a ward. A run may leave out a key, which is then undefined."""
+    at: _builtins.float
+    """The same, for a key that is a number."""
+    position: _builtins.int
+    """Its place in a list, from 0. A list has the same length in every run."""
     def __init__(
         self,
         *,
         name: _builtins.str = ...,
         value: _builtins.float = ...,
+        label: _builtins.str = ...,
+        at: _builtins.float = ...,
+        position: _builtins.int = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["at", b"at", "label", b"label", "point", b"point", "position", b"position"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "value", b"value"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["at", b"at", "label", b"label", "name", b"name", "point", b"point", "position", b"position", "value", b"value"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType_point: _TypeAlias = _typing.Literal["label", "at", "position"]  # noqa: Y015
+    _WhichOneofArgType_point: _TypeAlias = _typing.Literal["point", b"point"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_point) -> _WhichOneofReturnType_point | None: ...
 
 Global___Output: _TypeAlias = Output  # noqa: Y015
 

@@ -172,8 +172,8 @@ def _lost(runner: Runner, run: Run, reference: Reference, s: _Setting) -> tuple[
             )
             text = (
                 f'"{s.name}" {loss} sets the distribution of {replaced.told}, which the data of '
-                f'"{replaced.input}" replace. Leave it as the model has it, or do not replace that '
-                "draw."
+                f'"{replaced.input}" replace. To change those data in a scenario, write '
+                f"[scale.SCENARIO] with {replaced.input} = 1.2, say; or do not replace that draw."
             )
             return text, is_idle
     if not (constant := program.constants.get(s.name)) or constant.file:

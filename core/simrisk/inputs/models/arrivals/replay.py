@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from simrisk.inputs.models.arrivals.growth import Growth
 from simrisk.inputs.models.arrivals.rates import StepRate
 from simrisk.inputs.models.base import Model
 from simrisk.inputs.models.streams import CycleStream, generator
@@ -45,6 +46,8 @@ class Trace(Model):
     edges: Floats | None
     substitute: Model | None
     """The model for a simulator that reads parameters. Without one, it reads the first cycle."""
+    growth: tuple[Growth, float] | None = None
+    """How the cycles are scaled, and by what factor. ``rate`` has been scaled already."""
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -52,11 +55,11 @@ class Trace(Model):
             return self.substitute.parameters
         breaks = self.rate.breaks
         first = self.cycles[cycle_sequence(self.number, len(self.cycles), 1).item()]
-        if self.edges is None:
-            counts = np.diff(first.searchsorted(breaks[:-1]), append=len(first))
+        times = self._times(first, generator(self.seed, f"input {self.name}"))  # as the stream's
+        if self.edges is None or self.growth:
+            counts = np.diff(times.searchsorted(breaks[:-1]), append=len(times))
         else:
             counts = np.diff(np.interp(breaks, self.edges, np.append(0, first.cumsum())))
-        times = self._times(first, generator(self.seed, f"input {self.name}"))  # as the stream's
         return self.rate.parameters | {
             "rates": (counts / np.diff(breaks)).tolist(),
             "times": times.tolist(),
@@ -69,7 +72,8 @@ class Trace(Model):
         if self.edges is not None:  # counts are spread at random within their intervals
             where = np.repeat(np.arange(len(cycle)), cycle.astype(int))
             cycle = np.sort(self.edges[where] + np.diff(self.edges)[where] * rng.random(len(where)))
-        return np.minimum(cycle, self.rate.length * (1 - 1e-12))  # the end belongs to the next
+        cycle = np.minimum(cycle, self.rate.length * (1 - 1e-12))  # the end belongs to the next
+        return self.growth[0].applied(cycle, self.growth[1], rng) if self.growth else cycle
 
     def stream(self, rng: np.random.Generator) -> CycleStream:
         sequence = np.empty(0, np.int64)

@@ -1,0 +1,119 @@
+"""From ``scenarios``, ``grid`` and ``scale`` to the cases that a study runs."""
+
+import math
+from collections.abc import Iterable, Mapping
+from itertools import product
+from typing import Any, NamedTuple
+
+from simrisk import limits
+from simrisk.errors import InputError, positive, suggest
+from simrisk.inputs.fitted import FittedInput
+
+Options = Mapping[str, Any]
+BASELINE = "baseline"
+
+
+class Case(NamedTuple):
+    options: Options
+    scale: Mapping[str, float]
+
+
+def cases_of(
+    options: Options | None,
+    scenarios: Mapping[str, Options] | None,
+    grid: Mapping[str, Iterable[Any]] | None,
+    scale: Mapping[str, Mapping[str, float]] | None,
+) -> dict[str, Case]:
+    """Return the cases by name, the baseline first. A study without any has one, named ""."""
+    if not isinstance(options, Mapping | None):
+        raise InputError(f'options = {options!r:.60} must be a dict, such as {{"agents": 8}}.')
+    if scenarios is not None and not (_is_table(scenarios) and len(scenarios) > (grid is None)):
+        raise InputError(
+            "scenarios must name two or more sets of options, the baseline first, such as "
+            '{"now": {"agents": 8}, "one more": {"agents": 9}}.'
+        )
+    if scale is not None and not _is_table(scale):
+        raise InputError(
+            'scale must give factors by scenario, as in {"growth": {"arrivals": 1.2}}.'
+        )
+    factors = {
+        case: {name: positive(f"scale.{case}.{name}", by) for name, by in own.items()}
+        for case, own in (scale or {}).items()
+    }
+    points = _points(grid)
+    if scenarios is None:
+        scenarios = {name: {} for name in factors if grid is None or "=" not in name}
+        if scenarios and grid is None:
+            scenarios = {BASELINE: {}} | scenarios
+    alone = len(scenarios) <= 1 and grid is not None
+    cases = {
+        point if alone else ", ".join(filter(None, (name, point))): (name, {**own, **values})
+        for name, own in (scenarios or {"": {}}).items()
+        for point, values in points.items()
+    }
+    limits.check_limit("scenarios", len(cases), limits.SCENARIOS, "Compare fewer.")
+    for name in factors.keys() - cases.keys() - scenarios.keys():
+        raise InputError(
+            f'scale: there is no scenario "{name}". {suggest(name, [*scenarios, *cases])}'
+        )
+    for each in (options, *(own for _, own in cases.values())):
+        limits.check_nesting("options", each)
+    return {
+        case: Case({**(options or {}), **own}, factors.get(name, {}) | factors.get(case, {}))
+        for case, (name, own) in cases.items()
+    }
+
+
+def scale_by_input(
+    scale: Mapping[str, float], inputs: Mapping[str, FittedInput]
+) -> dict[str, float]:
+    """Return the factor on each input that has one. A section's name stands for all its classes."""
+    found = {}
+    for given, factor in sorted(scale.items(), key=lambda item: "[" in item[0]):
+        names = [name for name in inputs if given in (name, name.partition("[")[0])]
+        if not names:
+            raise InputError(f'scale: there is no input "{given}". {suggest(given, inputs)}')
+        for name in names:
+            fitted, found[name] = inputs[name], factor
+            if fitted.kind == "distribution" and (fitted.labels or fitted.fit == "bernoulli"):
+                raise InputError(
+                    f'scale: "{name}" is a choice and no amount, so it cannot be multiplied. Use '
+                    "an option."
+                )
+            if fitted.kind == "arrivals":
+                what = f'scale: arrivals of "{name}" in one cycle'
+                limits.check_limit(what, factor * fitted.model.total, limits.DRAWS, "Lower it.")
+    return {name: factor for name, factor in found.items() if factor != 1}
+
+
+def _is_table(given: object) -> bool:
+    return isinstance(given, Mapping) and all(
+        isinstance(name, str) and isinstance(own, Mapping) for name, own in given.items()
+    )
+
+
+def _points(grid: object) -> dict[str, Options]:
+    if grid is None:
+        return {"": {}}
+    example = 'as in {"agents": [6, 7, 8]}'
+    if not (isinstance(grid, Mapping) and grid):
+        raise InputError(f"grid must list the values of one or more options, {example}.")
+    axes = []
+    for name, values in grid.items():
+        if isinstance(values, str | Mapping) or not hasattr(values, "__len__") or not len(values):
+            raise InputError(f"grid.{name} = {values!r:.60} must be a list of values, {example}.")
+        limits.check_limit(f"grid.{name}", len(values), limits.SCENARIOS, "List fewer.")
+        plain = [each.tolist() if hasattr(each, "tolist") else each for each in values]
+        axes.append({f"{name}={_shown(value)}": (name, value) for value in plain})
+        if len(axes[-1]) < len(plain):
+            raise InputError(f"grid.{name} has a value twice. Give each once.")
+    count = math.prod(map(len, axes))
+    limits.check_limit("grid", count, limits.SCENARIOS, "List fewer values.")
+    return {
+        ", ".join(name for name, _ in point): dict(pair for _, pair in point)
+        for point in product(*(axis.items() for axis in axes))
+    }
+
+
+def _shown(value: object) -> str:
+    return str(round(value, 12) if isinstance(value, float) else value)
