@@ -265,10 +265,10 @@ def main():
                 "opposed",
             )
             for problem in ("inventory", "inventory, no target"):
-                show(f"30 options, {problem}", names, repeat(20, saving, problem))
+                show(f"30 options, {problem}", names, repeat(12, saving, problem))
         if "curves" in arguments.parts:
             for case in (("poisson", 0.0), ("replay", 0.15)):
-                covered = repeat(400, curve_covers, *case).mean(axis=0)
+                covered = repeat(300, curve_covers, *case).mean(axis=0)
                 print(
                     f"curve, {case}: {covered.mean():.3f}, by point {covered.round(3).tolist()}",
                     flush=True,
@@ -279,14 +279,14 @@ def main():
                     show(
                         f"{case} at {level}",
                         ("mean", "single run"),
-                        repeat(300, level_covers, case, level),
+                        repeat(200, level_covers, case, level),
                     )
         if "scaling" in arguments.parts:
             names = [
                 f"{a} {b}" for a in ("scaled", "direct") for b in ("estimate", "width", "coverage")
             ]
             for case in (("poisson", 0.0), ("replay", 0.0), ("replay", 0.15), ("cox", 0.15)):
-                show(f"times 1.2, {case}", names, repeat(100, scaling, *case))
+                show(f"times 1.2, {case}", names, repeat(80, scaling, *case))
 
 
 if __name__ == "__main__":

@@ -195,7 +195,7 @@ def test_bad_arguments(settings, message):
         (lambda run: {"wait": np.nan}, '"wait" is NaN'),
         (lambda run: 1e308, "too large"),
         (lambda run: None, "returned nothing"),
-        (lambda run: {"wait": [1, 2]}, "not one number"),
+        (lambda run: {"wait": [[1, 2]]}, "not one number"),
         (lambda run: {run.id: 1}, "same ones every time"),
         (lambda run: run.inputs["servise"], 'Did you mean "service"'),
         (lambda run: run.parameters["service"]["rate"], "Choose from: mean"),

@@ -144,7 +144,7 @@ PRINTS = """
         ("printed('Waited')", "gave 3 values"),
         ("printed('at')", "not one number"),
         ("printed('Lost')", "no number follows 'Lost'"),
-        ("mean(none)", "there are no values"),
+        ("mean(none)", "a mean over nothing"),
         ("twice.inner", "ended 2 times"),
         ("waits[9]", 'outputs.y = "waits[9]" failed with IndexError'),
     ],

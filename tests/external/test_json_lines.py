@@ -120,7 +120,7 @@ def test_only_the_first_failures_keep_their_folders(program, scratch):
         ('{"error": "no agents"}', "reported an error: no agents"),
         ('{"y": 1,5}', "not JSON"),
         ('{"y": -nan}', '"y" is NaN'),
-        ('{"y": [1, 2]}', "not one number"),
+        ('{"y": [[1, 2]]}', "not one number"),
         ("1.5", "answer"),
     ],
 )

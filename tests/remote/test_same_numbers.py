@@ -117,7 +117,7 @@ def test_runs_that_need_many_variates_get_them(remote, options):
 
 def test_a_run_cannot_have_variates_without_end(remote):
     with pytest.raises(simrisk.SimulatorError, match="a run can have 8,000,000 variates"):
-        outcomes(remote, {"kind": "large", "servers": 10**10})
+        outcomes(remote, {"kind": "large", "servers": 10**7})
 
 
 def test_the_contract_holds_and_no_proxy_is_used(server, monkeypatch):

@@ -7,7 +7,7 @@ docs/derivation.md derives each term, and gives the reason for each constant.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from simrisk.analysis.bias import Bias
 from simrisk.analysis.gradient import Tangent
@@ -66,6 +66,17 @@ def path_interval(
     below, low_error = _half_width(profile.fall, low, tangent)
     above, high_error = _half_width(profile.rise, high, tangent)
     return Interval(tangent.mean - below, tangent.mean + above, (low_error, high_error))
+
+
+def leaning_upwards(interval: Interval, mean: float) -> Interval:
+    """Give a symmetric interval for a positive mean the upper end that its logarithm would have.
+
+    A curve has more points than paths. Without one, a wait's interval falls short at the top.
+    """
+    above = interval.high - mean
+    if mean <= 0 or not math.isclose(above, mean - interval.low):
+        return interval
+    return replace(interval, high=mean + exponential(min(above / mean, 1.0), 1.0) * above)
 
 
 def symmetric_interval(tangent: Tangent, variance: InputVariance) -> Interval:

@@ -2,12 +2,14 @@
 
 import json
 import re
+from functools import lru_cache
 
 Label = str | float
 _MARK = "\x1f"  # which no name has, so that an output called "wait[min]" is no point
 _POINT = re.compile(f"{_MARK}#?(.*?){_MARK}")
 
 
+@lru_cache(maxsize=4096, typed=True)
 def point_name(curve: str, label: Label, *, listed: bool = False) -> str:
     """Name a point by its label or, if it is ``listed``, by its position."""
     label = int(label) if isinstance(label, float) and label.is_integer() else label

@@ -6,7 +6,7 @@ from dataclasses import replace
 from simrisk.analysis.bias import judge_bias, mirrored_curvature
 from simrisk.analysis.estimate import Estimate
 from simrisk.analysis.gradient import fit_tangent
-from simrisk.analysis.interval import path_interval
+from simrisk.analysis.interval import leaning_upwards, path_interval
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.profile import measure_profile, path_target, refined_variance
 from simrisk.analysis.replay import Replay, replay_sets
@@ -77,6 +77,8 @@ def auto(
         curvature = mirrored_curvature(response, mirrored)
         bias = judge_bias(curvature, estimator_bias, 0.0)
         interval = path_interval(tangent, target, profile, variance, bias)
+        if is_point(name) and not (outcomes.raw(made, name) < 0).any():
+            interval = leaning_upwards(interval, tangent.mean)
         estimate = Estimate(tangent, variance, interval, curvature)
         return estimate.completed(outcomes.raw(made, name), replay, space)
 

@@ -25,7 +25,7 @@ _FIRST_ROUND = 100
 _GROWTH = 3
 _ENOUGH = 1000  # runs for one scenario, beyond which it gets only its equal part of the budget
 _EARLY_RISK = 0.2  # of the whole, for a round that another follows and in which few runs speak
-_STEADY = 0.1  # the standard error of an interval's ends, as a share of its width
+_SLIGHT_NOISE = 0.25  # of the input variance; unlimited runs would then take a tenth off the width
 _LEADERS = 3  # with which every other scenario is compared
 
 
@@ -190,8 +190,9 @@ class _Standing:
     @property
     def wants_data(self) -> bool:
         """Whether there are open questions, and more runs would hardly move any of them."""
-        ends = [each.estimate.interval for each in self.questions.values()]
-        return bool(ends) and all(max(e.errors) <= _STEADY * (e.high - e.low) for e in ends)
+        open_ = [each.estimate for each in self.questions.values()]
+        quiet = (e.tangent.mean_variance <= _SLIGHT_NOISE * e.variance.total for e in open_)
+        return bool(open_) and all(quiet)
 
     def staying(self) -> list[str]:
         best = self.possibly_best

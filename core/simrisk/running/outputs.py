@@ -68,6 +68,8 @@ def _points(name: str, value: Any) -> Iterator[tuple[str, object]]:
 
 
 def _number(name: str, value: Any) -> float:
+    if isinstance(value, float) and not abs(value) > _LARGEST:
+        return float(value)
     if value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant"):
         return math.nan
     told = f'Its output "{readable(name)}" is'

@@ -58,7 +58,7 @@ class AskTellStudy(ServerStudy):
                     runs.append(message)
         return runs
 
-    def tell(self, results: Sequence[run_pb2.RunResult], stored: Sequence[Outcome]) -> None:
+    def tell(self, results: Sequence[run_pb2.RunResult], stored: Sequence[Outcome] = ()) -> None:
         """Keep every usable result, then refuse the first that is not."""
         mistakes: list[str] = []
         with self._study_lock, self._ending_on_failure():
