@@ -16,6 +16,7 @@ from simrisk_adapters.python.simulator import FunctionSimulator
 from simrisk_adapters.python.target import FORMS, Target
 from simrisk_adapters.settings import from_keys, refuse_unknown
 
+_DATA_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".xes", ".gz", ".parquet")
 _SCRIPT_KEYS = (
     *("script", "replace", "constants", "outputs", "call", "keep_seeds", "until", "args", "stdin"),
 )
@@ -53,11 +54,20 @@ def simrisk_adapters() -> list[Adapter]:
     return [Adapter(name, _from_settings) for name in ("function", "simpy", "salabim")]
 
 
+def _is_data(path: Path) -> bool:
+    ending = path.suffix.lower()
+    return ending in _DATA_ENDINGS or (
+        path.is_file() and ending not in ("", ".py", ".pyw", ".ipynb")
+    )
+
+
 def inspect(
     script: Annotated[
         str,
         typer.Argument(
-            help="A Python file, a notebook or an installed module.", show_default=False
+            metavar="FILE",
+            help="A Python file, a notebook, an installed module, or a data file.",
+            show_default=False,
         ),
     ],
     run: Annotated[
@@ -69,7 +79,14 @@ def inspect(
         list[str] | None, typer.Option(help="With --run: an answer to type. Repeat for each.")
     ] = None,
 ) -> None:
-    """List a script's draws, seeds, constants and outputs, as a study file to start from."""
+    """Draft a study file from a script's draws and outputs, or from a data file's columns."""
+    if _is_data(Path(script)):
+        from simrisk.studyfile import draft_inputs
+
+        if run or call or args or stdin:
+            raise InputError(f"{script} is a data file, and cannot be run. Name it alone.")
+        print(draft_inputs(Path(script)))
+        return
     from simrisk_adapters.scripts.drafting.reading import draft_study
 
     if not run and (call or args or stdin):

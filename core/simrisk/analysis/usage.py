@@ -69,4 +69,5 @@ def _joint(first: FittedDistribution, second: FittedDistribution) -> bool:
 
 def _same_table(first: FittedDistribution, second: FittedDistribution) -> bool:
     a, b = first.source, second.source
-    return bool(a and b and (a.file, a.rows) == (b.file, b.rows))
+    in_rows = first.observed.rows is not None and second.observed.rows is not None
+    return bool(a and b and in_rows and (a.file, a.rows) == (b.file, b.rows))

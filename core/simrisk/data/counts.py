@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,9 @@ import pandas as pd
 from simrisk.data.clocks import DAY, clock_seconds
 from simrisk.data.cycles import WEEKDAYS, Calendar, weekday
 from simrisk.data.dates import day_name, read_stamps
+from simrisk.data.empty_cycles import closed
 from simrisk.data.layout import warn_of_subtotals
-from simrisk.data.logs import cycle_index, numeric_times
+from simrisk.data.numbered_cycles import CycleClock, cycle_index
 from simrisk.data.numbers import numbers, settle_counts
 from simrisk.data.observed_cycles import cut, whole_cycles
 from simrisk.data.table import Days, Floats, Integers, Table, counted, listing
@@ -28,6 +29,30 @@ class Counts:
     counts: Floats
     edges: Floats
     days: Days | None
+
+
+def without_closed(table: Table, read: Counts, cycle: Calendar | float) -> Counts:
+    """Leave out the cycles whose counts are all 0, if the others are busy. Name such days."""
+    noun = cycle.noun if isinstance(cycle, Calendar) else "cycle"
+    labels = np.arange(1, len(read.counts) + 1) if read.days is None else read.days
+    shut = closed(read.counts.sum(axis=1))
+    days = len(cycle.day_offsets) if isinstance(cycle, Calendar) else 1
+    if days > 1 and read.counts.shape[1] % days == 0:
+        by_day = read.counts.reshape(len(labels), days, -1).sum(axis=2)
+        if (partly := np.any([closed(each) for each in by_day.T], axis=0) & ~shut).any():
+            table.warn(
+                f"a usually busy day has only zeros in the week of {listing(labels[partly])}. "
+                "It is averaged in. If it was closed, leave it out with exclude_dates."
+            )
+    if table.released or not shut.any():
+        return read
+    table.guessed = True
+    table.warn(
+        f"left out {counted(int(shut.sum()), noun)} whose counts are all 0 "
+        f"({listing(labels[shut], 10)}), as closed or not counted. If they were open, set "
+        'empty_days = "zero".'
+    )
+    return Counts(read.counts[~shut], read.edges, None if read.days is None else read.days[~shut])
 
 
 def read_long(table: Table, column: str, times: Sequence[str], calendar: Calendar) -> Counts:
@@ -50,13 +75,13 @@ def read_long(table: Table, column: str, times: Sequence[str], calendar: Calenda
 
 
 def read_numeric_long(
-    table: Table, column: str, time: str, cycle_column: str | None, length: float, scale: float
+    table: Table, column: str, time: str, cycle_column: str | None, clock: CycleClock
 ) -> Counts:
     """Read one row per interval, with its start as a number."""
-    for name in (time, column):
-        table.leave_out_blanks(name)
+    for name in filter(None, (time, column, cycle_column)):
+        table.leave_out_blanks(name, labels=name == cycle_column)
+    starts, length = clock.times(table, time, whole_hours=True), clock.length
     index, days = cycle_index(table, cycle_column)
-    starts = numeric_times(table, time, length, scale)
     table.refuse(time, starts == length, "is the end of an interval. Give each one's start.")
     return _pivot(table, column, time, index, days, starts, _width(starts, length), length)
 
@@ -65,6 +90,10 @@ def read_wide(
     table: Table, columns: Sequence[str], date: str | None, cycle: Calendar | float
 ) -> Counts:
     """Read one row per cycle. The columns are equal intervals, in order."""
+    if isinstance(cycle, Calendar) and cycle.weekly and date and _has_days(table, date):
+        return _as_weeks(
+            table, read_wide(table, columns, date, replace(cycle, weekly=False)), cycle
+        )
     dates, empty = None, np.empty(0, np.int64)
     if isinstance(cycle, Calendar):
         columns = _columns_within(table, columns, cycle)
@@ -84,6 +113,32 @@ def read_wide(
     counts = np.vstack([counts, np.zeros((len(empty), len(columns)))])
     days = None if dates is None else np.append(dates[table.row_numbers], empty).astype("M8[D]")
     return Counts(counts, np.linspace(0, length, len(columns) + 1), days)
+
+
+def _has_days(table: Table, column: str) -> bool:
+    """Tell whether the rows are days, and not weeks."""
+    table.leave_out_blanks(column)
+    return len(np.unique(weekday(read_stamps(table, [column]).days.astype(np.int64)))) > 1
+
+
+def _as_weeks(table: Table, daily: Counts, calendar: Calendar) -> Counts:
+    """Put each week's days end to end. A weekday that never has a row has no arrivals."""
+    assert daily.days is not None
+    days = daily.days.astype(np.int64)
+    starts, week = np.unique(calendar.cycle_start(days), return_inverse=True)
+    place = np.searchsorted(calendar.day_offsets, days - starts[week])
+    counts = np.full((len(starts), len(calendar.day_offsets), daily.counts.shape[1]), np.nan)
+    counts[week, place] = daily.counts
+    counts[:, np.isnan(counts).all(axis=(0, 2))] = 0
+    if not (whole := ~np.isnan(counts).any(axis=(1, 2))).any():
+        raise InputError(f'{table.file} has no week with a row for each day. Use cycle = "day".')
+    if not whole.all():
+        table.left_out["in a week that lacks a day"] += int((~whole[week]).sum())
+        named = listing(map(day_name, starts[~whole]))
+        table.warn(f"left out each week that lacks a day (starting {named}).")
+    counts = counts[whole].reshape(int(whole.sum()), -1)
+    edges = np.linspace(0, calendar.length, counts.shape[1] + 1)
+    return Counts(counts, edges, starts[whole].astype("M8[D]"))
 
 
 def _whole_numbers(table: Table, column: str) -> Floats:
@@ -144,18 +199,21 @@ def _pivot(
     gappy = np.isnan(counts[:, ~never]).any(axis=1)
     if gappy.any():
         # Were zeros simply not written, keeping only full cycles would keep only the busy ones.
-        if gappy[1:-1].any() and 0 < np.nanmin(counts) <= 2:
+        has_zeros = table.whole(column).str.fullmatch(r"0([.,]0+)?").any()
+        if gappy[1:-1].any() and 0 < np.nanmin(counts) <= 2 and not has_zeros:
             raise InputError(
                 f"{table.file}: {counted(int(gappy.sum()), noun)} lack some intervals, the first "
                 f"at row {table.row_numbers[gappy[index]][0]}, and no count is 0. Add the missing "
                 f"rows with 0 if nothing arrived, or remove those {noun}s if nothing was counted."
                 + change
             )
-        rows = table.row_numbers[gappy[index]]
+        rows, chosen = table.row_numbers[gappy[index]], table.filtered
         table.leave_out(gappy[index], f"in a {noun} that lacks some intervals", "Fill the gaps.")
         table.warn(
             f"left out {counted(int(gappy.sum()), noun)} with no count for some intervals "
             f"(from row {rows[0]}). If nothing arrived in those, give them a count of 0."
+            + " If where removed them, change where to keep them."
+            * chosen
         )
     if never.any():
         table.warn(
@@ -195,7 +253,7 @@ def _columns_within(table: Table, columns: Sequence[str], calendar: Calendar) ->
         f"the {len(columns)} columns of counts as equal intervals from {calendar.clock(0)} to "
         f"{calendar.clock(calendar.length)}, {width / 60:g} minutes each"
     )
-    named = np.array([_named_time(column) for column in columns])
+    named = np.array([named_time(column) for column in columns])
     if calendar.weekly or np.isnan(named).any():
         if width != 3600 and not (calendar.weekly and width == DAY):
             table.warn(f"read {reading}. If they cover other times, set hours.")
@@ -213,7 +271,7 @@ def _columns_within(table: Table, columns: Sequence[str], calendar: Calendar) ->
     )
 
 
-def _named_time(column: str) -> float:
+def named_time(column: str) -> float:
     """Return the first time in a name such as "07:30", "7-8", "h07" or "7am"."""
     match = re.match(
         r"\D*?(\d{1,2}:\d\d|\d{1,2} ?[ap]m)|(?:h|hr|hour)[ _]?(\d{1,2})$|(\d{1,2}) ?- ?\d",

@@ -8,17 +8,22 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from simrisk.data.clocks import CLOCK, COMPACT_CLOCK, DAY, offsets_of, read_clocks, seconds_of
+from simrisk.data.clocks import (
+    CLOCK,
+    COMPACT_CLOCK,
+    DAY,
+    clock_seconds,
+    offsets_of,
+    read_clocks,
+    seconds_of,
+)
+from simrisk.data.date_forms import formatted, month_number, usual_forms
 from simrisk.data.digit_patterns import group_by_pattern
 from simrisk.data.table import DateOrder, Floats, Integers, Table, counted, listing
 
 _EPOCH = date(1970, 1, 1)
 _SERIAL_OF_EPOCH = 25_569
 _ORDERS: tuple[DateOrder, ...] = ("ymd", "dmy", "mdy")
-_MONTHS = (
-    *("january", "february", "march", "april", "may", "june", "july"),
-    *("august", "september", "october", "november", "december"),
-)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _STAMP = re.compile(
     rf"(?P<date>.*?)(?:(?:,? +(?:at +|- +)?|[T_]|(?<=0000):)(?=00?[:h]00|00? ?[ap]\.?m){CLOCK})?",
@@ -71,7 +76,10 @@ def clock_column(table: Table, column: str, *, whole_hours: bool = False) -> tup
     """Read the seconds after midnight and the offsets in a column of times of day."""
     codes, distinct = pd.factorize(table.cells(column))
     # Spreadsheets store a time of day as a moment on their day zero, or as a share of a day.
-    cells = [cell[11:] if cell.startswith("1899-12-3") else cell for cell in distinct.tolist()]
+    cells = [cell[11:] if is_day_zero(cell) else cell for cell in distinct.tolist()]
+    later = np.array(
+        [int(c[8:10]) if is_day_zero(c) and c[1] == "9" else 0 for c in distinct.tolist()]
+    )
     if all(re.fullmatch(r"0([.,]\d+)?|\d[.,]\d+[eE]-0\d", c) for c in cells) and (
         max(map(len, cells)) > 4
     ):
@@ -84,7 +92,12 @@ def clock_column(table: Table, column: str, *, whole_hours: bool = False) -> tup
             cells = [re.sub(r"^(\d{1,2})(?:[.,]0+)?$", r"\1:00", cell) for cell in cells]
         clocks, offsets = read_clocks(cells)
     table.refuse(column, np.isnan(clocks)[codes], "is not a time of day. Write it like 09:30:00.")
-    return clocks[codes], offsets[codes]
+    return (clocks + DAY * (later - later.min()))[codes], offsets[codes]
+
+
+def is_day_zero(cell: str) -> bool:
+    """Tell whether a cell is a spreadsheet's time of day, which may be past a midnight or two."""
+    return bool(re.match(r"1899-12-3|1900-01-0\d[ T]", cell))
 
 
 def warn_of_bare_dates(table: Table, stamps: Stamps) -> None:
@@ -97,23 +110,39 @@ def warn_of_bare_dates(table: Table, stamps: Stamps) -> None:
 
 
 def _stamps(table: Table, column: str) -> Stamps:
-    if (seconds := _serial_seconds(table, column)) is not None:
+    if read := formatted(table, column):
+        stamps = Stamps(*np.divmod(read[0], DAY), read[1])
+    elif (seconds := _serial_seconds(table, column)) is not None:
         days, clocks = np.divmod(seconds[table.kept], DAY)
         stamps = Stamps(days, clocks, np.full(len(days), np.nan))
     else:
         stamps = _text_stamps(table, column)
-    order = f' in date_order = "{table.date_order}"' if table.date_order else " like the others"
-    table.refuse(
-        column,
-        np.isnan(stamps.days),
-        f"is not a date{order}. Write it like 2024-01-31 09:30:00. For times that are plain "
-        "numbers, set cycle to a length.",
-    )
+    if (bad := np.isnan(stamps.days)).any():
+        table.refuse(
+            column, bad, _no_date(table, table.cells(column).iloc[bad.argmax()], bad.all())
+        )
     return stamps
+
+
+def _no_date(table: Table, cell: str, nor_any: np.bool_) -> str:
+    if (year := re.match(r"(\d{4})-\d\d-\d\d", cell)) and not 1900 < int(year[1]) <= 2100:
+        return f"has the year {year[1]}, outside 1901 to 2100. Correct the year."
+    if table.date_order or not nor_any:
+        order = f'in date_order = "{table.date_order}"' if table.date_order else "like the others"
+        return f"is not a date {order}. Write it like 2024-01-31 09:30:00."
+    if re.fullmatch(r"-?[\d.,]+", cell):
+        return "is not a date. For times that are plain numbers, set cycle to a length."
+    if not np.isnan(clock_seconds(cell)):
+        return (
+            'is a time with no date. Name the date too, as in times = ["date", "time"], or name '
+            "the column of days or shifts with cycle_column."
+        )
+    return 'is not a date that simrisk knows. Describe it, as in time_format = "%d.%m.%Y %H:%M".'
 
 
 def _text_stamps(table: Table, column: str) -> Stamps:
     cells = table.whole(column).tolist()
+    cells = usual_forms(cells, cells[int(table.kept.argmax())])
     compact = re.match(r"\d{8}[T_ ]?\d{4}", cells[int(table.kept.argmax())])
     dates, codes = {"": 0}, np.zeros(len(cells), dtype=np.int64)
     clocks, offsets = np.full((2, len(cells)), np.nan)
@@ -192,13 +221,16 @@ def _day(text: str, order: str) -> float:
     else:
         text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text).rstrip(".日")
         fields = re.split(r"[-/., 年月]+|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d)", text)
+        fields = [field for field in fields if field not in ("de", "del", "of")]
+        if len(fields) == 4 and fields[0].isalpha():  # a weekday in any language
+            del fields[0]
         if len(fields) != 3:
             return np.nan
         if len(fields[0]) == 4 and fields[0].isdecimal():
             order = "ymd"
     year, month, day = (fields[order.index(part)] for part in "ymd")
     if len(month) >= 3:
-        month = next((str(i) for i, name in enumerate(_MONTHS, 1) if name.startswith(month)), "")
+        month = month_number(month)
     if not (year + month + day).isdecimal() or len(year) not in (2, 4) or len(day) > 2:
         return np.nan
     full_year = int(year) if len(year) == 4 else 1969 + (int(year) - 69) % 100

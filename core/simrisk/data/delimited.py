@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
@@ -10,7 +11,14 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from simrisk.data.layout import HEADER_WITHIN, filled, likeness, tabulate
+from simrisk.data.layout import (
+    HEADER_WITHIN,
+    filled,
+    letters_for,
+    likely_header,
+    likeness,
+    tabulate,
+)
 from simrisk.data.limits import check_cells
 from simrisk.data.table import Table, column_key
 from simrisk.errors import InputError, suggest
@@ -18,13 +26,18 @@ from simrisk.errors import InputError, suggest
 _DELIMITERS = ("\t", ";", ",", "|")
 _NO_DELIMITER = "\x1f"
 _LINE = re.compile(r"(.*)\n?")
+_OPEN_CELL = re.compile(r'(^|[,;\t|])"[^"]*$')
+_MOST_WRAPS = 30
 _BLOCK = 2**22
 
 
 def _split(line: str, delimiter: str) -> list[str]:
     line = (line.strip() if delimiter == " " else line)[:100_000]
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    return [cell.strip() for cell in cells]
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:  # a line break within quotes that another delimiter would open
+        cells = [line]
+    return [cell.strip().replace("\n", " ") for cell in cells]
 
 
 def _find_header(lines: list[str], columns: Sequence[str]) -> tuple[int, str]:
@@ -40,20 +53,73 @@ def _find_header(lines: list[str], columns: Sequence[str]) -> tuple[int, str]:
     return spaced if score(spaced)[0] > score(delimited)[0] else delimited
 
 
+def _first_lines(text: str) -> list[str]:
+    """Return the first rows. A quoted cell may run over a few lines, as a wrapped name does."""
+    lines = [line[1] for line in islice(_LINE.finditer(text), HEADER_WITHIN)]
+    rows: list[str] = []
+    while lines:
+        open_ = _OPEN_CELL.search(lines[0][-1000:]) and lines[0].count('"') % 2
+        ends = (n for n in range(2, _MOST_WRAPS) if not "".join(lines[:n]).count('"') % 2)
+        count = next(ends, 1) if open_ else 1
+        rows.append("\n".join(lines[:count]))
+        del lines[:count]
+    return rows
+
+
+def _usual_delimiter(lines: Sequence[str]) -> str:
+    """Return the delimiter that cuts most lines into one number of cells, above one."""
+    filled_lines = [line for line in lines if line.strip()]
+
+    def agreement(delimiter: str) -> int:
+        widths = Counter(len(_split(line, delimiter)) for line in filled_lines)
+        return max((count for width, count in widths.items() if width > 1), default=0)
+
+    if 2 * agreement(best := max(_DELIMITERS, key=agreement)) > len(filled_lines):
+        # A single column with decimal commas has no comma in its name.
+        return (
+            best
+            if agreement(best) == len(filled_lines) or not _is_one_column(filled_lines)
+            else _NO_DELIMITER
+        )
+    spaced = agreement(" ") == len(filled_lines) and not re.match(r"\S+ \d+:\d\d\S*$", lines[0])
+    return (
+        " " if spaced and not re.search(r"\d[-/.]\d+ \d+:\d", filled_lines[-1]) else _NO_DELIMITER
+    )
+
+
+def _is_one_column(lines: Sequence[str]) -> bool:
+    return "," not in lines[0] and all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in lines[1:])
+
+
+def first_rows(text: str) -> list[list[str]]:
+    """Cut the first lines into cells, with no names to go by."""
+    lines = _first_lines(text)
+    delimiter = _usual_delimiter(lines)
+    return [_split(line, delimiter) for line in lines]
+
+
 def read_delimited(text: str, name: str, columns: Sequence[str], *, only: bool) -> Table:
     """Read text, taking as header and delimiter those that show most of the columns."""
     if not text or text.isspace():
         raise InputError(f"{name} is empty.")
-    lines = [line[1] for line in islice(_LINE.finditer(text), HEADER_WITHIN)]
+    lines = _first_lines(text)
     top, delimiter = _find_header(lines, columns)
     names = _split(lines[top], delimiter)
+    if not likeness(names, columns)[0]:
+        delimiter = _usual_delimiter(lines)
+        top = next(i for i, line in enumerate(lines) if line.strip() or i == len(lines) - 1)
+        if names := letters_for(_split(lines[top], delimiter), columns):
+            top -= 1
     if not likeness(names, columns)[0]:
         # No row has a wanted name, so show the user the first that could be a header.
         widths = [len(_split(line, delimiter)) if line else 0 for line in lines]
         top = next(i for i, width in enumerate(widths) if width >= min(2, max(widths)))
         names = _split(lines[top], delimiter)
-        if all(re.fullmatch(r"[-+\d.,:/ ]*", cell) for cell in names):
-            raise InputError(f'{name} has no header. Add a first row that names "{columns[0]}".')
+        if likely_header([_split(line, delimiter) for line in lines])[:1] == ["A"] != names[:1]:
+            raise InputError(
+                f'{name} has no header. Name its columns by letter, as "A" for the first, or add a '
+                f'first row that names "{columns[0]}".'
+            )
         raise InputError(f'{name} has no column "{columns[0]}". {suggest(columns[0], names)}')
     start = sum(len(line) + 1 for line in lines[: top + 1])
     if start >= len(text):

@@ -35,6 +35,7 @@ class Condition:
 
 def select(table: Table, where: Mapping[str, Condition]) -> None:
     """Leave out the rows that fail a condition, each counted under the first that it fails."""
+    before = table.kept.sum()
     # Bounds come last, so that they need numbers only in the rows that the rest keep.
     for column, condition in where.items():
         if condition.one_of is not None:
@@ -50,6 +51,7 @@ def select(table: Table, where: Mapping[str, Condition]) -> None:
                 keep_between(table, seconds, condition, f"{column} in seconds")
             else:
                 keep_between(table, numbers(table, column), condition, column)
+    table.filtered = bool(table.kept.sum() < before)
 
 
 def meeting(table: Table, conditions: Mapping[str, Condition], key: str) -> Mask:
@@ -73,7 +75,7 @@ def meeting(table: Table, conditions: Mapping[str, Condition], key: str) -> Mask
 
 def classes(table: Table, column: str) -> dict[str, Mask]:
     """Mark the rows, among all, that have each value. Case and spacing do not divide one."""
-    table.leave_out_blanks(column)
+    table.leave_out_blanks(column, labels=True)
     codes, distinct = pd.factorize(table.cells(column))
     spellings: dict[str, list[int]] = {}
     for code, cell in enumerate(distinct):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from simrisk.data.table import Mask, Table, column_key, counted, listing, shown
+from simrisk.data.table import Mask, Table, column_key, column_letters, counted, listing, shown
 from simrisk.data.text import fold
 
 HEADER_WITHIN = 50
@@ -14,6 +14,9 @@ _TOTAL = re.compile(
     r"((grand |sub-?)?totals?|totale|totaal|totalt|sum|summe|suma|gesamt)\b.{0,30}|.{1,30} total"
 )
 _STATISTIC = re.compile(r"(all|average|avg|mean|median|min|minimum|max|maximum|count|std ?dev):?")
+_DATUM = re.compile(
+    r"[-+]?[\d.,]*\d(e[-+]?\d+)?|\d+:\d\d[\d:. ]*|.*\d+([-/.])\w+\2\d+.*|.*\d:\d\d:\d\d.*"
+)
 _UNIT = re.compile(
     r"[(\[]\D*[)\]]|s|secs?|seconds|mins?|minutes|h|hrs?|hours|days|[dmyhs]+([-/.: ][dmyhs]+)+"
 )
@@ -54,6 +57,7 @@ def leave_out_trimmings(table: Table, columns: Sequence[str]) -> None:
         _leave_out_units(table, columns)
     _leave_out_headers(table, columns[0])
     _leave_out_totals(table)
+    table.trimmings = ~table.kept
 
 
 def _leave_out_units(table: Table, columns: Sequence[str]) -> None:
@@ -113,3 +117,38 @@ def warn_of_subtotals(table: Table) -> None:
             f'row {listing(rows)} ("{label}") may hold totals, but was read as data. '
             "If it does, leave it out with where."
         )
+
+
+def is_datum(cell: str) -> bool:
+    """Tell whether a cell is a number or has a date or time in it, as no name does."""
+    return bool(_DATUM.fullmatch(cell))
+
+
+def letters_for(first_row: Sequence[str], columns: Sequence[str]) -> list[str]:
+    """Name the columns A, B and so on, if those are asked for and the first row holds data."""
+    names = [column_letters(number) for number in range(1, len(first_row) + 1)]
+    return names if {*columns} <= {*names} and any(map(is_datum, first_row)) else []
+
+
+def likely_header(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Guess the names of a table's columns from its first rows, which may begin with a title."""
+    widths = [sum(map(bool, row)) for row in rows]
+    usual = sorted(filter(None, widths))[len([*filter(None, widths)]) // 2] if any(widths) else 0
+    first = next((row for row, width in zip(rows, widths, strict=True) if width > 0.6 * usual), [])
+    data = [cell for cell in first if is_datum(cell)]
+    # Hours or years make a row of names too, but never with one twice or with decimals.
+    rising = len(data) > 3 and all(re.fullmatch(r"[\d: -]+", cell) for cell in data)
+    if not data or (rising and len({*data}) == len(data) and _evenly_rising(data)):
+        return list(first)
+    return letters_for(first, [])
+
+
+def _evenly_rising(cells: Sequence[str]) -> bool:
+    parts = [[*map(int, re.findall(r"\d+", cell)), 0, 0] for cell in cells]
+    steps = np.diff(
+        [
+            60 * hours + minutes * (":" in cell)
+            for cell, (hours, minutes, *_) in zip(cells, parts, strict=True)
+        ]
+    )
+    return len({*(steps % 720).tolist()}) == 1 and bool(steps[0] % 720)

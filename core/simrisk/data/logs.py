@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from simrisk.data.cycles import Calendar
 from simrisk.data.dates import Stamps, day_name, read_stamps, warn_of_bare_dates
-from simrisk.data.numbers import numbers
 from simrisk.data.observed_cycles import cut
 from simrisk.data.repeats import keep_earliest
 from simrisk.data.table import Days, Floats, Integers, Mask, Table, listing
@@ -41,64 +39,10 @@ def read_log(
     placed = cut(table, calendar, moments)
     chosen = slice(None) if only is None else only[table.kept]
     times = placed.offsets[chosen] / calendar.seconds_per_unit
-    cycles = _group(times, placed.index[chosen], len(placed.starts))
+    cycles = by_cycle(times, placed.index[chosen], len(placed.starts))
     if not calendar.empty_days_are_zero:
         _warn_of_cut_ends(table, calendar, cycles, placed.starts)
     return cycles, placed.starts.astype("M8[D]")
-
-
-def read_numeric_log(
-    table: Table,
-    column: str,
-    cycle_column: str | None,
-    length: float,
-    scale: float,
-    ids: Sequence[str] = (),
-    only: Mask | None = None,
-) -> tuple[list[Floats], Days]:
-    """Read numbers that restart in each cycle. ``scale`` makes them simulator times."""
-    table.leave_out_blanks(column)
-    index, days = cycle_index(table, cycle_column)
-    times = numeric_times(table, column, length, scale)
-    if ids:
-        first = keep_earliest(table, [*ids, *filter(None, [cycle_column])], times)
-        index, times = index[first], times[first]
-    if times.max() < length / 2:
-        table.warn(
-            f"the last arrival is at {times.max():g}, though the cycle runs to {length:g}. Check "
-            "that cycle is in the simulator's time unit, and set unit if the times are not."
-        )
-    chosen = slice(None) if only is None else only[table.kept]
-    return _group(times[chosen], index[chosen], len(days)), days
-
-
-def cycle_index(table: Table, cycle_column: str | None) -> tuple[Integers, Days]:
-    """Number each kept row's cycle from 0, in order of appearance, and list their labels."""
-    if cycle_column is None:
-        return np.zeros(len(table.row_numbers), dtype=np.int64), np.array(["1"])
-    table.leave_out_blanks(cycle_column)
-    labels = table.cells(cycle_column)
-    index, distinct = pd.factorize(labels)
-    if all(label.isdecimal() and len(label) <= 4 for label in distinct):
-        serials = [int(label) for label in distinct]
-        if absent := sorted(set(range(min(serials), max(serials))) - set(serials)):
-            table.warn(
-                f'no selected rows have "{cycle_column}" {listing(absent)}. These cycles are taken '
-                "as not observed. If they had no demand, the fitted rate is too high."
-            )
-    return index.astype(np.int64), np.array(distinct, dtype=str)
-
-
-def numeric_times(table: Table, column: str, length: float, scale: float) -> Floats:
-    """Simulator times within the cycle."""
-    times = numbers(table, column) * scale
-    table.refuse(
-        column,
-        (times < 0) | (times > length * (1 + 1e-12)),
-        f"is outside the cycle, 0 to {length:g} on the simulator's clock. Times must restart from "
-        "0 in each cycle, which cycle_column names. Check cycle and unit too.",
-    )
-    return np.minimum(times, length)
 
 
 def _check_clocks(table: Table, column: str, stamps: Stamps) -> None:
@@ -118,7 +62,7 @@ def _check_clocks(table: Table, column: str, stamps: Stamps) -> None:
         )
 
 
-def _group(times: Floats, index: Integers, cycles: int) -> list[Floats]:
+def by_cycle(times: Floats, index: Integers, cycles: int) -> list[Floats]:
     ends = np.cumsum(np.bincount(index, minlength=cycles))
     order = np.argsort(index.astype(np.min_scalar_type(cycles)), kind="stable")
     return [np.sort(part) for part in np.split(times[order], ends[:-1])]

@@ -8,9 +8,12 @@ import pandas as pd
 from simrisk.data.clocks import DAY
 from simrisk.data.cycles import WEEKDAYS, Calendar, weekday
 from simrisk.data.dates import day_name
+from simrisk.data.empty_cycles import empty_by_chance
 from simrisk.data.table import Floats, Integers, Mask, Table, counted, listing
 from simrisk.data.zones import changes_within
+from simrisk.errors import Caveat
 
+_SPARSE = 2
 _CHANGE = "in which the clocks change"
 
 
@@ -106,7 +109,7 @@ def cut(
     days, seconds = calendar.locate(moments)
     rows = _Rows(table, calendar, days)
     rows.keep_days()
-    starts = _observed(rows)
+    starts = _observed(rows, arrivals=not counts)
     partial = _partial(calendar, starts, np.floor(moments / DAY).astype(np.int64))
     starts = rows.drop_cycles(
         starts, partial, "that the log covers in part", f"Log a whole {calendar.noun}."
@@ -137,7 +140,7 @@ def _excluded(calendar: Calendar, days: Integers) -> Mask:
     return np.asarray(np.searchsorted(firsts, days, "right") > np.searchsorted(lasts, days))
 
 
-def _observed(rows: _Rows) -> Integers:
+def _observed(rows: _Rows, *, arrivals: bool = False) -> Integers:
     """Return the first days of the cycles that count, given the rows on chosen days."""
     table, calendar = rows.table, rows.calendar
     seen = np.unique(calendar.cycle_start(pd.unique(rows.days)))
@@ -162,6 +165,8 @@ def _observed(rows: _Rows) -> Integers:
                 "row or after the last, counted as having no demand. If not logged, narrow dates."
             )
         return starts
+    if len(absent) and calendar.empty_days is None and arrivals and not table.released:
+        absent = _closed_among(rows, starts, absent)
     if len(absent) and calendar.empty_days is None:
         table.warn(
             f"no selected rows on {counted(len(absent), calendar.noun)} between the first and the "
@@ -170,6 +175,27 @@ def _observed(rows: _Rows) -> Integers:
             f'demand, set empty_days = "zero": the rate is {len(absent) / len(starts):.1%} lower.'
         )
     return np.setdiff1d(starts, absent)
+
+
+def _closed_among(rows: _Rows, starts: Integers, absent: Integers) -> Integers:
+    """Return the cycles with no rows that chance does not explain."""
+    table, noun, firsts = rows.table, rows.calendar.noun, rows.calendar.cycle_start(rows.days)
+    counts = np.bincount(firsts - starts[0], minlength=np.ptp(starts) + 1)[starts - starts[0]]
+    if (quiet := empty_by_chance(starts, counts)).any():
+        table.guessed = True
+        table.warn(
+            f"counted {counted(int(quiet.sum()), noun)} with no selected rows as open with no "
+            f"demand ({listing(map(day_name, starts[quiet][:6]))}), as chance explains them; "
+            'empty_days = "zero" confirms that. If they were closed, set empty_days = "skip".'
+        )
+    elif np.median(counts[counts > 0]) <= _SPARSE and len(absent) > len(starts) / 3:
+        table.warnings.append(
+            Caveat(
+                f"{table.file}: most {noun}s with a row have only one or two, so those with none "
+                'may well have been open. If so the rate is far too high: set empty_days = "zero".'
+            )
+        )
+    return np.setdiff1d(absent, starts[quiet])
 
 
 def _partial(calendar: Calendar, starts: Integers, dates: Integers) -> Mask:

@@ -14,8 +14,8 @@ def is_parquet(raw: bytes) -> bool:
     return raw.startswith(b"PAR1") and (raw.endswith(b"PAR1") or b"\0" in raw[:4096])
 
 
-def read_parquet(raw: bytes, name: str, columns: Sequence[str]) -> pd.DataFrame:
-    """Read a Parquet file, unpacking only the columns that are needed."""
+def read_parquet(raw: bytes, name: str, columns: Sequence[str] | None) -> pd.DataFrame:
+    """Read a Parquet file, unpacking only the columns that are needed. None stands for all."""
     try:
         import pyarrow
         from pyarrow import parquet
@@ -27,7 +27,7 @@ def read_parquet(raw: bytes, name: str, columns: Sequence[str]) -> pd.DataFrame:
     try:
         file = parquet.ParquetFile(pyarrow.BufferReader(raw))
         names = file.schema_arrow.names
-        used = [names[position] for position in positions(names, columns, name)]
+        used = [names[position] for position in positions(names, columns or names, name)]
         groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
         chunks = [
             chunk

@@ -8,7 +8,8 @@ import numpy as np
 
 from simrisk.data.clocks import DAY, clock_seconds
 from simrisk.data.cycles import weekday
-from simrisk.data.dates import clock_column, read_stamps, warn_of_bare_dates
+from simrisk.data.date_forms import is_unix
+from simrisk.data.dates import clock_column, is_day_zero, read_stamps, warn_of_bare_dates
 from simrisk.data.filters import Condition, keep_between
 from simrisk.data.numbers import numbers
 from simrisk.data.table import Floats, Mask, Table, counted, is_blank, listing
@@ -103,6 +104,8 @@ def _read_closed(table: Table, span: Span) -> Floats:
 
 def _holds_numbers(table: Table, column: str) -> bool:
     cells = table.cells(column)
+    if table.time_format or (table.unit is None and is_unix(cells.iloc[0])):
+        return False
     return bool(re.fullmatch(r"-?\d+([.,]\d+)?", cells.iloc[0])) and not all(
         re.fullmatch(_COMPACT_DATE, cell) for cell in cells
     )
@@ -111,7 +114,11 @@ def _holds_numbers(table: Table, column: str) -> bool:
 def _ends(table: Table, columns: Sequence[str]) -> tuple[Floats | None, Floats, Floats]:
     """Midnights, if there are dates; the seconds after them; and offsets."""
     first = table.cells(columns[0]).iloc[0]
-    if len(columns) == 1 and (first.startswith("1899-12-3") or not np.isnan(clock_seconds(first))):
+    if (
+        len(columns) == 1
+        and not table.time_format
+        and (is_day_zero(first) or not np.isnan(clock_seconds(first)))
+    ):
         return None, *clock_column(table, columns[0])
     stamps = read_stamps(table, columns)
     warn_of_bare_dates(table, stamps)

@@ -1,4 +1,4 @@
-"""Closing up a sheet's empty rows and columns, since calamine holds every cell of its span."""
+"""Preparing xlsx for calamine, which holds every cell of a sheet's span and hides errors."""
 
 import io
 import re
@@ -6,12 +6,17 @@ import zipfile
 from collections.abc import Iterator
 
 from simrisk.data.limits import check_cells, check_unpacked
+from simrisk.data.table import column_letters
 from simrisk.errors import InputError
 
 _ROOMY = 2_000_000  # cells that cost little, however few are filled
 _EMPTY_FOR_EACH = 20
 _FAR = re.compile(rb"""r=["'](?:[A-Za-z]{2,7}\d|[A-Za-z]?\d{6})""")
-_PLACE = re.compile(rb"""(?<=\sr=["'])([A-Za-z]{0,7})(\d{1,12})(?=["'])""")
+_PLACE = re.compile(
+    rb"""(?:(?<=\sr=["'])|(?<=<mergeCell ref=")|(?<=\d:)(?=[A-Z]+\d+"))"""
+    rb"""([A-Za-z]{0,7})(\d{1,12})(?=["':])"""
+)
+_ERROR = re.compile(rb"""(?<=\st=["'])e(?=["'])""")
 
 
 def closed_up(raw: bytes, name: str) -> tuple[bytes, list[int]]:
@@ -32,7 +37,7 @@ def closed_up(raw: bytes, name: str) -> tuple[bytes, list[int]]:
             sparse |= span > _room(cells)
             check_cells(name, min(span, _room(cells)))
         if not sparse:
-            return raw, []
+            return _with_errors_as_text(archive) or raw, []
         # Rows move alike in all sheets, so that one list can number them again.
         places |= {m: _places(archive, m) for m in archive.infolist() if m not in places}
         used = set().union(*(rows for _, rows, _ in places.values()))
@@ -47,6 +52,20 @@ def closed_up(raw: bytes, name: str) -> tuple[bytes, list[int]]:
                     )
                 out.writestr(member.filename, _moved(archive.read(member), columns, new_rows))
     return packed.getvalue(), numbers
+
+
+def _with_errors_as_text(archive: zipfile.ZipFile) -> bytes | None:
+    """Make cells such as #DIV/0! text, if there are any."""
+    sheets = [member for member in archive.infolist() if "sheet" in member.filename.lower()]
+    if not any(b't="e"' in b or b"t='e'" in b for each in sheets for b in _blocks(archive, each)):
+        return None
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as out:
+        for member in archive.infolist():
+            content = archive.read(member)
+            out.writestr(
+                member.filename, _ERROR.sub(b"str", content) if member in sheets else content
+            )
+    return packed.getvalue()
 
 
 def _room(cells: int) -> int:
@@ -65,10 +84,12 @@ def _places(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> tuple[set[int]
 
 
 def _moved(xml: bytes, columns: set[int], rows: dict[int, int]) -> bytes:
-    letters = {old: _letters(new) for new, old in enumerate(sorted(columns), 1)} | {0: b""}
+    letters = {old: column_letters(new).encode() for new, old in enumerate(sorted(columns), 1)} | {
+        0: b""
+    }
     return _PLACE.sub(
         lambda at: b"%s%d" % (letters[_column_number(at[1])], rows[int(at[2])]),
-        re.sub(rb"<(\w+:)?dimension [^>]*/>", b"", xml),
+        re.sub(rb"<(\w+:)?dimension [^>]*/>", b"", _ERROR.sub(b"str", xml)),
     )
 
 
@@ -82,7 +103,3 @@ def _blocks(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes
 
 def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * int(26**i) for i, letter in enumerate(letters.upper()[::-1]))
-
-
-def _letters(number: int) -> bytes:
-    return _letters((number - 1) // 26) + bytes([65 + (number - 1) % 26]) if number else b""

@@ -48,6 +48,19 @@ def is_blank(cells: Cells) -> Mask:
     return np.fromiter(map(_BLANKS.__contains__, cells.to_numpy()), dtype=bool)
 
 
+def is_unlabelled(cells: Cells) -> Mask:
+    """Mark the blanks among ids or classes. Among codes such as MZ and NB, NA is one more."""
+    blank = is_blank(cells)
+    if blank.any() and any(re.fullmatch("[A-Z]{2}", cell) for cell in cells[~blank].unique()):
+        return blank & (cells != "NA").to_numpy()
+    return blank
+
+
+def column_letters(number: int) -> str:
+    """Name a column as a spreadsheet does, counting from 1."""
+    return column_letters((number - 1) // 26) + chr(65 + (number - 1) % 26) if number else ""
+
+
 def listing(items: Iterable[object], most: int = 5) -> str:
     """List the first few items, for a message."""
     texts = [str(item) for item in items]
@@ -83,17 +96,27 @@ class Table:
     zone: ZoneInfo | None = None
     unit: str | None = None
     """Of the numbers, and of the first part of a duration such as 4:30."""
+    time_format: str | None = None
+    released: bool = False
+    """Whether to take empty cycles as version 0.1 did, for a study that began so."""
+    guessed: bool = False
+    """Whether that would make a difference."""
+    filtered: bool = False
+    """Whether ``where`` has left out any row."""
     left_out: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.kept: Mask = np.ones(len(self.frame), dtype=bool)
-        self._trimmed: dict[int, Cells] = {}
+        self.trimmings: Mask = ~self.kept
+        """The rows that only describe the data, such as totals."""
+        self._stripped: dict[int, Cells] = {}
 
     def copy(self) -> "Table":
         """Return a table with the same rows kept, which can be narrowed apart from this one."""
         other = replace(self, left_out=self.left_out.copy(), warnings=self.warnings.copy())
-        other.kept, other._trimmed = self.kept.copy(), self._trimmed
+        other.kept, other._stripped = self.kept.copy(), self._stripped
+        other.trimmings = self.trimmings
         return other
 
     def spread(self, marks: Mask) -> Mask:
@@ -128,14 +151,22 @@ class Table:
     def whole(self, column: str) -> Cells:
         """Return a column with the rows left out too: they are evidence of how it is written."""
         position = self.position(column)
-        if position not in self._trimmed:
+        if position not in self._stripped:
             texts = np.fromiter(
                 map(str.strip, self.frame[position].to_numpy()), object, len(self.frame)
             )
-            self._trimmed[position] = pd.Series(
+            self._stripped[position] = pd.Series(
                 texts, index=self.frame.index, dtype=object, copy=False
             )
-        return self._trimmed[position]
+        return self._stripped[position]
+
+    def add_column(self, name: str, cells: Iterable[str]) -> None:
+        """Add a column, given its cells in the rows still kept."""
+        column = np.full(len(self.frame), "", dtype=object)
+        column[self.kept] = list(cells)
+        self.frame = self.frame.copy(deep=False)
+        self.frame[len(self.names)] = pd.Series(column, self.frame.index, dtype=object)
+        self.names = [*self.names, name]
 
     def cells(self, column: str) -> Cells:
         """Return a column, in the rows still kept."""
@@ -153,9 +184,9 @@ class Table:
         self.left_out[reason] += int(unwanted.sum())
         self.kept[np.flatnonzero(self.kept)[unwanted]] = False
 
-    def leave_out_blanks(self, column: str) -> None:
+    def leave_out_blanks(self, column: str, *, labels: bool = False) -> None:
         """Drop the rows with nothing in this column, and warn of it."""
-        blank = is_blank(self.cells(column))
+        blank = (is_unlabelled if labels else is_blank)(self.cells(column))
         if blank.any():
             rows = self.row_numbers[blank]
             self.leave_out(blank, f"{column} is blank or NA", "Name a column that has values.")

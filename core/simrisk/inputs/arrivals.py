@@ -16,7 +16,7 @@ from simrisk.inputs.days import day_labels
 from simrisk.inputs.fitted import FittedArrivals
 from simrisk.inputs.observations import FINE, Arrivals
 from simrisk.inputs.registry import input_model
-from simrisk.numerics import Floats
+from simrisk.numerics import Floats, unmasked
 
 FEWEST = 3
 _GENERATIONS = ("inversion", "thinning")
@@ -185,7 +185,7 @@ def fit_observed(
         )
     fitted: FittedArrivals = model.fit(observed, cyclic=cyclic, **settings)
     # Version 0.1 took every time unit for seconds, minutes or hours.
-    earlier = replace(observed, seconds_per_unit=1.0)
+    earlier = replace(observed, seconds_per_unit=1.0, released=True)
     then = "poisson" if process == "auto" else process
     fitted.released = partial(fit_observed, earlier, name, cyclic=cyclic, process=then, **settings)
     last = observed.edges[np.flatnonzero(np.nansum(observed.counts, axis=0)).max(initial=0) + 1]
@@ -215,7 +215,7 @@ def _check_settings(settings: dict[str, Any], length: float) -> None:
 
 def _numbers(given: ArrayLike, what: str) -> Floats:
     try:
-        if np.asarray(given).dtype.kind in "mM":
+        if np.asarray(given := unmasked(given)).dtype.kind in "mM":
             raise TypeError("convert dates and time spans to the simulator's time unit")
         return np.array(given, dtype=float)
     except (TypeError, ValueError) as error:

@@ -21,7 +21,7 @@ from simrisk.inputs.models.distributions.counts import NegativeBinomial
 from simrisk.inputs.models.distributions.variants import Variant
 from simrisk.inputs.observations import Values
 from simrisk.inputs.registry import input_model
-from simrisk.numerics import Floats
+from simrisk.numerics import Floats, unmasked
 
 _FEWEST = 3
 _LARGEST = 1e60  # the analysis takes fourth powers
@@ -87,6 +87,7 @@ def observed_values(
     values: ArrayLike, family: str, censored: ArrayLike | None = None, *, durations: bool = False
 ) -> Values:
     """Check the arguments of `fit_distribution` that hold its data."""
+    values = unmasked(values)
     values, labels = _coded(values) if family == "categorical" else (values, [])
     sample = _checked(values)
     whole = bool((sample == sample.round()).all() and np.abs(sample).max() < 2**53)
@@ -223,7 +224,9 @@ def _checked(values: ArrayLike) -> Floats:
             f"The values must be one list of numbers, but have the shape {sample.shape}. "
             "Pass a single column."
         )
-    refuse(sample, ~np.isfinite(sample), "they are missing or infinite. Fill or remove them.")
+    refuse(
+        sample, ~np.isfinite(sample), "they are missing, masked or infinite. Fill or remove them."
+    )
     size, fix = np.abs(sample), "Correct them, or use another unit."
     refuse(sample, size > _LARGEST, f"they are too large to work with. {fix}")
     refuse(sample, (size > 0) & (size.max(initial=0) < 1 / _LARGEST), f"they are too small. {fix}")

@@ -8,12 +8,13 @@ import numpy as np
 from simrisk.errors import Caveat, InputError, suggest
 from simrisk.inputs.diagnostics.cycles import FEW_CYCLES, poisson_doubts, trend_doubts
 from simrisk.inputs.diagnostics.dispersion import coarsened, is_overdispersed
+from simrisk.inputs.diagnostics.rate_fit import rate_doubts
 from simrisk.inputs.estimators.arrivals.factors import estimate_variation
 from simrisk.inputs.models.arrivals.growth import Growth
 from simrisk.inputs.observations import Arrivals
 from simrisk.inputs.uncertainty.base import EstimationError
 from simrisk.inputs.uncertainty.cox import CoxError
-from simrisk.inputs.uncertainty.rates import RateError
+from simrisk.inputs.uncertainty.rates import RateError, StepRateError
 from simrisk.numerics import Floats
 
 PROCESSES = ("auto", "poisson", "cox", "replay")
@@ -48,6 +49,12 @@ class Cycles:
     """Doubts about the gaps within cycles, which only replay reproduces."""
 
     @cached_property
+    def misfit(self) -> tuple[str, ...]:
+        """Doubts about the rate's shape, on which replay does not rest."""
+        stepped = isinstance(self.rate, StepRateError)
+        return tuple(rate_doubts(self.observed, self.rate.model, stepped))
+
+    @cached_property
     def order(self) -> list[int]:
         """The cycles by label, so that inputs from the same days replay the same one together."""
         days = self.observed.days
@@ -71,9 +78,10 @@ class Cycles:
             return self._chosen()
         cycles, whole = self.observed.cycles, len(self.observed.whole)
         trend = tuple(trend_doubts(self.rate.tested.sum(axis=1)))
+        shape = (*self.bunching, *map(Caveat, self.misfit))
         if name == "poisson":
             doubts = tuple(poisson_doubts(self.rate.tested, cycles))
-            return Process(name, self.rate, (*doubts, *trend, *self.bunching), reason)
+            return Process(name, self.rate, (*doubts, *trend, *shape), reason)
         if whole < max(cycles, 2):
             raise InputError(
                 f'process = "{name}" needs two or more cycles, all watched throughout, and there '
@@ -84,9 +92,9 @@ class Cycles:
             few = f"Only {cycles} cycles were observed, too few to show how busy a cycle can be."
             doubts = (Caveat(f"{few} The interval is rough. Observe more."), *trend)
         if name == "replay":
-            return Process(name, self.rate, doubts, reason)
+            return Process(name, self.rate, (*doubts, *self.misfit), reason)
         error = CoxError(self.rate.by_cycle(), estimate_variation(self.observed))
-        return Process(name, error, (*doubts, *self.bunching), reason)
+        return Process(name, error, (*doubts, *shape), reason)
 
     def _chosen(self) -> Process:
         cycles, whole = self.observed.cycles, self.observed.whole

@@ -41,7 +41,7 @@ def _unit(fitted: FittedInput) -> str | None:
 
 
 def _rate(name: str, fitted: FittedArrivals) -> Plot:
-    observed = fitted.observed
+    observed = fitted.data.observed  # as read, and not as merged for the fit
     edges, means = observed.edges, np.nanmean(observed.counts, axis=0)
     if observed.times is not None and observed.windows is None:
         edges = observed.clock_grid(24, 170 if observed.total > 5000 else 48, 48)

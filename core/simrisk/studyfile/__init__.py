@@ -1,6 +1,7 @@
 """The study file: which data, which fits and which simulator."""
 
 from simrisk.studyfile.carrying_out import carry_out
+from simrisk.studyfile.drafts.draft import draft_inputs
 from simrisk.studyfile.fitting import Fits, data_path, fit_all, fit_section
 from simrisk.studyfile.keys import InputSection
 from simrisk.studyfile.loading import from_content, load
@@ -12,6 +13,7 @@ __all__ = [
     "StudyFile",
     "carry_out",
     "data_path",
+    "draft_inputs",
     "fit_all",
     "fit_section",
     "from_content",

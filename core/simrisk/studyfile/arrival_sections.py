@@ -1,6 +1,7 @@
 """From the section of a log or of counts to its fitted arrivals."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from simrisk.data import counts, logs
 from simrisk.data.clocks import DAY
 from simrisk.data.cycles import Calendar
 from simrisk.data.filters import classes
+from simrisk.data.numbered_cycles import CycleClock, empty_cycles, in_logged_order, read_numeric_log
 from simrisk.data.table import Days, Mask, Table, counted
 from simrisk.data.values import SECONDS_PER
 from simrisk.errors import InputError
@@ -43,8 +45,17 @@ def fit_arrival_section(
         clock = cycle.clock if isinstance(cycle, Calendar) else None
         warnings = (*own.warnings, *(() if fits else notes))
         source = Source(own.file, len(own.frame), dict(own.left_out), warnings, time_unit, clock)
+        if own.guessed:
+            (earlier := table.copy()).released = True
+            observed = _read(earlier, section, cycle, time_unit, model, groups[name])[1]
+            settings = _settings(section, cycle, model, observed.length)
+            fitted.released = partial(_as_released, observed, model, settings)
         fits[name] = fitted.read_from(source)
     return fits
+
+
+def _as_released(observed: Arrivals, model: str, settings: dict[str, Any]) -> FittedArrivals:
+    return fit_observed(observed, model, **settings).as_released()
 
 
 def _warn_of_late_opening(table: Table, fitted: FittedArrivals, day: Calendar) -> None:
@@ -73,26 +84,31 @@ def _read(
     only: Mask | None,
 ) -> tuple[Table, Arrivals]:
     """Read the arrivals in the rows that ``only`` marks, and return the table as that leaves it."""
-    times, label, scale = section.times, section.cycle_column, section.scale(time_unit)
+    times, label = section.times, section.cycle_column
+    unit = SECONDS_PER[time_unit] if time_unit else None
+    clock = CycleClock(cycle, section.scale(time_unit), unit, section.origin)
     days: Days | None
     if section.counts is None:
-        if isinstance(cycle, Calendar):
+        if isinstance(cycle, Calendar) and not label:
             cycles, days = logs.read_log(table, times, cycle, section.id, only)
         else:
-            cycles, days = logs.read_numeric_log(
-                table, times[0], label, cycle, scale, section.id, only
-            )
-        observed = observed_times(cycles, cycle.length if isinstance(cycle, Calendar) else cycle)
+            cycles, days = read_numeric_log(table, times[0], label, clock, section.id, only)
+        if label and (empty := empty_cycles(table, label, days, section.where, section.empty_days)):
+            known = dict(zip(days.tolist(), cycles, strict=True))
+            days = in_logged_order(table, label, [*known, *empty])
+            cycles = [known.get(day, np.empty(0)) for day in days.tolist()]
+        observed = observed_times(cycles, clock.length)
     else:
         table.kept &= True if only is None else only
         if isinstance(section.counts, list):
             read = counts.read_wide(table, section.counts, times[0] if times else None, cycle)
-        elif isinstance(cycle, Calendar):
+        elif isinstance(cycle, Calendar) and not label:
             read = counts.read_long(table, section.counts, times, cycle)
         else:
-            read = counts.read_numeric_long(table, section.counts, times[0], label, cycle, scale)
+            read = counts.read_numeric_long(table, section.counts, times[0], label, clock)
+        if section.empty_days != "zero":
+            read = counts.without_closed(table, read, cycle)
         observed, days = observed_counts(read.counts, read.edges, model), read.days
-    unit = SECONDS_PER[time_unit] if time_unit else None
     return table, replace(on_days(observed, days), seconds_per_unit=unit)
 
 

@@ -76,6 +76,7 @@ def _timing(table: Table, dating: InputSection, columns: list[str]) -> Timing:
         dating.date_order,
         table.spread(dated),
     )
+    trial.time_format = dating.time_format
     labels, moments = np.full(len(dated), _UNDATED, dtype=object), np.full(len(dated), np.nan)
     if dating.cycle_column:
         labels[dated] = cells = trial.cells(dating.cycle_column)

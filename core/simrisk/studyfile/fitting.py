@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from simrisk.data.events import Next
 from simrisk.data.files import read_table
 from simrisk.data.filters import select
 from simrisk.data.table import Table
@@ -78,7 +79,8 @@ def fit_section(
     if section.values is None:
         model = _known(section.fit or "piecewise", "arrivals", "arrivals")
         return fit_arrival_section(_read(section, source, []), section, model, time_unit)
-    family = _known(section.fit or "auto", "distribution", "values")
+    default = "categorical" if isinstance(section.values, Next) else "auto"
+    family = _known(section.fit or default, "distribution", "values")
     dating = dating_section(section, others)
     table = _read(section, source, [*dating.columns_of_time, *dating.times] if dating else [])
     return fit_value_section(table, section, family, time_unit, dating)
@@ -101,7 +103,7 @@ def _read(section: InputSection, source: Path | pd.DataFrame, more: list[str]) -
         only=True,
     )
     table.decimal, table.date_order = section.decimal, section.date_order
-    table.zone, table.unit = section.time_zone, section.unit
+    table.zone, table.unit, table.time_format = section.time_zone, section.unit, section.time_format
     select(table, section.where)
     return table
 

@@ -16,6 +16,7 @@ from pydantic import (
 
 from simrisk.data.clocks import DAY
 from simrisk.data.cycles import Calendar, EmptyDays
+from simrisk.data.events import Between, Next
 from simrisk.data.filters import Condition
 from simrisk.data.spans import Span
 from simrisk.data.table import DateOrder, Decimal
@@ -87,14 +88,18 @@ class InputSection(Section):
     decimal: Decimal | None = None
     date_order: Annotated[DateOrder | None, _KEYWORD] = None
     time_zone: Annotated[ZoneInfo | None, PlainValidator(parsers.time_zone)] = None
+    time_format: Annotated[str | None, PlainValidator(parsers.time_format)] = None
     where: dict[str, Annotated[Condition, PlainValidator(parsers.condition)]] = {}
     id: Annotated[list[str], BeforeValidator(parsers.column_list)] = []
-    values: Annotated[str | Span | None, PlainValidator(parsers.column_or_span)] = None
+    values: Annotated[
+        str | Span | Between | Next | None, PlainValidator(parsers.column_or_span)
+    ] = None
     times: Annotated[list[str], BeforeValidator(parsers.column_list)] = []
     counts: Annotated[str | list[str] | None, PlainValidator(parsers.column_names)] = None
     unit: Unit | None = None
     cycle: Annotated[str | float, PlainValidator(parsers.cycle)] = "day"
     cycle_column: str | None = None
+    origin: Annotated[float, Field(allow_inf_nan=False)] | None = None
     days: Annotated[tuple[int, ...], PlainValidator(parsers.days)] = tuple(range(7))
     hours: Annotated[tuple[float, float], PlainValidator(parsers.hours)] = (0.0, DAY)
     dates: Annotated[tuple[int, int] | None, PlainValidator(parsers.date_range)] = None
@@ -137,7 +142,7 @@ class InputSection(Section):
     @property
     def needs_time_unit(self) -> bool:
         dated = self.is_arrivals and isinstance(self.cycle, str)
-        return dated or self.unit is not None or isinstance(self.values, Span)
+        return dated or self.unit is not None or isinstance(self.values, Span | Between)
 
     def scale(self, time_unit: str | None) -> float:
         """Return the factor from the section's unit to the simulator's."""
@@ -168,7 +173,7 @@ class InputSection(Section):
     def columns(self) -> list[str]:
         """The names of all the columns that the section uses."""
         counts = [self.counts] if isinstance(self.counts, str) else self.counts or []
-        values = self.values.columns if isinstance(self.values, Span) else [self.values]
+        values = [self.values] if isinstance(self.values, str | None) else self.values.columns
         named = [*values, *counts, *self.times, self.cycle_column, *self.id, *self.where]
         named += [*self.censored, self.by]
         return list(dict.fromkeys(name for name in named if name is not None))
@@ -185,6 +190,22 @@ class InputSection(Section):
         if len(self.times) > 2:
             raise ValueError("times takes one column, or a date and a clock column.")
 
+    def _check_events(self) -> None:
+        if not isinstance(self.values, Between | Next):
+            return
+        if not self.id:
+            raise ValueError('these values need the column of cases, as in id = "case".')
+        if isinstance(self.values, Next):
+            self._forbid("method fixed points censored serial joint_with", "next")
+            if self.fit not in (None, "categorical"):
+                raise ValueError('next takes only fit = "categorical". Remove fit.')
+        elif not self.times:
+            raise ValueError(
+                'a start and an end on two rows need their column, as in times = "time".'
+            )
+        else:
+            self._forbid("censored", "two rows, which take unended")
+
     def _need_dates(self, keys: Iterable[str]) -> None:
         for key in sorted(self.model_fields_set.intersection(keys)):
             raise ValueError(f"{key} needs each row's date. Name its column with times.")
@@ -198,9 +219,10 @@ class InputSection(Section):
         if "data" not in self.model_fields_set:
             raise ValueError("data is required. Name the file, or give an opinion in its place.")
         if self.values is not None:
-            self._forbid("counts cycle cycle_column empty_days breaks merge", "values")
+            self._forbid("counts cycle cycle_column origin empty_days breaks merge", "values")
             self._forbid("cyclic knots periods generation process", "values")
             self._check_times_of_values()
+            self._check_events()
             return self
         if not self.times and not isinstance(self.counts, list):
             raise ValueError(
@@ -214,19 +236,24 @@ class InputSection(Section):
         else:
             self._forbid("breaks", "counts, whose intervals are given")
             self._forbid("id", "counts")
-        if isinstance(self.cycle, str):
-            self._forbid("cycle_column unit", f'cycle = "{self.cycle}", which reads dates')
+        if self.cycle == "day" and self.cycle_column:
+            keys = "unit origin days dates exclude_dates time_zone time_format"
+            self._forbid(keys, "cycle_column and times of day")
+        elif isinstance(self.cycle, str):
+            self._forbid("cycle_column unit origin", f'cycle = "{self.cycle}", which reads dates')
         else:
-            keys = "days hours dates exclude_dates empty_days time_zone"
+            keys = "days hours dates exclude_dates time_zone time_format"
             self._forbid(keys, f"cycle = {shown(self.cycle)}")
         if isinstance(self.counts, list):
             self._forbid("cycle_column unit", "a list of counts")
             if not isinstance(self.cycle, str):
                 self._forbid("times", "a list of counts over a cycle that is a length")
             if not self.times:
-                self._need_dates(["dates", "exclude_dates", "empty_days", "time_zone"])
+                self._need_dates(["dates", "exclude_dates", "time_zone"])
                 self._need_dates(["days"] if self.cycle == "day" else [])
-        dated = isinstance(self.cycle, str) and not isinstance(self.counts, list)
+        dated = isinstance(self.cycle, str) and not (
+            isinstance(self.counts, list) or self.cycle_column
+        )
         if len(self.times) > (2 if dated else 1):
             allowed = "one column, or a date and a clock column" if dated else "one column here"
             raise ValueError(f"times takes {allowed}, not {shown(self.times)}.")

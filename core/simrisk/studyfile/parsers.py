@@ -11,8 +11,10 @@ from zoneinfo import ZoneInfo, available_timezones
 from simrisk.data.clocks import DAY, clock_seconds
 from simrisk.data.cycles import WEEKDAYS
 from simrisk.data.dates import day_number
+from simrisk.data.events import Between, Next
 from simrisk.data.filters import Condition, Value
 from simrisk.data.spans import Span
+from simrisk.data.table import column_letters
 from simrisk.data.text import fold
 from simrisk.data.values import SECONDS_PER
 from simrisk.errors import suggest
@@ -35,13 +37,18 @@ def unit(name: str) -> str:
     return fold(name)
 
 
+def _lettered(given: Any) -> Any:
+    """Turn a column's position into its letter, for a table with no header."""
+    return column_letters(given) if type(given) is int and 0 < given <= 16_384 else given
+
+
 def column_names(given: Any) -> str | list[str]:
-    names = given if isinstance(given, list) else [given]
+    names = [_lettered(name) for name in (given if isinstance(given, list) else [given])]
     if not names or not all(isinstance(name, str) and name.strip() for name in names):
         raise ValueError(f"{shown(given)} is not a column name in quotes, or a list of them.")
     if len(set(names)) < len(names):
         raise ValueError(f'"{max(names, key=names.count)}" is listed twice. Remove one.')
-    return names if isinstance(given, list) else str(given)
+    return names if isinstance(given, list) else str(names[0])
 
 
 def cycle(given: Any) -> str | float:
@@ -109,21 +116,51 @@ def keyword(given: Any) -> Any:
     return fold(given) if isinstance(given, str) else given
 
 
-def column_or_span(given: Any) -> str | Span:
-    if isinstance(given, str):
+def column_or_span(given: Any) -> str | Span | Between | Next:
+    if isinstance(given := _lettered(given), str):
         return given
+    if isinstance(given, dict) and given.keys() == {"next"} and isinstance(given["next"], str):
+        return Next(given["next"])
     if not isinstance(given, dict) or not {"start", "end"} <= given.keys():
         raise ValueError(
             f'{shown(given)} is not a column name in quotes, or {{ start = "...", end = "..." }}.'
         )
-    known = ("start", "end", "above", "below")
+    rows = isinstance(given["start"], dict) and isinstance(given["end"], dict)
+    known = ("start", "end", "above", "below", *(("end_times", "unended") if rows else ()))
     for key in given.keys() - known:
         raise ValueError(f'unknown key "{key}". {suggest(key, known)}')
+    limits = {key: given[key] for key in given.keys() & {"above", "below"}}
+    bounds = condition(limits) if limits else Condition()
+    if rows:
+        return _between(given, bounds)
     start, end = column_list(given["start"]), column_list(given["end"])
+    if start == end:
+        raise ValueError(
+            "start and end are the same column. If they are on two rows, say which: values = "
+            '{ start = { lifecycle = "start" }, end = { lifecycle = "complete" } }, with '
+            f"times = {shown(given['start'])} and the case's id."
+        )
     if max(len(start), len(end)) > 2:
         raise ValueError("start and end each take one column, or a date and a clock column.")
-    bounds = {key: given[key] for key in given.keys() - {"start", "end"}}
-    return Span(start, end, condition(bounds) if bounds else Condition())
+    return Span(start, end, bounds)
+
+
+def _between(given: dict[str, Any], bounds: Condition) -> Between:
+    start, end = ({k: condition(v) for k, v in given[key].items()} for key in ("start", "end"))
+    times = column_list(given["end_times"]) if "end_times" in given else []
+    if len(times) > 2:
+        raise ValueError("end_times takes one column, or a date and a clock column.")
+    if (unended := keyword(given.get("unended"))) not in (None, "censored", "skip"):
+        raise ValueError(f'unended = {shown(unended)} is not "censored" or "skip".')
+    return Between(start, end, times, unended, bounds)
+
+
+def time_format(given: Any) -> str:
+    if not (isinstance(given, str) and ("%" in given or fold(given) in ("unix", "unix-ms"))):
+        raise ValueError(
+            f'{shown(given)} is not "unix", "unix-ms" or a pattern like "%d/%m/%Y %H:%M".'
+        )
+    return given if "%" in given else fold(given)
 
 
 def _day(given: Any) -> int:

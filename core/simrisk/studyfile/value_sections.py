@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simrisk.data import events
 from simrisk.data.dates import read_stamps
-from simrisk.data.filters import classes, meeting
+from simrisk.data.filters import Condition, classes, meeting
 from simrisk.data.numbers import numbers_or_nan
 from simrisk.data.observed_cycles import keep_chosen
 from simrisk.data.repeats import one_value_each
@@ -19,9 +20,10 @@ from simrisk.data.values import SECONDS_PER, read_values, unit_in_name, warn_of_
 from simrisk.data.zones import on_the_wall
 from simrisk.errors import Caveat, InputError
 from simrisk.inputs.distributions import fit_values, observed_values
+from simrisk.inputs.fits.discrete import fit_categorical
 from simrisk.inputs.fitted import FittedDistribution
 from simrisk.inputs.models.distributions.base import BadValue
-from simrisk.inputs.observations import Source
+from simrisk.inputs.observations import Source, Values
 from simrisk.studyfile.dating import Timing, timing_of_rows
 from simrisk.studyfile.keys import InputSection
 from simrisk.studyfile.parsers import shown
@@ -49,6 +51,8 @@ def fit_value_section(
     dating: InputSection | None,
 ) -> dict[str, FittedDistribution]:
     """Fit the values of each class, or all of them under the name ""."""
+    routes = isinstance(section.values, events.Next)
+    section = _across_rows(table, section)
     if section.chooses_times:
         _choose_times(table, section)
     groups = classes(table, section.by) if section.by else {"": table.kept.copy()}
@@ -58,12 +62,19 @@ def fit_value_section(
     source = Source(table.file, len(table.frame), dict(table.left_out), tuple(table.warnings), unit)
 
     def fit(chosen: Mask) -> FittedDistribution:
-        return _fit(table, section, family, column, timing, chosen, unit).read_from(source)
+        if routes:
+            fitted = _fit_route(column.values[chosen])
+        else:
+            fitted = _fit(table, section, family, column, timing, chosen, unit)
+        dated = fitted if timing.days is None else fitted.on_days(timing.days[chosen])
+        return dated.read_from(source)
 
     fits = {}
     for name, rows in groups.items():
         seen = int((rows[table.kept] & ~column.censored).sum())
-        if section.by and seen < _FEWEST_IN_A_CLASS:
+        if section.by and not seen and routes:
+            continue
+        if section.by and seen < _FEWEST_IN_A_CLASS and not routes:
             fits[name] = fit(np.ones(len(column.values), dtype=bool))
             few = f"It has only {counted(seen, 'value')} seen in full, too few to fit"
             fits[name].doubts += (Caveat(f"{few}, so it has the fit to all classes together."),)
@@ -75,6 +86,29 @@ def fit_value_section(
                 raise
             raise InputError(f'{section.by} = "{name}": {error}') from error
     return fits
+
+
+def _across_rows(table: Table, section: InputSection) -> InputSection:
+    """Work out values that take several rows of a case, and return the section that reads them."""
+    wanted, ids = section.values, section.id
+    changes: dict[str, object] = {"id": [], "unit": None}
+    if isinstance(wanted, events.Next):
+        events.add_next(table, wanted, section.times, ids)
+        return section.model_copy(update=changes | {"values": events.NEXT})
+    if not isinstance(wanted, events.Between):
+        return section
+    # A start goes with an end of its own class, unless the two are told apart by their classes.
+    paired_by = [section.by] if section.by and section.by not in wanted.columns else []
+    events.add_durations(table, wanted, section.times, [*ids, *paired_by])
+    if "yes" in {*table.cells(events.STILL_OPEN)}:
+        changes["censored"] = {events.STILL_OPEN: Condition(one_of=["yes"])}
+    return section.model_copy(update=changes | {"values": events.DURATION})
+
+
+def _fit_route(names: Any) -> FittedDistribution:
+    """Fit the shares of what comes next, however few: another step's would be other routes."""
+    labels, codes = np.unique(names.astype(str), return_inverse=True)
+    return fit_categorical(Values(codes.astype(float), labels=labels.tolist(), counts=True))
 
 
 def _choose_times(table: Table, section: InputSection) -> None:
@@ -138,7 +172,7 @@ def _fit(
     durations = bool(column.unit or unit_in_name(column.name))
     try:
         observed = observed_values(values, family, column.censored[chosen], durations=durations)
-        fitted = fit_values(
+        return fit_values(
             replace(observed, rows=table.row_numbers[chosen], order=timing.order(chosen)),
             family,
             method=section.method,
@@ -150,7 +184,7 @@ def _fit(
         index = int(np.flatnonzero(chosen)[error.index])
         fix = _filter_against(column.name, column.values, column.values[index], family)
         verb = "is a value"
-        if isinstance(section.values, Span):
+        if isinstance(section.values, Span) or column.name == events.DURATION:
             fix, verb = "add above = 0, or below, beside start and end.", "ends a duration"
         bounds = f" with fixed = {shown(section.fixed)}" if section.fixed else ""
         raise table.cell_error(
@@ -159,15 +193,14 @@ def _fit(
             f'{verb} that fit = "{family}" cannot take{bounds}. Choose another fit, or, if '
             f"such rows are not real observations, leave them out: {fix}",
         ) from error
-    return fitted if timing.days is None else fitted.on_days(timing.days[chosen])
 
 
 def _names(table: Table, section: InputSection) -> list[str]:
     """Read a column of categories, unless all are numbers. Case and spacing do not divide one."""
     if not isinstance(column := section.values, str):
         return []
-    table.leave_out_blanks(column)
-    if not np.isnan(numbers_or_nan(table, column)).any():
+    table.leave_out_blanks(column, labels=True)
+    if column != events.NEXT and not np.isnan(numbers_or_nan(table, column)).any():
         return []
     if section.id:
         codes = pd.factorize(table.cells(column).map(fold))[0]

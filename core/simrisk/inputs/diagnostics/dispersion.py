@@ -46,3 +46,27 @@ def shape_dispersion(counts: Floats) -> float:
         return 1.0
     expected = np.outer(busy.sum(axis=1), busy.sum(axis=0)) / busy.sum()
     return max(float(((busy - expected) ** 2 / expected).sum()) / freedom, 1.0)
+
+
+def neighbour_dispersion(counts: Floats) -> float:
+    """Measure the same between neighbouring columns alone, which share their day's level."""
+    left, both = counts[:, :-1], counts[:, :-1] + counts[:, 1:]
+    shares = left.sum(axis=0) / both.sum(axis=0).clip(1)
+    variances = both * shares * (1 - shares)
+    freedom = ((variances > 0).sum(axis=0) - 1).clip(0).sum()
+    statistic = ((left - both * shares) ** 2 / np.where(variances > 0, variances, np.inf)).sum()
+    return max(float(statistic / freedom), 1.0) if freedom else 1.0
+
+
+def departures(counts: Floats, expected: Floats) -> Floats:
+    """Return each column's signed deviance from a fit, in standard errors.
+
+    ``expected`` is for one cycle. A cycle that is busy throughout tells nothing against the fit,
+    so the noise is that of each count about its own cycle's level, and at least Poisson's.
+    """
+    cycles, seen = len(counts), counts.sum(axis=0)
+    wanted = (cycles * expected).clip(1e-9)
+    deviances = 2 * (special.xlogy(seen, seen / wanted) - seen + wanted)
+    own = np.outer(counts.sum(axis=1), seen / max(seen.sum(), 1))
+    noise = ((counts - own) ** 2).sum(axis=0) / seen.clip(1) * cycles / max(cycles - 1, 1)
+    return np.asarray(np.sign(seen - wanted) * np.sqrt(deviances.clip(0) / noise.clip(1)), float)

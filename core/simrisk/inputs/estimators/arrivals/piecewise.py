@@ -5,7 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from simrisk.inputs.diagnostics.dispersion import coarsened, shape_dispersion
+from simrisk.inputs.diagnostics.dispersion import (
+    coarsened,
+    departures,
+    neighbour_dispersion,
+    shape_dispersion,
+)
 from simrisk.inputs.models.arrivals.rates import StepRate
 from simrisk.inputs.observations import Arrivals
 from simrisk.numerics import Floats
@@ -16,6 +21,8 @@ _PENALTY = 10.0
 # The same, over a parabola, for the break to count as a jump and not a gradual change.
 _SHARP = 2.0
 _PIECES = 3
+_LEVEL = 1e-3
+_NEAR, _MISSED = 0.08, 2.0  # a share of an hour's mean, and its standard errors
 # Candidate breaks. Where the time unit is unknown, their number must not depend on the cycle's
 # length. This many fall on every hour of a day, or of a shift of 4, 6, 8, 9, 12 or 16 hours.
 _BINS = 288
@@ -34,6 +41,8 @@ def steps(observed: Arrivals, breaks: Floats | None = None) -> Arrivals:
         counts = Arrivals.of_times(observed.times, edges).counts
     if breaks is None:
         kept = change_points(counts, edges)
+        if not observed.released and _differ_in_shape(counts):
+            kept = _local_change_points(counts, edges, _hours(observed, edges))
         counts, edges = np.add.reduceat(counts, kept[:-1], axis=1), edges[kept]
     return replace(observed, counts=counts, edges=edges)
 
@@ -50,6 +59,44 @@ def change_points(counts: Floats, edges: Floats) -> list[int]:
     """
     evidence = counts.sum(axis=0) / shape_dispersion(coarsened(counts))
     return _follow_slopes(_jumps(evidence, edges), evidence, edges)
+
+
+def _differ_in_shape(counts: Floats) -> bool:
+    coarse = coarsened(counts)
+    freedom = (coarse.any(axis=1).sum() - 1) * (coarse.any(axis=0).sum() - 1)
+    return bool(
+        freedom > 0 and special.chdtrc(freedom, freedom * shape_dispersion(coarse)) < _LEVEL
+    )
+
+
+def _hours(observed: Arrivals, edges: Floats) -> list[int]:
+    """Return the edges that are an hour apart or, if that is unknown or too few, about 24."""
+    bins, hours = len(edges) - 1, observed.length * (observed.seconds_per_unit or 0) / 3600
+    step = bins / max(hours, 24 * (hours < 6))
+    if observed.times is None and not hours:
+        step = 1
+    return [*range(0, bins, max(round(step), 1)), bins]
+
+
+def _local_change_points(counts: Floats, edges: Floats, hours: list[int]) -> list[int]:
+    """Find the breaks for cycles that differ in shape, as weeks do whose days differ in level.
+
+    A peak is judged against the hours beside it, on the same day. Any hour that the fit then
+    misses by more than its noise gets a rate of its own.
+    """
+    hourly, totals = np.add.reduceat(counts, hours[:-1], axis=1), counts.sum(axis=0)
+    evidence = totals / neighbour_dispersion(hourly)
+    kept, arrived = (
+        _follow_slopes(_jumps(evidence, edges), evidence, edges),
+        np.append(0, totals.cumsum()),
+    )
+    while True:
+        fitted = np.diff(np.interp(edges[hours], edges[kept], arrived[kept])) / len(counts)
+        far = abs(fitted - hourly.mean(axis=0)) > _NEAR * hourly.mean(axis=0)
+        misses = abs(departures(hourly, fitted)) * far
+        if misses[worst := int(misses.argmax())] < _MISSED:
+            return kept
+        kept = sorted({*kept, hours[worst], hours[worst + 1]})
 
 
 def _jumps(counts: Floats, edges: Floats) -> list[int]:

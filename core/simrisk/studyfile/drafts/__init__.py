@@ -1,0 +1,1 @@
+"""Drafting the input sections for a data file, from what its columns hold."""
