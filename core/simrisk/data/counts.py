@@ -195,23 +195,27 @@ def _pivot(
         by_day[np.isnan(by_day).all(axis=1)] = 0
         counts[:, unused] = np.nan
 
+    if table.empty_intervals == "zero":
+        counts = np.nan_to_num(counts)
+
     never = np.isnan(counts).all(axis=0)
     gappy = np.isnan(counts[:, ~never]).any(axis=1)
     if gappy.any():
         # Were zeros simply not written, keeping only full cycles would keep only the busy ones.
         has_zeros = table.whole(column).str.fullmatch(r"0([.,]0+)?").any()
-        if gappy[1:-1].any() and 0 < np.nanmin(counts) <= 2 and not has_zeros:
+        unsure = not (has_zeros or table.empty_intervals)
+        if unsure and gappy[1:-1].any() and 0 < np.nanmin(counts) <= 2:
             raise InputError(
                 f"{table.file}: {counted(int(gappy.sum()), noun)} lack some intervals, the first "
-                f"at row {table.row_numbers[gappy[index]][0]}, and no count is 0. Add the missing "
-                f"rows with 0 if nothing arrived, or remove those {noun}s if nothing was counted."
-                + change
+                f"at row {table.row_numbers[gappy[index]][0]}, and no count is 0. If nothing "
+                'arrived in those, set empty_intervals = "zero". If nothing was counted, "skip" '
+                f"leaves out their {noun}s.{change}"
             )
         rows, chosen = table.row_numbers[gappy[index]], table.filtered
         table.leave_out(gappy[index], f"in a {noun} that lacks some intervals", "Fill the gaps.")
         table.warn(
             f"left out {counted(int(gappy.sum()), noun)} with no count for some intervals "
-            f"(from row {rows[0]}). If nothing arrived in those, give them a count of 0."
+            f'(from row {rows[0]}). If nothing arrived in those, set empty_intervals = "zero".'
             + " If where removed them, change where to keep them."
             * chosen
         )

@@ -94,6 +94,8 @@ def _is_one_column(lines: Sequence[str]) -> bool:
 def first_rows(text: str) -> list[list[str]]:
     """Cut the first lines into cells, with no names to go by."""
     lines = _first_lines(text)
+    if not any(line.strip() for line in lines):
+        return []
     delimiter = _usual_delimiter(lines)
     return [_split(line, delimiter) for line in lines]
 

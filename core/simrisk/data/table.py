@@ -93,6 +93,8 @@ class Table:
     """None unless the table was text."""
     decimal: Decimal | None = None
     date_order: DateOrder | None = None
+    empty_intervals: Literal["zero", "skip"] | None = None
+    """What it means that an interval of a counted cycle has no row."""
     zone: ZoneInfo | None = None
     unit: str | None = None
     """Of the numbers, and of the first part of a duration such as 4:30."""

@@ -35,7 +35,7 @@ def describe_input(fitted: FittedInput) -> str:
         )
     if fitted.labels:
         codes = ", ".join(f"{code} is {label}" for code, label in enumerate(fitted.labels))
-        return f"{count} values, {fitted.fit} fit, in which {codes}"
+        return f"{count} value{'s' * (count != '1')}, {fitted.fit} fit, in which {codes}"
     if isinstance(fitted.model, Given):
         return (
             f"SciPy's {fitted.fit} distribution, mean {fitted.mean():.4g}, held fixed with no error"

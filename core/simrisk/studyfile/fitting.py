@@ -104,6 +104,7 @@ def _read(section: InputSection, source: Path | pd.DataFrame, more: list[str]) -
     )
     table.decimal, table.date_order = section.decimal, section.date_order
     table.zone, table.unit, table.time_format = section.time_zone, section.unit, section.time_format
+    table.empty_intervals = section.empty_intervals
     select(table, section.where)
     return table
 

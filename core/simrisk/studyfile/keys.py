@@ -105,6 +105,7 @@ class InputSection(Section):
     dates: Annotated[tuple[int, int] | None, PlainValidator(parsers.date_range)] = None
     exclude_dates: Annotated[tuple[tuple[int, int], ...], PlainValidator(parsers.date_ranges)] = ()
     empty_days: Annotated[EmptyDays | None, _KEYWORD] = None
+    empty_intervals: Annotated[EmptyDays | None, _KEYWORD] = None
     fit: Annotated[str | None, _KEYWORD] = None
     process: Annotated[str, _KEYWORD] = "auto"
     by: str | None = None
@@ -220,7 +221,7 @@ class InputSection(Section):
             raise ValueError("data is required. Name the file, or give an opinion in its place.")
         if self.values is not None:
             self._forbid("counts cycle cycle_column origin empty_days breaks merge", "values")
-            self._forbid("cyclic knots periods generation process", "values")
+            self._forbid("cyclic knots periods generation process empty_intervals", "values")
             self._check_times_of_values()
             self._check_events()
             return self

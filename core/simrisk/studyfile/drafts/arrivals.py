@@ -56,7 +56,8 @@ def arrivals_in_rows(
         return _in_sessions(draft, columns)
     known = times[~np.isnan(times)]
     others = [column for column in columns if column not in moment.columns]
-    if case is None and _is_a_grid(known):
+    counted = any(column.is_whole and column.has(*_COUNT_WORDS) for column in others)
+    if case is None and _is_a_grid(known, sparse=counted):
         return _counts_in_rows(draft, others, times)
     if moment.last.kind == "dates":
         return None
@@ -103,12 +104,12 @@ def case_column(columns: Sequence[Column]) -> tuple[Column, Column] | None:
     )
 
 
-def _is_a_grid(times: Floats) -> bool:
-    """Tell whether the times are the starts of intervals, most of which have a row."""
-    distinct = np.unique(times)
-    if len(distinct) < 8 or (step := float(np.median(np.diff(distinct)))) < 300 or DAY % step:
+def _is_a_grid(times: Floats, *, sparse: bool) -> bool:
+    """Tell whether the times start intervals, most of which have a row unless ``sparse``."""
+    steps = np.diff(np.unique(times))
+    if len(steps) < 7 or (step := float(steps.min())) < 300 or DAY % step or (steps % step).any():
         return False
-    return bool((np.diff(distinct) == step).mean() > 0.7 and not (np.diff(distinct) % step).any())
+    return bool((steps == step).mean() > 0.7 or (sparse and len(steps) == len(times) - 1))
 
 
 def _counts_in_rows(draft: Draft, others: Sequence[Column], times: Floats) -> Draft | None:
@@ -132,6 +133,10 @@ def _counts_in_rows(draft: Draft, others: Sequence[Column], times: Floats) -> Dr
     if (window := (known % DAY).max() + width - (start := (known % DAY).min())) < DAY:
         draft.keys["hours"] = [_clock(start), _clock(start + window)]
     _closed_days(draft, known)
+    in_a_day = np.unique(known // DAY, return_counts=True)[1]
+    if 0 < chosen.known.min() <= 2 and len({*in_a_day[1:-1]}) > 1 and "where" not in draft.keys:
+        draft.keys["empty_intervals"] = "zero"
+        draft.ask('No count is 0, and some intervals have no row. Were they 0? If not, use "skip".')
     return draft
 
 

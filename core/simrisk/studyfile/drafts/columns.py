@@ -19,7 +19,7 @@ from simrisk.data.table import DateOrder, Floats, Table, column_key, is_blank, l
 from simrisk.errors import InputError
 
 Kind = Literal["moments", "dates", "clocks", "spans", "numbers", "text", "empty"]
-_FEW_CLASSES, _MORE = 30, " ..."
+_FEW_CLASSES = 30
 _OF_TIME = {"date", "datum", "fecha", "day", "time", "timestamp", "datetime", "ts", "epoch", "at"}
 DURATION_WORDS = {
     *("duration", "tripduration", "stay", "los", "wait", "waiting", "service", "talk", "handle"),
@@ -83,7 +83,8 @@ class Column:
             text = f"{noun}, {known.min():g} to {known.max():g}"
         elif self.kind == "text":
             common = listing(self.cells[~is_blank(self.cells)].value_counts().index, 4)
-            text = f"text, {self.distinct:,} different ({textwrap.shorten(common, 60, placeholder=_MORE)})"
+            common = textwrap.shorten(common, 60, placeholder=" ...")
+            text = f"text, {self.distinct:,} different ({common})"
         else:
             text = {"clocks": "times of day", "spans": "durations", "empty": "nothing"}[self.kind]
         return text + (f"; {blank:,} blank" if blank and self.kind != "empty" else "")

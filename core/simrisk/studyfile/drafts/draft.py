@@ -47,6 +47,8 @@ def _drafts(columns: Sequence[Column]) -> Iterator[Draft]:
         yield wide
         return
     log = arrivals.case_column(columns) if moments else None
+    if log:  # a time that all of a case's rows share is not that of an event
+        moments = [each for each in moments if each.varies_within(log[0])] or moments
     used = {column.name for moment in moments for column in moment.columns}
     if moments and (found := arrivals.arrivals_in_rows(columns, moments[0], log and log[0])):
         if others := [m.last.name for m in moments[1:]]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from simrisk.data.clocks import DAY
 from simrisk.numerics import Floats
@@ -53,6 +54,9 @@ class Moment:
     @property
     def is_dated(self) -> bool:
         return self.columns[0].kind != "clocks"
+
+    def varies_within(self, groups: Column) -> bool:
+        return bool(pd.Series(self.values).groupby(groups.cells.to_numpy()).nunique().max() > 1)
 
 
 def moments_of(columns: Sequence[Column]) -> list[Moment]:
@@ -107,6 +111,8 @@ def pairs_of(moments: Sequence[Moment]) -> Iterator[tuple[Moment, Moment, Floats
     """Yield each start with its end, and the seconds between them."""
     ends = [each for each in moments if {*words(each.last.name)} & _ENDS]
     starts = [each for each in moments if {*words(each.last.name)} & _STARTS and each not in ends]
+    if not ends and len(starts) == len(moments) - 1 == 1:  # as in XES: a start, and "the" time
+        ends = [each for each in moments if each not in starts and not each.stem]
     for end in ends:
         own = [start for start in starts if start.stem == end.stem]
         earlier = [

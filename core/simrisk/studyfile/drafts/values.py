@@ -16,6 +16,8 @@ from simrisk.studyfile.drafts.times import Moment, pairs_of
 _MANY_ZEROS = 0.02
 _MOST_PLAIN = 8  # columns of numbers to draft, if none is named as a duration
 _MOST_ACTIVITIES = 50
+_FEW_COLUMNS = 5  # in a table so small, any flag is likely to be about the durations
+_STATUS = ("status", "cens", "censor", "censoring", "censored", "outcome")
 _ENDED = ("failed", "failure", "event", "observed", "dead", "death", "died", "complete")
 
 
@@ -131,16 +133,17 @@ def _units(column: Column, seconds: Floats) -> Iterator[str]:
 
 def _flagged(draft: Draft, columns: Sequence[Column]) -> None:
     """Take a column of two values as saying which durations were cut short, or ask if it does."""
-    for flag in (column for column in columns if column.distinct == 2):
+    flags = [column for column in columns if column.distinct == 2]
+    for flag in flags:
         no, yes = sorted(flag.cells[flag.cells != ""].unique(), key=str.casefold)[-2:]
         binary = (no.casefold(), yes.casefold()) in (("0", "1"), ("false", "true"), ("no", "yes"))
         if binary and flag.has("censored", *_ENDED):
             cut = yes if flag.has("censored") else no
             draft.keys["censored"] = {flag.name: cut}
             draft.ask(f'Rows whose "{flag.name}" is {cut} are taken as not yet ended. Are they?')
-        elif flag.has("status", "cens", "censor", "censoring", "censored", "outcome", *_ENDED):
+        elif flag.has(*_STATUS, *_ENDED) or (binary and len(columns) <= _FEW_COLUMNS):
             draft.ask(
-                "Had some not ended yet? Their values are then lower bounds.",
+                f'Does "{flag.name}" mark some as not ended yet? Those are lower bounds.',
                 censored={flag.name: no},
             )
 
