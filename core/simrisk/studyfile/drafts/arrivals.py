@@ -60,7 +60,7 @@ def arrivals_in_rows(
     if case is None and _is_a_grid(known, sparse=counted):
         return _counts_in_rows(draft, others, times)
     if moment.last.kind == "dates":
-        return None
+        return draft if case else None
     if one := case or _shared_by_rows(others, times):
         draft.keys["id"] = one.name
         known = np.asarray(pd.Series(times).groupby(one.cells.to_numpy()).min().dropna(), float)
@@ -86,7 +86,7 @@ def case_column(columns: Sequence[Column]) -> tuple[Column, Column] | None:
         for c in steps
         if c.name == "concept:name" or c.has("activity", "task", "step", "operation", "event")
     ]
-    cases = [c for c in columns if c not in steps and 1 < c.distinct < len(c.cells)]
+    cases = [c for c in columns if c not in steps and 1 < c.distinct < len(c.cells) / 1.2]
     cases = [
         c
         for c in cases

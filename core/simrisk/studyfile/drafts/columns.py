@@ -138,7 +138,8 @@ def _of_time(
     table: Table, name: str, first: str, named: set[str]
 ) -> tuple[Kind, Floats, dict[str, str], str] | None:
     with suppress(InputError):
-        if not named & (DURATION_WORDS - {"time"}):
+        a_date = "time" not in named and named & {"date", "datum", "fecha"}
+        if not (a_date or named & (DURATION_WORDS - {"time"})):
             return "clocks", clock_column(table, name)[0], {}, ""
     with suppress(InputError):
         if first.count(":") == 2 and (seconds := as_seconds(table, name)) is not None:
