@@ -92,8 +92,9 @@ def test_an_id_may_be_na(fit):
 
 
 def test_a_merged_cell_counts_for_each_of_its_rows(tmp_path):
-    rows = [["ward", "stay"], *(["north", 1.5 + n] for n in range(6)), ["south", 50], ["south", 70]]
-    path = workbook(tmp_path / "a.xlsx", rows, ["A2:A7", "A8:A9"])
+    rows = [["ward", "stay"], *(["north", 1.5 + n] for n in range(6))]
+    rows += [["south", stay] for stay in (50, 60, 70)]
+    path = workbook(tmp_path / "a.xlsx", rows, ["A2:A7", "A8:A10"])
     where = {"ward": {"not": "north"}}
     fitted = simrisk.fit_table(path, values="stay", where=where, fit="exponential")
     assert fitted.mean() == pytest.approx(60)
@@ -106,7 +107,8 @@ def test_an_error_cell_is_no_blank(tmp_path):
 
 
 def test_a_workbooks_end_past_midnight(tmp_path):
-    rows = [["in", "out"], [time(21), time(22)], [time(23), datetime(1900, 1, 1, 2)]]
+    rows = [["in", "out"], [time(8), time(10)], [time(21), time(22)]]
+    rows.append([time(23), datetime(1900, 1, 1, 2)])
     path, span = workbook(tmp_path / "a.xlsx", rows), {"start": "in", "end": "out"}
     fitted = simrisk.fit_table(path, time_unit="hours", values=span, fit="exponential")
     assert fitted.mean() == pytest.approx(2)

@@ -13,6 +13,7 @@ _BUSY = 10  # arrivals in a quiet cycle, from which one with none was closed
 def empty_by_chance(starts: Integers, counts: Integers) -> Mask:
     """Mark the cycles with no rows that the others' rate explains; none if there are too many.
 
+    None is marked unless that rate leads one to expect at least one.
     Weekdays that never have a row, and gaps too long for that rate, are set aside first.
     """
     is_open = np.ones(len(starts), dtype=bool)
@@ -33,7 +34,7 @@ def empty_by_chance(starts: Integers, counts: Integers) -> Mask:
     one, two = (1 - 1 / cycles) ** total, (1 - 2 / cycles) ** total
     mean = cycles * one
     variance = max(mean + cycles * (cycles - 1) * two - mean**2, 1e-12)
-    chance = special.ndtr((mean + 0.5 - empty.sum()) / variance**0.5) if mean > _CHANCE else 0
+    chance = special.ndtr((mean + 0.5 - empty.sum()) / variance**0.5) if mean >= 1 else 0
     return np.asarray(empty & (chance >= _CHANCE))
 
 

@@ -93,7 +93,7 @@ class Table:
     """None unless the table was text."""
     decimal: Decimal | None = None
     date_order: DateOrder | None = None
-    empty_intervals: Literal["zero", "skip"] | None = None
+    empty_intervals: Literal["skip", "zero"] | None = None
     """What it means that an interval of a counted cycle has no row."""
     zone: ZoneInfo | None = None
     unit: str | None = None

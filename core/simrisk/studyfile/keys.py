@@ -30,7 +30,7 @@ _KEYWORD = BeforeValidator(parsers.keyword)
 _CHOICES_OF_TIME = ("dates", "exclude_dates", "days", "hours")
 TOP_KEYS = (
     *("format", "seed", "budget", "time_unit", "method", "bias", "bias_threshold", "precision"),
-    *("max_failures", "time_limit", "level"),
+    *("max_failures", "time_limit", "level", "grid", "choose", "scale"),
 )
 BELONGS_AT_TOP = "{} belongs at the top of the file, above every [section]."
 
