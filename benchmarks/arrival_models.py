@@ -138,7 +138,7 @@ def main():
     keys = parser.parse_args().only
     with Repeater() as repeat:
         for key in keys:
-            publish("arrivals.md", key, TABLES[key](repeat))
+            publish("measurements/arrivals.md", key, TABLES[key](repeat))
 
 
 if __name__ == "__main__":

@@ -222,7 +222,7 @@ def main():
     parser.add_argument("--only", nargs="+", choices=list(TABLES), default=list(TABLES))
     for key in parser.parse_args().only:
         try:
-            publish("distributions.md", key, TABLES[key]())
+            publish("measurements/distributions.md", key, TABLES[key]())
         except (ModuleNotFoundError, FileNotFoundError) as error:
             print(f"Skipped {key}: {error}")
 

@@ -162,7 +162,7 @@ def main():
                 )
     text = table("Service times | Values | Coverage | Too high, too low | Caveat | Width", rows)
     if arguments.scale == 1 and not arguments.cases:
-        publish("durations.md", "coverage", text + price)
+        publish("measurements/durations.md", "coverage", text + price)
     else:
         print(price)
 

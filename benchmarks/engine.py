@@ -174,10 +174,6 @@ def per_run(found, key="seconds"):
     return found[key] / found["runs"]
 
 
-def verdict(met):
-    return "met" if met else "missed"
-
-
 def times(found, unit, digits):
     """The cells for runs, time a run and CPU time a run."""
     costs = (f"{per_run(found, key) / unit:.{digits}f}" for key in ("seconds", "cpu"))
@@ -192,14 +188,14 @@ def simpy_part(options):
     rounds = [[measure(*case) for case in cases] for _ in range(3)]
     bare, one, two = (sorted(found, key=per_run)[1] for found in zip(*rounds, strict=True))
     cost, gain = per_run(one) / per_run(bare), per_run(one) / per_run(two)
-    slower = f"{cost:.2f} times the loop's time", f"1.10 or less: {verdict(cost <= 1.1)}"
-    faster = f"{gain:.2f} times as fast as one", f"1.7 or more: {verdict(gain >= 1.7)}"
+    slower = f"{cost:.2f} times the loop's time"
+    faster = f"{gain:.2f} times as fast as one"
     rows = [
-        ("Bare loop", *times(bare, 1e-3, 2), "", ""),
-        ("One worker", *times(one, 1e-3, 2), *slower),
-        ("Two workers", *times(two, 1e-3, 2), *faster),
+        ("Bare loop", *times(bare, 1e-3, 2), ""),
+        ("One worker", *times(one, 1e-3, 2), slower),
+        ("Two workers", *times(two, 1e-3, 2), faster),
     ]
-    return table("Run as | Runs | Time a run, ms | CPU time a run, ms | Ratio | Target", rows)
+    return table("Run as | Runs | Time a run, ms | CPU time a run, ms | Ratio", rows)
 
 
 def ema_part(options):
@@ -211,31 +207,18 @@ def ema_part(options):
     for name, (theirs, ours) in zip(names, [*pairs, further], strict=True):
         share = per_run(ours) / per_run(theirs)
         cells = *times(theirs, 1e-6, 0), *times(ours, 1e-6, 0)[1:]
-        rows.append((name, *cells, f"{share:.2f}", verdict(share <= 1 / 3)))
+        rows.append((name, *cells, f"{share:.2f}"))
     header = "Cost a run of | Runs | EMA, µs | Its CPU, µs | simrisk, µs | Its CPU, µs | Ratio"
-    return table(f"{header} | A third or less", rows)
+    return table(header, rows)
 
 
 def growth_part(options):
     small, large = (measure(idle_study, n * (options.runs or IDLE_RUNS)) for n in (1, 10))
-    ratio, memory = large["seconds"] / small["seconds"], large["megabytes"]
-    targets = (
-        f"{ratio:.1f} times the time, 12 or less: {verdict(ratio <= 12)}. "
-        f"Under 500 MB: {verdict(memory < 500)}"
-    )
-    return table(
-        "Runs | Seconds | CPU seconds | Peak memory with workers, MB | Targets",
-        [
-            (
-                f"{f['runs']:,}",
-                f"{f['seconds']:.1f}",
-                f"{f['cpu']:.1f}",
-                f"{f['megabytes']:.0f}",
-                note,
-            )
-            for f, note in ((small, ""), (large, targets))
-        ],
-    )
+    rows = [
+        (f"{f['runs']:,}", f"{f['seconds']:.1f}", f"{f['cpu']:.1f}", f"{f['megabytes']:.0f}")
+        for f in (small, large)
+    ]
+    return table("Runs | Seconds | CPU seconds | Peak memory with workers, MB", rows)
 
 
 def wide_part(options):

@@ -24,7 +24,6 @@ from simrisk.running.executors import open_executor
 from simrisk_adapters.grpc import Remote
 
 ROUNDS = 5
-TARGET = 10
 MODEL = """
 def run(run):
     if count := run.options["variates"]:
@@ -120,7 +119,7 @@ def main():
     header = "Transport | Runs per second | Times UM-Bridge | Range"
     note = (
         f"Medians of {ROUNDS} alternating rounds on loopback, with a model that does nothing and "
-        f"one worker.\nThe target for parameters is {TARGET} times. simrisk's times include "
+        "one worker.\nsimrisk's times include "
         "connecting, making each run, drawing\nany variates and recording the outcome."
     )
     publish("performance.md", "grpc", f"{table(header, rows)}\n\n{note}")

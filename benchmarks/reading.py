@@ -17,7 +17,7 @@ import pandas as pd
 
 from benchmarks.pages import publish, table
 
-ROWS, ROUNDS, DAYS, TARGET = 1_000_000, 3, 364, 3
+ROWS, ROUNDS, DAYS = 1_000_000, 3, 364
 
 # The name of each way of saving, then the format of its times, its delimiter, and whether pandas
 # may hold its text in pyarrow, which a plain install of simrisk does not bring.
@@ -96,7 +96,7 @@ def main(rows=ROWS):
     )
     text = (
         f"{rows:,} rows of 5 columns, with pandas {pd.__version__}. Medians of {ROUNDS} "
-        f"alternating rounds. The target is a ratio of {TARGET}.\n\n{table(header, lines)}"
+        f"alternating rounds.\n\n{table(header, lines)}"
     )
     if rows == ROWS:
         publish("performance.md", "reading", text)

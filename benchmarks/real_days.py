@@ -103,7 +103,7 @@ def main():
         for key in arguments.only or tables:
             text = tables[key]()
             if arguments.scale == 1:
-                publish("real-days.md", key, text)
+                publish("measurements/real-days.md", key, text)
             else:
                 print(f"\n{key}\n{text}", flush=True)
 

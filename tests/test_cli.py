@@ -6,6 +6,9 @@ from pathlib import Path
 
 import pytest
 
+import simrisk
+from simrisk.running.progress import progress_lines
+
 DEMO = Path(__file__).parents[1] / "examples" / "call_centre"
 
 STUDY = """
@@ -124,3 +127,23 @@ def test_a_forgotten_opening_time_is_named(command, study, tmp_path):
         "run", study(text, "def run(run): return 1 / len(run.inputs['service'].times(240))")
     )
     assert "nothing arrives before 09:00, and the simulator's time 0 is midnight" in done.stderr
+
+
+def test_the_version(command):
+    assert command("--version").stdout == f"simrisk {simrisk.__version__}\n"
+
+
+def test_workers_may_be_automatic(command):
+    command("init", ".")
+    alone, shared = (
+        command("run", "study.toml", "--fresh", *more) for more in ([], ["--workers", "auto"])
+    )
+    assert alone.stdout.split("Saved")[0] == shared.stdout.split("Saved")[0] != ""
+    refused = command("run", "study.toml", "--workers", "many")
+    assert (refused.returncode, '"auto"' in refused.stderr) == (2, True)
+
+
+def test_a_log_gets_lines_of_progress_when_they_are_due(capsys):
+    progress_lines(2000, seconds=1e6)(5)
+    progress_lines(2000, seconds=0)(1500)
+    assert capsys.readouterr().err == "Simulating: 1,500 of at most 2,000 runs\n"

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from simrisk.studyfile.from_python import fit_table
     from simrisk.workflows.drive import quantify
 
+__version__ = "0.2.0"
+
 __all__ = [
     "CCD",
     "Adapter",

@@ -3,20 +3,25 @@
 import re
 import subprocess
 import sys
-import tomllib
 
 from tests.remote.servers import ROOT
 
 GENERATED = ROOT / "adapters" / "simrisk_adapters" / "grpc" / "v1"
 
 
-def test_the_declared_minimums_are_those_that_the_generated_code_demands():
-    needs = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
-    protobuf = re.search(r"Python Version: (\S+)", (GENERATED / "run_pb2.py").read_text("utf-8"))
-    grpcio = re.search(
-        r"VERSION = '(.+)'", (GENERATED / "simulator_pb2_grpc.py").read_text("utf-8")
+def test_the_generated_code_demands_no_newer_runtime_than_is_declared():
+    for file in GENERATED.glob("*.py"):
+        assert not re.findall("runtime_version|GENERATED_VERSION", file.read_text("utf-8")), file
+
+
+def test_the_command_writes_the_contract_where_its_imports_resolve(command, tmp_path):
+    assert command("proto", "out").returncode == 0
+    written, sources = (
+        {file.relative_to(root): file.read_text("utf-8") for file in root.rglob("*.proto")}
+        for root in (tmp_path / "out", ROOT / "proto")
     )
-    assert {f"protobuf>={protobuf[1]}", f"grpcio>={grpcio[1]}"} <= set(needs)
+    assert written == sources
+    assert command("proto", "out/simrisk/v1/run.proto").returncode == 2
 
 
 def test_help_lists_serve_without_importing_grpc():

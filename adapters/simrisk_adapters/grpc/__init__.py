@@ -1,5 +1,6 @@
-"""gRPC: the ``grpc`` adapter and the ``serve`` command."""
+"""gRPC: the ``grpc`` adapter and the ``serve`` and ``proto`` commands."""
 
+import shutil
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -69,6 +70,19 @@ def serve(
     serving.serve(studies or [], listener, workers, state)
 
 
+def proto(folder: Annotated[Path, Argument(help="Where to put them.", show_default=False)]) -> None:
+    """Write the .proto files, for a client or a simulator in another language."""
+    sources = sorted(Path(__file__).with_name("v1").glob("*.proto"))
+    target = folder / "simrisk" / "v1"
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+        for source in sources:
+            print(shutil.copyfile(source, target / source.name))
+    except OSError as error:
+        raise InputError(f"Cannot write to {target}: {error.strerror}. Choose another.") from error
+
+
 @hookimpl
 def simrisk_commands(app: Typer) -> None:
     app.command()(serve)
+    app.command()(proto)

@@ -1,9 +1,11 @@
 """The command line. Each command imports what it needs, so that ``--help`` is quick."""
 
 import sys
+from typing import Annotated
 
 import typer
 
+import simrisk
 from simrisk.cli import by_hand, checking, running
 from simrisk.errors import InputError, SimriskError
 from simrisk.report.text import plain
@@ -22,6 +24,21 @@ app.command("check")(checking.check_study)
 app.command("replay")(checking.replay)
 app.command("export")(by_hand.export)
 app.command("import")(by_hand.import_)
+
+
+def _say_version(asked: bool) -> None:
+    if asked:
+        print(f"simrisk {simrisk.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_say_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

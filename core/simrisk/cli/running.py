@@ -13,7 +13,10 @@ from simrisk.running.plugins import run_on_server
 def run(
     study: StudyPath,
     out: OutFolder = None,
-    workers: Annotated[int, typer.Option(min=1, help="Processes to run the simulator in.")] = 1,
+    count: Annotated[
+        str,
+        typer.Option("--workers", metavar="N", help="Processes to run the simulator in, or auto."),
+    ] = "1",
     server: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="Have the server at HOST:PORT carry out the study."),
@@ -25,9 +28,11 @@ def run(
 ) -> None:
     """Fit the inputs, run the simulator and print the verdict. The same command resumes."""
     from simrisk.cli.saving import finish, origin_of, say_saved
+    from simrisk.running.executors import worker_count
     from simrisk.studyfile import carry_out, load
     from simrisk.workflows.resume import stored
 
+    workers = worker_count(int(count) if count.isdecimal() else count)
     file, folder = load(study), results_folder(study, out)
     if server is not None and scheduler:
         raise InputError("--server does not go with --scheduler. Leave out one or the other.")

@@ -18,7 +18,7 @@ def origin_of(study: Path, command: str) -> Origin:
 
 def finish(result: Result, folder: Path, origin: Origin) -> None:
     """Print the verdict and save the result."""
-    print(result)
+    print(result, flush=True)  # before the report is drawn
     save(result, folder, origin)
     say_saved(folder)
 

@@ -11,6 +11,19 @@ from simrisk.running.serial import Executor, open_serial
 from simrisk.running.simulator import Simulator
 
 
+def worker_count(workers: object) -> int:
+    """Check a number of workers. "auto" is one for each core that this process may use."""
+    if workers == "auto":
+        from loky import cpu_count  # loky is slow to import
+
+        return int(cpu_count(only_physical_cores=True))
+    if not isinstance(workers, Integral) or int(workers) < 1:
+        raise InputError(
+            f'workers is {workers!r}, but must be a whole number, 1 or more, or "auto".'
+        )
+    return int(workers)
+
+
 def open_executor(
     simulator: Simulator,
     inputs: Mapping[str, FittedInput],
@@ -25,8 +38,7 @@ def open_executor(
     doing, so with a limit even one worker is a process of its own. ``scheduler`` is the address of
     a Dask scheduler, or a client.
     """
-    if not isinstance(workers, Integral) or workers < 1:
-        raise InputError(f"workers is {workers!r}, but must be a whole number, 1 or more.")
+    workers = worker_count(workers)
     if time_limit is not None:
         time_limit = positive("time_limit", time_limit)
     if scheduler is not None:
@@ -40,4 +52,4 @@ def open_executor(
         return open_serial(simulator, inputs)
     from simrisk.running.pool import open_pool  # loky is slow to import
 
-    return open_pool(simulator, inputs, int(workers), time_limit)
+    return open_pool(simulator, inputs, workers, time_limit)

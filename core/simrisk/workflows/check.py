@@ -12,7 +12,7 @@ from simrisk.errors import InputError, SimulatorError
 from simrisk.inputs.fitted import FittedInput
 from simrisk.report.text import duration, paragraph, plain
 from simrisk.report.verdict import input_warnings
-from simrisk.running.executors import open_executor
+from simrisk.running.executors import open_executor, worker_count
 from simrisk.running.failures import describe
 from simrisk.running.run import Run, outcome_of
 from simrisk.running.serial import open_serial
@@ -21,6 +21,8 @@ from simrisk.running.slow_start import slow_start_notice
 from simrisk.running.store import inputs_for
 from simrisk.running.table import existing_store
 from simrisk.study import Study
+
+_WORTH_WORKERS = 15  # seconds of running, beside which starting them costs little
 
 
 @dataclass(frozen=True)
@@ -39,11 +41,13 @@ class CheckReport:
         lines = [paragraph("ok       " if c.passed else "FAILED   ", c.text) for c in self.checks]
         lines += [paragraph("note     ", text) for text in self.notes]
         lines += [paragraph("warning  ", text) for text in self.warnings]
-        total = duration(self.seconds_per_run * self.budget)
+        total = duration(seconds := self.seconds_per_run * self.budget)
         lines.append(
             f"\nA run takes {duration(self.seconds_per_run)}, so {self.budget:,} runs will take "
             f"about {total} with one worker."
         )
+        if seconds > _WORTH_WORKERS and (cores := worker_count("auto")) > 1:
+            lines.append(f"With --workers auto, {cores} cores would share that.")
         return plain("\n".join(lines))
 
 

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from simrisk.analysis.checks import remarks
 from simrisk.designs.ccd import CCD
@@ -15,9 +15,9 @@ from simrisk.errors import SimriskWarning, SimulatorError
 from simrisk.inputs.fitted import FittedInput
 from simrisk.report.result import Result
 from simrisk.report.text import plain
-from simrisk.running.executors import open_executor
+from simrisk.running.executors import open_executor, worker_count
 from simrisk.running.plugins import as_simulator
-from simrisk.running.progress import progress_bar
+from simrisk.running.progress import is_watched, progress_bar
 from simrisk.running.repeats import COSTLY_SECONDS, Witness
 from simrisk.running.run import Run
 from simrisk.running.simulator import Simulator
@@ -35,7 +35,7 @@ def quantify(
     method: str = "auto",
     bias: str | CCD = "mirrored",
     options: Mapping[str, Any] | None = None,
-    workers: int = 1,
+    workers: int | Literal["auto"] = 1,
     scenarios: Mapping[str, Mapping[str, Any]] | None = None,
     precision: float | None = None,
     bias_threshold: Mapping[str, float] | float | None = None,
@@ -68,7 +68,7 @@ def quantify(
     options
         Fixed settings, which the model sees as ``run.options``.
     workers
-        Processes to run the model in. With 1, it runs in this one.
+        Processes to run the model in. With 1, it runs in this one; "auto" is one for each core.
     scenarios
         Sets of options to compare, by name, each laid over ``options``. The first is the baseline.
     precision
@@ -118,7 +118,7 @@ def quantify(
         scale=scale,
         choose=choose,
     )
-    simulator = as_simulator(model)
+    simulator, workers = as_simulator(model), worker_count(workers)
     with ExitStack() as stack:
         if store is not None:
             stack.enter_context(stored(study, simulator.fingerprint, Path(store), fresh=fresh))
@@ -143,8 +143,8 @@ def drive(
 ) -> Result:
     """Execute a study's runs, having checked that they are made on the model that is meant.
 
-    Someone who is watching gets a progress bar, and hears of a failed check at once, while there
-    is time to stop. A ``command`` reports failed checks even to a log. ``place`` names the store,
+    Someone who is watching hears of a failed check at once, while there is time to stop.
+    A ``command`` reports failed checks even to a log. ``place`` names the store,
     and ``follow`` is called with outcomes once they are in it.
     """
     earlier = study.finished()
@@ -154,16 +154,17 @@ def drive(
     # A command's own workers load the model from its files, just as it would itself.
     elsewhere = scheduler is not None or (not command and (workers != 1 or time_limit is not None))
     witness = Witness.of(simulator, study.inputs, time_limit) if earlier or elsewhere else None
+    watched = command or is_watched()
     with (
         open_executor(
             simulator, study.inputs, workers, time_limit=time_limit, scheduler=scheduler
         ) as executor,
         progress_bar(study.budget, study.runs) as show,
-        slow_start_notice(not earlier and (command or bool(show))) as has_stopped,
+        slow_start_notice(not earlier and watched) as has_stopped,
     ):
         if witness and earlier:
             witness.confirm_stored(earlier, executor.run, place)
-        unchecked = {run.id for run in study.trial_runs()} if command or show else set()
+        unchecked = {run.id for run in study.trial_runs()} if watched else set()
         while not study.done:
             for outcomes in executor.batches(pending := study.pending()):
                 has_stopped()
@@ -174,8 +175,7 @@ def drive(
                 study.record(*outcomes)
                 if follow:
                     follow(outcomes)
-                if show:
-                    show(study.runs)
+                show(study.runs)
                 if unchecked and all(map(study.answer, unchecked)):
                     unchecked.clear()
                     for text in _early_doubts(study):

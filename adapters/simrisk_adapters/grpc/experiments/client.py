@@ -145,8 +145,7 @@ class _Copy:
                     server.heard()
                     if not due:
                         show = stack.enter_context(progress_bar(news.status.budget, 0))
-                    if show:
-                        show(news.status.runs)
+                    show(news.status.runs)
                     if has_ended(news.status) or time.monotonic() > due:
                         fetched, due = self.fetch(fetched), time.monotonic() + _SYNC_SECONDS
             return news.status

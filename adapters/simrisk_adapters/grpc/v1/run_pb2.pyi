@@ -72,7 +72,29 @@ Global___Run: _TypeAlias = Run  # noqa: Y015
 
 @_typing.final
 class RunInput(_message.Message):
-    """A fitted input. A model either draws from the parameters itself, or consumes the variates."""
+    """A fitted input. A model either draws from the parameters itself, or consumes the variates.
+
+    To draw by `fit`, with U uniform on (0, 1) and Z standard normal:
+
+      exponential        -mean ln U
+      gamma              scale times a gamma variate of that shape
+      weibull            scale (-ln U)^(1 / shape)
+      lognormal          exp(meanlog + sdlog Z)
+      normal             mean + sd Z
+      loglogistic        scale (U / (1 - U))^(1 / shape)
+      shifted-NAME       minimum, plus a draw from NAME. The exponential's mean is named scale.
+      uniform, triangular  From minimum to maximum; the second peaks at mode.
+      beta               minimum + (maximum - minimum) times a beta variate of alpha1 and alpha2
+      johnson...         xi + lambda h((Z - gamma) / delta), where h is exp, sinh, the logistic
+                         function or the identity, for type 1, 2, 3 or 4
+      bernoulli, poisson  With chance p; with that mean.
+      negative-binomial  Poisson, with a mean that is mean / size times a gamma of shape size
+      categorical        One of values, with its place's share of probabilities
+      any arrival model  Poisson at rates[i] from breaks[i] to breaks[i + 1], anew in each cycle
+
+    Ask for variates for any other fit, such as empirical or bezier; for serial or joint inputs,
+    whose parameters do not give their dependence; and for arrivals that are to be replayed.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
