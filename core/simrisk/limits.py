@@ -16,6 +16,8 @@ NUMBERS = 100_000_000
 DRAWS = 20_000_000
 """Arrivals or values that one run takes from one input."""
 NESTING = 40
+LARGEST_VALUE = 1e60
+"""Of data, means and outputs, since the analysis takes fourth powers."""
 
 
 def check_limit(what: str, given: float, limit: int, fix: str) -> None:

@@ -38,7 +38,7 @@ def test_shared_error_has_its_exact_variance(weights, drawn):
     try:
         while True:
             for spec in (spec for runs in next(stages).values() for spec in runs):
-                outcomes[spec.id] = outcome_of(run := Run(spec, INPUTS), model(run))
+                outcomes.add(spec, outcome_of(run := Run(spec, INPUTS), model(run)))
     except StopIteration as end:
         variance = end.value.estimates["output"].variance
     shared = np.array(weights[::2]) @ COVARIANCE @ weights[::2]

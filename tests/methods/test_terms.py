@@ -327,7 +327,7 @@ def high_shifts(gradient, sd, repeats):
     space = SimpleNamespace(skewness=lambda _: (0.0, 0.0), split=lambda shift: {"x": shift})
     tangents, twins = noisy_tangents(gradient, sd, repeats), nominal_runs(0, 3)
     targets = (path_target(tangent, variance_of(1.0), space) for tangent in tangents)
-    return np.array([path_runs(space, [t], twins, 6)[0].high[0].shifts["x"] for t in targets])
+    return np.array([path_runs(space, [t], [], twins, 6)[0].high[0].shifts["x"] for t in targets])
 
 
 @needs("alignment")

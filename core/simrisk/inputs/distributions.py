@@ -21,10 +21,10 @@ from simrisk.inputs.models.distributions.counts import NegativeBinomial
 from simrisk.inputs.models.distributions.variants import Variant
 from simrisk.inputs.observations import Values
 from simrisk.inputs.registry import input_model
+from simrisk.limits import LARGEST_VALUE
 from simrisk.numerics import Floats, unmasked
 
 _FEWEST = 3
-_LARGEST = 1e60  # the analysis takes fourth powers
 _SMALL_MEAN, _MOST_DISPERSION = 30, 10
 
 
@@ -228,8 +228,10 @@ def _checked(values: ArrayLike) -> Floats:
         sample, ~np.isfinite(sample), "they are missing, masked or infinite. Fill or remove them."
     )
     size, fix = np.abs(sample), "Correct them, or use another unit."
-    refuse(sample, size > _LARGEST, f"they are too large to work with. {fix}")
-    refuse(sample, (size > 0) & (size.max(initial=0) < 1 / _LARGEST), f"they are too small. {fix}")
+    refuse(sample, size > LARGEST_VALUE, f"they are too large to work with. {fix}")
+    refuse(
+        sample, (size > 0) & (size.max(initial=0) < 1 / LARGEST_VALUE), f"they are too small. {fix}"
+    )
     if len(sample) < _FEWEST:
         raise InputError(
             f"Too few observations: {len(sample)}. A fit needs at least {_FEWEST}, and a sound "

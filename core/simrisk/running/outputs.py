@@ -6,9 +6,9 @@ from numbers import Real
 from typing import Any
 
 from simrisk.designs.points import is_listed, is_point, is_well_formed, point_name, readable
+from simrisk.limits import LARGEST_VALUE
 from simrisk.running.failures import describe
 
-_LARGEST = 1e60  # the analysis takes fourth powers
 _FIX = 'Return a number, or a dict such as {"wait": 1.2, "by_hour": [0.4, 2.0]}.'
 
 
@@ -31,7 +31,7 @@ def checked_outputs(returned: object) -> dict[str, float] | str:
         for name, value in named:
             if not (isinstance(name, str) and is_well_formed(name)):
                 return f"It returned an output named {name!r}, which is not text. {_FIX}"
-            if isinstance(value, float) and abs(value) <= _LARGEST:
+            if isinstance(value, float) and abs(value) <= LARGEST_VALUE:
                 outputs[name] = float(value)
                 continue
             for point, entry in _points(name, value):
@@ -68,7 +68,7 @@ def _points(name: str, value: Any) -> Iterator[tuple[str, object]]:
 
 
 def _number(name: str, value: Any) -> float:
-    if isinstance(value, float) and not abs(value) > _LARGEST:
+    if isinstance(value, float) and not abs(value) > LARGEST_VALUE:
         return float(value)
     if value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant"):
         return math.nan
@@ -84,7 +84,7 @@ def _number(name: str, value: Any) -> float:
             f"{told} infinite. The usual cause is a division by zero. Return a number in that case "
             "too, or None if it is undefined."
         )
-    if abs(number) > _LARGEST:
+    if abs(number) > LARGEST_VALUE:
         raise _Unusable(
             f"{told} {number:g}, too large to analyse. If that stands for a missing value, return "
             "None; otherwise return its logarithm."

@@ -24,6 +24,7 @@ from simrisk.inputs.models.distributions.regular import Normal, Regular
 from simrisk.inputs.observations import Values
 from simrisk.inputs.uncertainty.base import EstimationError
 from simrisk.inputs.uncertainty.tilting import TiltingError
+from simrisk.limits import LARGEST_VALUE
 from simrisk.numerics import Floats
 
 ANY_JOHNSON = replace(FAMILIES["johnson-sb"], name="johnson")
@@ -83,7 +84,9 @@ def _likeliest(kind: type[Regular], observed: Values) -> Regular:
             'distribution fits that. Use "empirical", or make it a constant in the model.'
         )
     member = likeliest(kind, observed)
-    if not np.isfinite(member.mean()):
+    with np.errstate(over="ignore"):
+        mean = member.mean()
+    if not abs(mean) <= LARGEST_VALUE:
         raise InputError(
             f"The {kind.name} fit has so long a tail that it has no mean. Use another family."
         )
