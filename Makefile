@@ -7,7 +7,9 @@ BIN = $(VENV)/bin
 demo: $(VENV)/installed
 	$(BIN)/simrisk run examples/call_centre/study.toml --workers 2
 
+# The tests start hundreds of processes, which are slow if Python may not keep its bytecode.
 test: $(VENV)/installed-dev
+	$(BIN)/python -m compileall -q core adapters
 	$(BIN)/pytest -n 2
 
 lint: $(VENV)/installed-dev

@@ -84,10 +84,14 @@ class Case:
     def study(self, inputs, **settings):
         """The answer for the quantity of interest, and the warnings about it."""
         result = simrisk.quantify(self.model, inputs, scenarios=self.scenarios, **settings)
+        about = " minus " if self.scenarios else "The output"
+        return self.answer(result), [w for w in result.warnings if about in w]
+
+    def answer(self, result):
         if self.scenarios is None:
-            return result.outputs["output"], [w for w in result.warnings if "The output" in w]
+            return result.outputs["output"]
         *_, other = result.scenarios.values()
-        return other.differences["output"], [w for w in result.warnings if " minus " in w]
+        return other.differences["output"]
 
     def truth(self, replications):
         means = []

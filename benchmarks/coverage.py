@@ -14,6 +14,10 @@ def _truth(rng, name):
     return CASES[name].truth(100_000)
 
 
+def true_mean(repeat, name):
+    return repeat(0, _truth, name).item()
+
+
 def _study(rng, name, method):
     case = CASES[name]
     bias = "mirrored" if method == "auto" else "none"
@@ -29,7 +33,7 @@ def coverage(repeat, names=CASES):
     rows = []
     for name in names:
         case, repeats = CASES[name], 1000 if name.startswith(("mm1", "gamma")) else 500
-        (truth,) = repeat(0, _truth, name)
+        truth = true_mean(repeat, name)
         ends = repeat(repeats, _study, name, "auto")
         rows.append(
             [

@@ -3,7 +3,6 @@
 python -m benchmarks.decisions [--scale 0.1] [PART ...]
 """
 
-import argparse
 from functools import cache
 from unittest.mock import patch
 
@@ -11,12 +10,18 @@ import numpy as np
 from scipy import stats
 
 import simrisk
+from benchmarks.pages import table, write_tables
 from benchmarks.queues import multi_server_waits, poisson_day, single_server_waits
-from benchmarks.repeats import Repeater, seed_from
+from benchmarks.repeats import seed_from
 from simrisk.methods import choosing
 
 AGENTS, CALLERS, MOST_WAIT = range(5, 11), 120, 0.6
 DEMAND, PERIODS, LEAST_SERVICE = stats.gamma(3, scale=10), 20, 0.85
+NAMES = {
+    "staffing": "Staffing",
+    "inventory": "Inventory",
+    "inventory, no target": "Inventory, cost alone",
+}
 HOURS = np.arange(25.0)
 RATES = 5 + 3 * np.sin((HOURS[:-1] - 8) * np.pi / 12)
 
@@ -106,7 +111,7 @@ def choice_holds(rng, problem):
     )
 
 
-def saving(rng, problem):
+def runs_saved(rng, problem):
     seed = seed_from(rng)
     raced, equal = (
         choose(np.random.default_rng(seed), problem, 30, 30_000, racing)[0]
@@ -208,7 +213,7 @@ def level_covers(rng, case, level):
     ).mean()
 
 
-def scaling(rng, process, day_cv):
+def scaled_and_direct(rng, process, day_cv):
     truth, seed = np.nanmean(true_days(day_cv, 1.2), axis=1).mean(), seed_from(rng)
     inputs, scale = day_inputs(rng, process, 30, day_cv), {"growth": {"arrivals": 1.2}}
     scaled = simrisk.quantify(daily, inputs, budget=1200, seed=seed, scale=scale).scenarios[
@@ -228,66 +233,60 @@ def scaling(rng, process, day_cv):
     ]
 
 
-def show(title, names, rows):
-    errors = rows.std(axis=0) / len(rows) ** 0.5
-    figures = (
-        f"{n} {m:.3f} ({e:.3f})" for n, m, e in zip(names, rows.mean(axis=0), errors, strict=True)
-    )
-    print(f"{title}, {len(rows)} repeats: {', '.join(figures)}", flush=True)
+def means(found, *formats):
+    return [format(mean, form) for mean, form in zip(found.mean(axis=0), formats, strict=True)]
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "parts", nargs="*", default=["choose", "saving", "curves", "levels", "scaling"]
-    )
-    parser.add_argument("--scale", type=float, default=1.0)
-    arguments = parser.parse_args()
-    with Repeater(arguments.scale) as repeat:
-        if "choose" in arguments.parts:
-            names = (
-                "best kept",
-                "meets and fails right",
-                "both",
-                "set size",
-                "usual choice wrong",
-                "runs",
-            )
-            for problem in ("staffing", "inventory", "inventory, no target"):
-                show(problem, names, repeat(300, choice_holds, problem))
-        if "saving" in arguments.parts:
-            names = (
-                "share of runs",
-                "set size",
-                "equal split's",
-                "sets differ by",
-                "sorted otherwise",
-                "opposed",
-            )
-            for problem in ("inventory", "inventory, no target"):
-                show(f"30 options, {problem}", names, repeat(12, saving, problem))
-        if "curves" in arguments.parts:
-            for case in (("poisson", 0.0), ("replay", 0.15)):
-                covered = repeat(300, curve_covers, *case).mean(axis=0)
-                print(
-                    f"curve, {case}: {covered.mean():.3f}, by point {covered.round(3).tolist()}",
-                    flush=True,
-                )
-        if "levels" in arguments.parts:
-            for case in ("sum", "queue", "replayed days"):
-                for level in (0.9, 0.95, 0.99):
-                    show(
-                        f"{case} at {level}",
-                        ("mean", "single run"),
-                        repeat(200, level_covers, case, level),
-                    )
-        if "scaling" in arguments.parts:
-            names = [
-                f"{a} {b}" for a in ("scaled", "direct") for b in ("estimate", "width", "coverage")
-            ]
-            for case in (("poisson", 0.0), ("replay", 0.0), ("replay", 0.15), ("cox", 0.15)):
-                show(f"times 1.2, {case}", names, repeat(80, scaling, *case))
+def process_name(process, day_cv):
+    return f"`{process}`, " + (f"days differ by {day_cv:.0%}" if day_cv else "days alike")
+
+
+def choices(repeat):
+    rows = []
+    for problem in ("staffing", "inventory", "inventory, no target"):
+        found = repeat(300, choice_holds, problem)
+        rows.append([NAMES[problem], *means(found, *[".1%"] * 3, ".2f", ".0%", ",.0f")])
+    held = "Best is in `possibly_best` | `meets` and `fails` are right | Both"
+    return table(f"Problem | {held} | Size of the set | Usual choice is wrong | Runs", rows)
+
+
+def saving(repeat):
+    rows = [
+        [NAMES[problem], *means(repeat(12, runs_saved, problem), ".0%", *[".1f"] * 5)]
+        for problem in ("inventory", "inventory, no target")
+    ]
+    sets = "Size of the set | With an equal split | In one set only"
+    return table(f"Problem | Share of the runs | {sets} | Sorted otherwise | Opposed", rows)
+
+
+def curves(repeat):
+    rows = []
+    for case in (("poisson", 0.0), ("replay", 0.15)):
+        covered = repeat(300, curve_covers, *case).mean(axis=0)
+        print(case, covered.round(3).tolist(), flush=True)
+        figures = (f"{f(covered):.1%}" for f in (np.mean, np.min, np.max))
+        rows.append([process_name(*case), *figures, covered.argmin()])
+    return table("Arrivals | Mean coverage | Least | Most | Hour of the least", rows)
+
+
+def levels(repeat):
+    rows = []
+    for case in ("sum", "queue", "replayed days"):
+        for level in (0.9, 0.95, 0.99):
+            found = repeat(200, level_covers, case, level)
+            errors = found.std(axis=0) / len(found) ** 0.5
+            cells = zip(means(found, ".1%", ".1%"), errors, strict=True)
+            rows.append([case.capitalize(), f"{level:.0%}", *(f"{m} ± {e:.1%}" for m, e in cells)])
+    return table("Output | Level | Interval holds the mean | Prediction holds a run", rows)
+
+
+def scaling(repeat):
+    rows = []
+    for case in (("poisson", 0.0), ("replay", 0.0), ("replay", 0.15), ("cox", 0.15)):
+        cells = means(repeat(80, scaled_and_direct, *case), *[".2f", ".2f", ".0%"] * 2)
+        rows.append([process_name(*case), *map(", ".join, zip(cells[:3], cells[3:], strict=True))])
+    return table("Arrivals | Estimate | Width | Coverage", rows)
 
 
 if __name__ == "__main__":
-    main()
+    write_tables("measurements/decisions.md", __doc__, choices, saving, curves, levels, scaling)

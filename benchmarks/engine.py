@@ -10,6 +10,7 @@ import argparse
 import json
 import os
 import random
+import re
 import subprocess
 import sys
 import tempfile
@@ -18,6 +19,7 @@ import time
 import warnings
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from statistics import median
 
 import psutil
@@ -254,12 +256,43 @@ def help_part(options):
     return table(header, [("`simrisk --help`", f"{seconds:.2f}", heavy)])
 
 
+IDLE_MODEL = """
+def run(run):
+    drawn = run.inputs["consultation"].sample() + len(run.inputs["arrivals"].times())
+    return {f"y{i}": (i + 1) * drawn for i in range(10)}
+"""
+IMPORTS = ("numpy, scipy, pandas", "numpy, scipy.special, pandas", "numpy, scipy.stats, pandas")
+
+
+def answer_part(options):
+    def seconds(*arguments):
+        began = time.perf_counter()
+        subprocess.run([sys.executable, *arguments], cwd=folder, capture_output=True, check=True)
+        return time.perf_counter() - began
+
+    commands = [("-c", f"import {names}") for names in IMPORTS]
+    commands.append(("-m", "simrisk", "run", "study.toml", "--fresh"))
+    with tempfile.TemporaryDirectory() as folder:
+        seconds("-m", "simrisk", "init")
+        Path(folder, "clinic.py").write_text(IDLE_MODEL)
+        text = (path := Path(folder, "study.toml")).read_text().replace('"simpy"', '"function"')
+        path.write_text(re.sub(r"(?m)^(precision|budget|fit) =.*", "", text))
+        rounds = [[seconds(*command) for command in commands] for _ in range(9)]
+    *imports, whole = map(median, zip(*rounds, strict=True))
+    rows = [
+        (f"`import {names}`", f"{each:.2f}", f"{whole:.2f}", f"{whole / each:.1f}")
+        for names, each in zip(IMPORTS, imports, strict=True)
+    ]
+    return table("Beside | Its seconds | The study's | Ratio", rows)
+
+
 PARTS = {
     "simpy": simpy_part,
     "ema": ema_part,
     "growth": growth_part,
     "wide": wide_part,
     "help": help_part,
+    "answer": answer_part,
 }
 
 

@@ -1,5 +1,6 @@
 """Writing a benchmark's table into its place in the manual."""
 
+import argparse
 import re
 from pathlib import Path
 
@@ -21,3 +22,20 @@ def publish(page, key, text):
     if found != 1:
         raise LookupError(f"{path} should have one <!-- {key} --> marker, and has {found}.")
     path.write_text(content, "utf-8")
+
+
+def write_tables(page, description, *makers):
+    """Be the command that publishes each ``maker(repeat)``, under the maker's name."""
+    from benchmarks.repeats import Repeater  # late, as the timed benchmarks do without NumPy
+
+    parts = {maker.__name__: maker for maker in makers}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
+    parser.add_argument("--scale", type=float, default=1.0, help="of the repeats; only prints")
+    arguments = parser.parse_args()
+    with Repeater(arguments.scale) as repeat:
+        for key in arguments.parts:
+            if arguments.scale == 1:
+                publish(page, key, parts[key](repeat))
+            else:
+                print(f"\n{key}\n{parts[key](repeat)}", flush=True)

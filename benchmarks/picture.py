@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import simrisk
 from benchmarks.pages import DOCS
 from benchmarks.queues import single_server_waits
-from simrisk.report.canvas import AMBER, BLUE, GREY
+from simrisk.report.charts import AMBER, BLUE, GREY
 
 STUDIES, OBSERVED, CUSTOMERS, GAP, SERVICE = 20, 100, 200, 5.0, 3.0
 

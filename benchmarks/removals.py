@@ -45,10 +45,10 @@ _EDITS = {
     },
     "methods.auto": {
         "regression estimate": (
-            "yield Response(name, outcomes, scores, tangent)",
-            "y = outcomes.column(runs, name); "
-            "plain = dict(mean=y.mean(), mean_variance=y.var(ddof=1) / len(y)); "
-            "yield Response(name, outcomes, scores, type(tangent)(**vars(tangent) | plain))",
+            "fit_tangent(name, outcomes, runs, scores, mirrored)",
+            "replace(fit_tangent(name, outcomes, runs, scores, mirrored), "
+            "mean=outcomes.column(runs, name).mean(), "
+            "mean_variance=outcomes.column(runs, name).var(ddof=1) / len(runs))",
         ),
     },
     "analysis.variance": {
@@ -119,7 +119,7 @@ _EDITS = {
         ),
         "largest correction": ("abs(correction) > _MOST_CORRECTION", "False"),
         "linear extrapolation": ("abs(wanted) <= abs(measured)", "True"),
-        "change's noise": (" + (critical_value() ** 2 - 1) * change.variance", ""),
+        "change's noise": (" + max(critical_value() ** 2 - 1, 0) * change.variance", ""),
         "replication noise": ("measured + replication_margin(tangent) ** 2", "measured"),
         "replications' freedom": ("critical_value(tangent.degrees_of_freedom)", "critical_value()"),
         "change in an end's error": ("ratio**2 * change.variance + ", ""),

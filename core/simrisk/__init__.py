@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from simrisk.inputs.distributions import fit_distribution
     from simrisk.inputs.joint import fit_joint
     from simrisk.inputs.opinion import fit_opinion
-    from simrisk.report.fit_plots import plot_fit
+    from simrisk.report.figures import plot_fit
     from simrisk.report.result import Result
     from simrisk.running.plugins import Adapter
     from simrisk.running.run import Run
@@ -62,7 +62,7 @@ __getattr__ = on_first_use(
     fit_opinion="inputs.opinion",
     fit_table="studyfile.from_python",
     hookimpl="discovery",
-    plot_fit="report.fit_plots",
+    plot_fit="report.figures",
     quantify="workflows.drive",
     read_runs="running.table",
 )

@@ -33,7 +33,16 @@ if TYPE_CHECKING:
 
 
 def result_texts(result: "Result") -> dict[str, str]:
-    """Return the files of a results folder, by name."""
-    from simrisk.report import files, page  # late, as worker processes have no use for them
+    """Return the files of a results folder but the report, by name."""
+    from simrisk.report import files  # late, as worker processes have no use for it
 
-    return dict(files.result_files(result, page.Origin()))
+    return dict(files.result_files(result))
+
+
+def report_page(result: "Result | str") -> str:
+    """Draw a result's report, or make a page without plots of a verdict's text."""
+    from simrisk.report import page
+
+    if isinstance(result, str):
+        return page.verdict_page(result)
+    return page.result_page(result, page.Origin())

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -147,6 +148,23 @@ class Study:
                 f"{next(iter(self._pending))}. Go on asking and telling until study.done."
             )
         return self._ending
+
+    def provisional(self) -> Result | None:
+        """For executors: the answer from the runs so far, or None if they are too few for one."""
+        twin = copy(self)
+        try:
+            twin._start(self.inputs)
+            twin.first = self.first
+            while not twin.done:
+                missing = twin._pending.keys() - self._told.keys()
+                twin._outcomes.cut_short |= bool(missing)
+                twin._accept(self._told[run] for run in [*twin._pending] if run not in missing)
+                twin._told |= {run: Outcome(run, error="It is still to come.") for run in missing}
+                twin._pending.clear()
+                twin._advance()
+        except (SimriskError, ArithmeticError, ValueError):  # which must not end the study itself
+            return None
+        return replace(twin.result(), runs=self.runs)
 
     def pending(self) -> list[RunSpec]:
         """For executors: this stage's unanswered runs, as plain data."""
@@ -343,6 +361,8 @@ class Study:
             "their partners. The answer is for runs that do not fail, which may be the milder "
             f"ones. In {first.id}: {str(first.error).splitlines()[0]}"
         )
+        if self._outcomes.cut_short:
+            return [counted]
         runs = [run for design in self.designs.values() for run in design.runs]
         failed = [run.id in self._outcomes.failed for run in runs]
         return [counted, *failure_doubts(runs, failed, self._plan.space)]

@@ -49,7 +49,7 @@ def test_the_draft_runs_as_it_is_and_then_with_nothing_added_but_data(command, t
     done = command("inspect", "model.py", "--run")
     assert done.returncode == 0, done.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["model.py"]
-    draft = done.stdout.replace("budget = 1000", "budget = 200")
+    draft = done.stdout.replace("budget = 1600", "budget = 200")
     simulator = tomllib.loads(draft)["simulator"]
     assert simulator["constants"] == {"REPLICATIONS": 2}
     assert next(iter(simulator["outputs"].items())) == ("days", "mean(days)")

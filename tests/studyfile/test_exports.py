@@ -132,7 +132,7 @@ def test_days_empty_by_chance_count_and_closed_weekdays_do_not(fit, weekdays):
     failures = rare_failures(700, weekdays)
     span = pd.date_range(failures[0].date(), failures[-1].date())
     fitted = fit('times = "at"', csv("at", [[t] for t in failures]))
-    assert fitted.cycles == (span.weekday < weekdays).sum()
+    assert fitted.cycles == (span.day_of_week < weekdays).sum()
     closed = fit(
         f'times = "at"\n{advice(fitted, "empty_days")}', csv("at", [[t] for t in failures])
     )

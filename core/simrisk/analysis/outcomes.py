@@ -31,6 +31,8 @@ class Outcomes(dict[str, Outcome]):
         """Those of scenarios that get no more runs."""
         self.replay_factors: dict[str, float] = {}
         """By output, how far the cycles' own effects fall short of their influence on it."""
+        self.cut_short = False
+        """Whether runs that are still to be made count as given up, for a provisional answer."""
         self._defined: Counter[str] = Counter()
 
     def add(self, spec: RunSpec, outcome: Outcome) -> None:
@@ -61,9 +63,12 @@ class Outcomes(dict[str, Outcome]):
     def succeeded(self, runs: Sequence[RunSpec], fewest: int) -> list[RunSpec]:
         return [runs[j] for j in self.intact(runs, fewest=fewest)]
 
-    def whole_pairs(self, design: MirroredDesign) -> MirroredDesign:
-        sides = design.nominal, design.up, design.down
-        kept = self.intact(*sides, fewest=design.signs.shape[1] + 2)
+    def whole_pairs(self, design: MirroredDesign, *, needed: bool = True) -> MirroredDesign:
+        """Return the pairs that succeeded. If they are too few and not ``needed``, return none."""
+        sides, fewest = (design.nominal, design.up, design.down), design.signs.shape[1] + 2
+        kept = self.intact(*sides, fewest=fewest * needed)
+        if len(kept) < fewest and not needed:
+            kept = []
         picked = ([side[j] for j in kept] for side in sides)
         return MirroredDesign(design.signs[kept], design.steps[kept], *picked)
 

@@ -6,6 +6,7 @@ import typer
 
 from simrisk.cli.arguments import Fresh, OutFolder, StudyPath, results_folder
 from simrisk.errors import InputError
+from simrisk.lazy import lasting_imports
 from simrisk.report.text import plain
 from simrisk.running.plugins import run_on_server
 
@@ -27,10 +28,11 @@ def run(
     fresh: Fresh = False,
 ) -> None:
     """Fit the inputs, run the simulator and print the verdict. The same command resumes."""
-    from simrisk.cli.saving import finish, origin_of, say_saved
-    from simrisk.running.executors import worker_count
-    from simrisk.studyfile import carry_out, load
-    from simrisk.workflows.resume import stored
+    with lasting_imports():
+        from simrisk.cli.saving import finish, origin_of, say_saved
+        from simrisk.running.executors import worker_count
+        from simrisk.studyfile import carry_out, load
+        from simrisk.workflows.resume import stored
 
     workers = worker_count(int(count) if count.isdecimal() else count)
     file, folder = load(study), results_folder(study, out)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from simrisk.inputs.diagnostics.survival import LifeTable
 from simrisk.inputs.models.distributions.base import Continuous
-from simrisk.report.canvas import AMBER, BLUE, GREY, PALE, label
+from simrisk.report.charts import AMBER, BLUE, GREY, PALE, label
 from simrisk.workflows.shaping import Sketch
 
 _GRIP = 14  # pixels from a handle within which a click takes it

@@ -17,9 +17,11 @@ from simrisk.designs.mirrored import mirrored_pairs
 from simrisk.designs.path import PathTarget, path_runs
 from simrisk.designs.points import is_point
 from simrisk.designs.runs import RunSpec
+from simrisk.designs.space import Space
 from simrisk.methods.plan import LEAST_PATH_RUNS, Evidence, Plan, Stages
 
 _NOMINAL_SHARE = 0.6  # of what the mirrored pairs leave; the path has the rest
+_FEWEST_PROVISIONAL = 40
 
 
 def auto(
@@ -39,7 +41,7 @@ def auto(
 
     mirrored = mirrored_pairs(space, nominal, plan.pairs, plan.seed)
     yield {"mirrored": mirrored.runs}
-    mirrored = outcomes.whole_pairs(mirrored)
+    mirrored = outcomes.whole_pairs(mirrored, needed=not _scores_will_do(outcomes, nominal, space))
 
     def responses(runs: Sequence[RunSpec]) -> Callable[[str], Response]:
         runs = outcomes.succeeded(runs, plan.fewest_pairs)
@@ -77,10 +79,21 @@ def auto(
         curvature = mirrored_curvature(response, mirrored)
         bias = judge_bias(curvature, estimator_bias, 0.0)
         interval = path_interval(tangent, target, profile, variance, bias)
-        if is_point(name) and not (outcomes.raw(made, name) < 0).any():
+        if outcomes.cut_short and profile is None:
+            interval = replace(interval, doubt=None)
+        if (is_point(name) or outcomes.cut_short) and not (outcomes.raw(made, name) < 0).any():
             interval = leaning_upwards(interval, tangent.mean)
         estimate = Estimate(tangent, variance, interval, curvature)
         return estimate.completed(outcomes.raw(made, name), replay, space)
 
     estimates = {name: measure(name) for name in outcomes.names}
     return Evidence(made, estimates, paths, len(nominal), measure=measure)
+
+
+def _scores_will_do(outcomes: Outcomes, nominal: Sequence[RunSpec], space: Space) -> bool:
+    """Tell whether a provisional answer can take its gradient from the replications alone."""
+    if not outcomes.cut_short:
+        return False
+    made = outcomes.succeeded(nominal, 0)
+    enough = len(made) >= _FEWEST_PROVISIONAL + 2 * space.dimension
+    return enough and not Scores(outcomes, made, space).unscored

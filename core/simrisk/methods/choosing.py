@@ -52,6 +52,8 @@ def choosing(
             lambda column: curve_of(scenarios.output_of(column)) in goal.outputs,
         )
         estimates |= evidence.estimates
+        if outcomes.cut_short:
+            return replace(evidence, estimates=estimates)
         left -= (outcomes.spent - before) * len(scenarios.active)
         early = standing.judged(evidence, _EARLY_RISK * (1 - LEVEL.get()))
         staying = early.staying()

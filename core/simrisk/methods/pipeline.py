@@ -11,7 +11,7 @@ from simrisk.analysis.outcomes import Outcomes
 from simrisk.designs.ccd import CCD
 from simrisk.designs.check import CheckDesign
 from simrisk.designs.points import curve_of, is_point
-from simrisk.errors import InputError, suggest
+from simrisk.errors import InputError, SimulatorError, suggest
 from simrisk.methods.auto import auto
 from simrisk.methods.choosing import choosing
 from simrisk.methods.composite import Composite
@@ -70,7 +70,11 @@ def _stages(
     thresholds = _thresholds(plan, evidence, scenarios)
     biases = _mirrored_biases(plan, evidence, thresholds)
     if composite:
-        biases = yield from composite.biases(outcomes, evidence, thresholds)
+        try:
+            biases = yield from composite.biases(outcomes, evidence, thresholds)
+        except SimulatorError:
+            if not outcomes.cut_short:
+                raise
     inputs = with_caveats(plan.inputs, outcomes, check)
     findings = Findings(inputs, outcomes, evidence.nominal, plan.scenarios, plan.space.by_day)
     for name, estimate in evidence.estimates.items():
@@ -132,9 +136,10 @@ def _rounds(plan: Plan, outcomes: Outcomes, scenarios: Scenarios) -> Stages[Evid
     first = max(_FIRST_ROUND, 4 * plan.least_budget)
     evidence, shortfalls = None, []
     for halvings in range(max(int(math.log2(plan.budget / first)), 0), -1, -1):
-        evidence = yield from auto(
-            replace(plan, budget=plan.budget >> halvings), outcomes, evidence
-        )
+        later = yield from auto(replace(plan, budget=plan.budget >> halvings), outcomes, evidence)
+        if outcomes.cut_short:  # a finished round has measured its ends
+            return evidence or later
+        evidence = later
         if not (shortfalls := list(_shortfalls(plan, evidence, scenarios))):
             break
     assert evidence is not None

@@ -1,11 +1,24 @@
 """The plots of options side by side, and of curves."""
 
 import numpy as np
-from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from simrisk.analysis.choice import Requirement
 from simrisk.analysis.curves import Curve
-from simrisk.report.canvas import AMBER, BLUE, GREY, SERIES, Plot, drawing, label, name_rows
+from simrisk.numerics import Floats
+from simrisk.report.charts import (
+    ACROSS,
+    AMBER,
+    BLACK,
+    BLUE,
+    GREY,
+    SERIES,
+    Axis,
+    Chart,
+    Note,
+    label,
+    rows,
+)
 from simrisk.report.choice_sentences import compared_outputs
 from simrisk.report.record import ResultRecord
 
@@ -13,41 +26,47 @@ _LOG_FROM = 30  # the ratio of the largest estimate to the target, past which th
 _MOST_TICKS = 8
 
 
-def plot_options(result: ResultRecord) -> dict[str, Plot]:
+def option_charts(result: ResultRecord) -> dict[str, Chart]:
     """Draw every option's interval for each output that is compared, against any target."""
     if not (result.scenarios and (result.choice or result.gridded)):
         return {}
     return {name: _options(result, name) for name in compared_outputs(result)}
 
 
-def _options(result: ResultRecord, name: str) -> Plot:
+def _options(result: ResultRecord, name: str) -> Chart:
     choice, cases = result.choice, result.scenarios
     bounds = choice.bounds.get(name, {}) if choice else {}
-    with drawing(f"{name}, by option", 1.1 + 0.22 * len(cases)) as (figure, axes):
-        for row, (scenario, case) in enumerate(cases.items()):
-            if output := case.outputs.get(name):
-                colour = _colour(result, scenario)
-                if scenario in bounds:
-                    low, high = bounds[scenario]
-                    floor = 0 if output.interval[0] >= 0 else low
-                    axes.plot([max(low, floor), high], [row, row], color=colour, lw=1)
-                axes.plot(output.interval, [row, row], color=colour, lw=6, solid_capstyle="butt")
-                same = output.interval[0] == output.interval[1]
-                axes.plot(output.estimate, row, "o" if same else "|", color=colour if same else "k")
-        name_rows(axes, list(cases))
-        axes.locator_params(axis="x", nbins=5)
-        largest = max(
-            case.outputs[name].estimate for case in cases.values() if name in case.outputs
+    chart = Chart(f"{name}, by option", 1.1 + 0.22 * len(cases), y=rows(cases))
+    largest = max(case.outputs[name].estimate for case in cases.values() if name in case.outputs)
+    targets = _targets(result, name)
+    knee = next((2 * target for target in targets if 0 < _LOG_FROM * target < largest), None)
+
+    def at(values: ArrayLike) -> Floats:
+        """Place values evenly up to the knee, if there is one, and by their logarithm beyond."""
+        x = np.asarray(values, dtype=float)
+        return x if knee is None else np.minimum(x / knee, 1) + np.log10(np.maximum(x / knee, 1))
+
+    if knee:
+        ticks = [0, *(knee * 10.0 ** np.arange(np.log10(2 * largest / knee)))]
+        chart.x = Axis(start=-0.05, ticks=[(float(at(tick)), f"{tick:g}") for tick in ticks])
+    for row, (scenario, case) in enumerate(cases.items()):
+        if output := case.outputs.get(name):
+            colour = _colour(result, scenario)
+            if scenario in bounds:
+                low, high = bounds[scenario]
+                floor = 0 if output.interval[0] >= 0 else low
+                chart.add("line", at([max(low, floor), high]), row, colour, 1)
+            chart.add("line", at(output.interval), row, colour, 6)
+            if output.interval[0] == output.interval[1]:
+                chart.add("dots", at(output.estimate), row, colour, 6)
+            else:
+                chart.add("notches", at(output.estimate), row, BLACK, 6)
+    for target in targets:
+        chart.add("dashes", at(target), ACROSS, BLACK, 1)
+        chart.notes.append(
+            Note(f"target {target:g}", float(at(target)), -0.7, (3, 3), centred=False)
         )
-        for target in _targets(result, name):
-            axes.axvline(target, color="k", lw=1, ls="--")
-            axes.annotate(f" target {target:g}", (target, -0.7), va="bottom", annotation_clip=False)
-            if 0 < _LOG_FROM * target < largest:
-                axes.set_xscale("symlog", linthresh=2 * target)
-                ticks = [0, *(2 * target * 10.0 ** np.arange(np.log10(largest / target)))]
-                axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-                axes.set_xlim(left=-0.1 * target)
-    return figure
+    return chart
 
 
 def _colour(result: ResultRecord, scenario: str) -> str:
@@ -65,37 +84,33 @@ def _targets(result: ResultRecord, name: str) -> list[float]:
     return [at for at in limits if at is not None]
 
 
-def plot_curve(result: ResultRecord, name: str) -> Plot:
+def curve_chart(result: ResultRecord, name: str) -> Chart:
     """Draw a curve with its band: in each scenario if they are few, or else in the one in focus."""
     curves = {case: found.curves[name] for case, found in result.scenarios.items()}
     if len(curves) > len(SERIES):
         curves = {case: curve for case, curve in curves.items() if case == result.focus}
-    with drawing(name, 2.9) as (figure, axes):
-        drawn = curves or {"": result.curves[name]}
-        for number, (case, curve) in enumerate(drawn.items()):
-            _band(axes, curve, SERIES[number], label(case), 0.15 * (number - (len(drawn) - 1) / 2))
-        for target in _targets(result, name):
-            axes.axhline(target, color="k", lw=1, ls="--")
-        if curves:
-            figure.legend(loc="outside lower center", ncols=2, frameon=False)
-    return figure
+    chart, drawn = Chart(name, 2.9), curves or {"": result.curves[name]}
+    for number, (case, curve) in enumerate(drawn.items()):
+        _band(chart, curve, SERIES[number], label(case), 0.15 * (number - (len(drawn) - 1) / 2))
+    for target in _targets(result, name):
+        chart.add("dashes", ACROSS, target, BLACK, 1)
+    return chart
 
 
-def _band(axes: Axes, curve: Curve, colour: str, name: str, offset: float) -> None:
+def _band(chart: Chart, curve: Curve, colour: str, name: str, offset: float) -> None:
     if not any(isinstance(each, str) for each in curve.index):
         x = np.array(curve.index, dtype=float)
-        axes.fill_between(x, curve.low, curve.high, color=colour, alpha=0.22, lw=0)
-        axes.plot(x, curve.estimate, ".-", color=colour, ms=4, label=name)
-        axes.locator_params(axis="x", integer=bool((x == x.round()).all()))
+        chart.band(x, curve.low, curve.high, colour, opacity=0.22)
+        chart.add("line", x, curve.estimate, colour, name=name)
+        chart.add("dots", x, curve.estimate, colour, 3)
+        chart.x = Axis(whole=bool((x == x.round()).all()))
         return
     # Nothing lies between two wards, so they are not joined.
     x = np.arange(len(curve.index)) + offset
-    axes.vlines(x, curve.low, curve.high, color=colour, alpha=0.35, lw=min(7, 150 / len(x)))
-    axes.plot(x, curve.estimate, "o", color=colour, ms=4, label=name)
+    bars = np.column_stack((curve.low, curve.high, np.full(len(x), np.nan))).ravel()
+    chart.add("line", x.repeat(3), bars, colour, min(7, 150 / len(x)), opacity=0.35)
+    chart.add("dots", x, curve.estimate, colour, 4, name)
     shown = range(0, len(x), -(-len(x) // (2 * _MOST_TICKS)))
-    names = [label(str(curve.index[i]), 14) for i in shown]
-    slanted = sum(map(len, names)) > 40
-    axes.set_xticks(
-        shown, names, rotation=45 * slanted, ha="right" if slanted else "center", parse_math=False
-    )
-    axes.set_xlim(-0.6, len(x) - 0.4)
+    ticks = [(i, label(str(curve.index[i]), 14)) for i in shown]
+    slanted = sum(len(text) for _, text in ticks) > 40
+    chart.x = Axis("", -0.6, len(x) - 0.4, ticks, slanted=slanted)

@@ -15,8 +15,8 @@ def result_text(result: ResultRecord) -> str:
     return json.dumps(result.to_dict(), indent=2) + "\n"
 
 
-def result_files(result: ResultRecord, origin: Origin) -> Iterable[tuple[str, str]]:
-    """Yield each file's name and text, the most needed first."""
+def result_files(result: ResultRecord) -> Iterable[tuple[str, str]]:
+    """Yield the name and text of each file but the report, the most needed first."""
     yield "result.json", result_text(result)
     # The byte-order mark is how Excel knows that a CSV file is UTF-8.
     yield (
@@ -26,7 +26,6 @@ def result_files(result: ResultRecord, origin: Origin) -> Iterable[tuple[str, st
     yield "contributions.csv", "\ufeff" + csv_text(_contributions(result))
     if points := result.curve_rows():
         yield "curves.csv", "\ufeff" + csv_text(points)
-    yield "report.html", result_page(result, origin)
 
 
 def _contributions(result: ResultRecord) -> list[dict[str, object]]:
@@ -41,7 +40,8 @@ def _contributions(result: ResultRecord) -> list[dict[str, object]]:
 
 
 def save(result: ResultRecord, folder: Path, origin: Origin) -> None:
-    write_all({folder / name: text for name, text in result_files(result, origin)})
+    files = [*result_files(result), ("report.html", result_page(result, origin))]
+    write_all({folder / name: text for name, text in files})
 
 
 def csv_text(rows: Sequence[Mapping[str, object]]) -> str:

@@ -1,6 +1,6 @@
 """The report: one HTML file that needs nothing else. Every value in it is escaped."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
@@ -8,8 +8,14 @@ from importlib.metadata import version
 import jinja2
 
 from simrisk.inputs.fitted import FittedInput
+from simrisk.inputs.registry import input_model
 from simrisk.report import choice_sentences, input_sentences, sentences
+from simrisk.report.charts import Chart
+from simrisk.report.choice_plots import curve_chart, option_charts
+from simrisk.report.fit_plots import fit_charts
 from simrisk.report.record import ResultRecord
+from simrisk.report.result_plots import output_charts
+from simrisk.report.svg import data_url, svg_of
 from simrisk.report.text import cell, level_name, plain
 
 # Beyond these numbers, outputs and inputs are described but not drawn.
@@ -41,30 +47,39 @@ def _template(name: str) -> jinja2.Template:
         "say_of_choice": choice_sentences,
         "level_name": level_name,
         "cell": cell,
+        "image": _image,
         "version": version,
     }
     environment.filters["brief"] = sentences.brief
     return environment.get_template(name)
 
 
-def _fits(inputs: Mapping[str, FittedInput], drawn: list[str]) -> dict[str, object]:
-    from simrisk.report.fit_plots import plot_fit  # a notebook's summary does without matplotlib
+def _image(chart: Chart) -> dict[str, str]:
+    return {"source": data_url(svg_of(chart)), "title": chart.title}
 
-    plots = {name: plot_fit(inputs[name], name) for name in drawn[:_MOST_INPUTS]}
-    return {"inputs": inputs, "fit_plots": plots}
+
+def _fit_images(fitted: FittedInput, name: str) -> Iterator[dict[str, str]]:
+    yield from map(_image, fit_charts(fitted, name).values())
+    if fitted.observations and input_model(fitted.kind, fitted.fit).plot:
+        from simrisk.report.figures import plugin_figures  # late, as it imports matplotlib
+
+        for figure in plugin_figures(fitted, name).values():
+            yield {"source": data_url(figure._repr_svg_()), "title": figure.get_suptitle()}
+
+
+def _fits(inputs: Mapping[str, FittedInput], drawn: list[str]) -> dict[str, object]:
+    images = {name: list(_fit_images(inputs[name], name)) for name in drawn[:_MOST_INPUTS]}
+    return {"inputs": inputs, "fit_images": images}
 
 
 def result_page(result: ResultRecord, origin: Origin) -> str:
-    from simrisk.report.choice_plots import plot_curve, plot_options
-    from simrisk.report.result_plots import plot_output
-
     result = result.in_focus()
-    curves = {name: plot_curve(result, name) for name in list(result.curves)[:_MOST_OUTPUTS]}
-    plots = {name: plot_output(result, name) for name in list(result.outputs)[:_MOST_OUTPUTS]}
+    curves = {name: curve_chart(result, name) for name in list(result.curves)[:_MOST_OUTPUTS]}
+    plots = {name: output_charts(result, name) for name in list(result.outputs)[:_MOST_OUTPUTS]}
     blame = next((output.contributions for output in result.outputs.values()), {})
     fits = _fits(result.inputs, sorted(result.inputs, key=lambda name: -blame.get(name, 0)))
     page = _template("report.html")
-    drawn = {"plots": plots, "curve_plots": curves, "option_plots": plot_options(result)}
+    drawn = {"plots": plots, "curve_plots": curves, "option_plots": option_charts(result)}
     return plain(page.render(fits | drawn, result=result, warnings=result.warnings, origin=origin))
 
 
@@ -73,6 +88,10 @@ def inputs_page(inputs: Mapping[str, FittedInput], warnings: list[str], origin: 
     return plain(
         page.render(_fits(inputs, list(inputs)), result=None, warnings=warnings, origin=origin)
     )
+
+
+def verdict_page(verdict: str) -> str:
+    return plain(_template("verdict.html").render(verdict=verdict))
 
 
 def notebook_summary(result: ResultRecord) -> str:

@@ -9,9 +9,11 @@ from simrisk.analysis.collection import CollectionPlan, Forecast
 from simrisk.analysis.findings import forecast
 from simrisk.errors import InputError, positive, suggest
 from simrisk.numerics import at_level
+from simrisk.report.choice_plots import curve_chart, option_charts
 from simrisk.report.files import save
 from simrisk.report.page import Origin, notebook_summary
 from simrisk.report.record import ResultRecord
+from simrisk.report.result_plots import output_charts
 from simrisk.report.verdict import verdict
 
 if TYPE_CHECKING:
@@ -73,13 +75,12 @@ class Result(ResultRecord):
 
     def figures(self) -> dict[str, "Figure"]:
         """Draw the report's plots as matplotlib figures, under keys such as "wait/interval"."""
-        from simrisk.report.choice_plots import plot_curve, plot_options
-        from simrisk.report.fit_plots import plot_fit
-        from simrisk.report.result_plots import plot_output
+        from simrisk.report.figures import figures_of, plot_fit  # late, as it imports matplotlib
 
-        groups = [(name, plot_output(self, name)) for name in self.outputs]
-        groups += [(name, {"curve": plot_curve(self, name)}) for name in self.curves]
-        groups += [(name, {"options": plot}) for name, plot in plot_options(self).items()]
+        charts = [(name, output_charts(self, name)) for name in self.outputs]
+        charts += [(name, {"curve": curve_chart(self, name)}) for name in self.curves]
+        charts += [(name, {"options": chart}) for name, chart in option_charts(self).items()]
+        groups = [(name, figures_of(each)) for name, each in charts]
         groups += [(name, plot_fit(fitted, name)) for name, fitted in self.inputs.items()]
         return {f"{name}/{key}": plot for name, plots in groups for key, plot in plots.items()}
 

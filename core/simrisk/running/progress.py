@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 _SECONDS_IN_A_LOG, _SECONDS_IN_A_NOTEBOOK = 30.0, 2.0
+_SECONDS_FOR_A_NOTE = 10.0
+_NOTE_SHARE = 0.02  # of a study's time, the most that goes on making notes
 
 
 def is_watched() -> bool:
@@ -20,32 +22,61 @@ def is_watched() -> bool:
 
 
 @contextmanager
-def progress_bar(budget: int, runs: int) -> Iterator[Callable[[int], None]]:
-    """Give a function that takes the count of runs made, and shows it."""
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+def progress_bar(
+    budget: int, runs: int, note: Callable[[], str] = str
+) -> Iterator[Callable[[int], None]]:
+    """Give a function that takes the count of runs made, and shows it with a recent ``note``."""
+    from rich import progress
 
-    console = _console()
+    console, note = _console(), now_and_then(note, _SECONDS_FOR_A_NOTE)
     if console.is_jupyter and not find_spec("ipywidgets"):
-        yield progress_lines(budget, _SECONDS_IN_A_NOTEBOOK, end="\r")
+        yield progress_lines(budget, _SECONDS_IN_A_NOTEBOOK, note, end="\r")
     elif console.is_jupyter or console.is_terminal:
-        columns = ("Simulating", BarColumn(), MofNCompleteColumn(), "runs", TimeRemainingColumn())
-        with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-            task = bar.add_task("runs", total=budget, completed=runs)
-            yield lambda runs: bar.update(task, completed=runs)
+        with progress.Progress(
+            "Simulating",
+            progress.BarColumn(12),
+            progress.MofNCompleteColumn(),
+            "runs",
+            progress.TimeRemainingColumn(),
+            progress.TextColumn("{task.description}", markup=False),
+            console=console,
+            transient=True,
+            redirect_stdout=False,
+        ) as bar:
+            task = bar.add_task("", total=budget, completed=runs)
+            yield lambda runs: bar.update(task, completed=runs, description=note())
     else:
-        yield progress_lines(budget, _SECONDS_IN_A_LOG)
+        yield progress_lines(budget, _SECONDS_IN_A_LOG, note)
 
 
-def progress_lines(budget: int, seconds: float, end: str = "\n") -> Callable[[int], None]:
+def now_and_then(make: Callable[[], str], seconds: float) -> Callable[[], str]:
+    """Return a function that gives what ``make`` last gave, and calls it again only seldom."""
+    text, due = "", time.monotonic() + seconds
+
+    def recent() -> str:
+        nonlocal text, due
+        if (began := time.monotonic()) >= due:
+            text = make()
+            due = began + max(seconds, (time.monotonic() - began) / _NOTE_SHARE)
+        return text
+
+    return recent
+
+
+def progress_lines(
+    budget: int, seconds: float, note: Callable[[], str] = str, end: str = "\n"
+) -> Callable[[int], None]:
     """Return a function that prints the count of runs, if ``seconds`` have passed since it did."""
-    stream, due = sys.stderr, time.monotonic() + seconds
+    stream, due, width = sys.stderr, time.monotonic() + seconds, 0
 
     def show(runs: int) -> None:
-        nonlocal due
+        nonlocal due, width
         if (now := time.monotonic()) >= due:
             due = now + seconds
-            print(f"Simulating: {runs:,} of at most {budget:,} runs", end=end, file=stream)
-            stream.flush()
+            parts = f"Simulating: {runs:,} of at most {budget:,} runs", note()
+            line = "; ".join(filter(None, parts))
+            print(line.ljust(width), end=end, file=stream, flush=True)
+            width = len(line) * (end == "\r")  # the next line must cover this one
 
     return show
 

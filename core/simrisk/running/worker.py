@@ -1,6 +1,5 @@
 """What happens inside a worker process. It imports little until it is deaf to Ctrl-C."""
 
-import gc
 import os
 import pickle
 import signal
@@ -10,6 +9,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from simrisk.errors import InputError, SimulatorError
+from simrisk.lazy import lasting_imports
 from simrisk.running.descendants import await_end
 from simrisk.running.failures import describe
 
@@ -62,20 +62,17 @@ def serve(requests: Connection, replies: Connection, parent: int) -> None:
 
 
 def _execute(receive: Callable[[], bytes], reply: Callable[[object], None]) -> None:
-    # Libraries last as long as the process, so searching them for garbage only slows its start.
-    gc.disable()
-    from simrisk.running.serial import open_serial
+    with lasting_imports():
+        from simrisk.running.serial import open_serial
 
-    model = receive()
-    try:
-        simulator, answer = pickle.loads(model)
-    except (Exception, SystemExit) as error:
-        raise SimulatorError(
-            "A worker process could not load the model. Make sure that the model's modules can be "
-            f"imported by name, or use one worker. {describe(error)}"
-        ) from error
-    gc.freeze()
-    gc.enable()
+        model = receive()
+        try:
+            simulator, answer = pickle.loads(model)
+        except (Exception, SystemExit) as error:
+            raise SimulatorError(
+                "A worker process could not load the model. Make sure that the model's modules "
+                f"can be imported by name, or use one worker. {describe(error)}"
+            ) from error
     with open_serial(simulator, {}):
         reply([])
         while True:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from simrisk.designs.runs import Outcome
 from simrisk.errors import SimulatorError
+from simrisk.report.provisional import provisional_verdict
 from simrisk.report.result import Result
 from simrisk.report.text import command_line, plain
 from simrisk.report.verdict import input_warnings
@@ -56,5 +57,6 @@ def carry_out(
         print(
             f"\nStopped. {study.runs:,} runs are saved; the same command resumes.", file=sys.stderr
         )
+        print(provisional_verdict(study.provisional()), flush=True)
         raise
     return file.with_plans(result)

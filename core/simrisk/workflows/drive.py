@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,6 +14,7 @@ from simrisk.designs.ccd import CCD
 from simrisk.designs.runs import Outcome
 from simrisk.errors import SimriskWarning, SimulatorError
 from simrisk.inputs.fitted import FittedInput
+from simrisk.report.provisional import provisional_line, provisional_verdict
 from simrisk.report.result import Result
 from simrisk.report.text import plain
 from simrisk.running.executors import open_executor, worker_count
@@ -122,9 +124,18 @@ def quantify(
     with ExitStack() as stack:
         if store is not None:
             stack.enter_context(stored(study, simulator.fingerprint, Path(store), fresh=fresh))
-        result = drive(
-            study, simulator, workers, time_limit=time_limit, scheduler=scheduler, place=str(store)
-        )
+        try:
+            result = drive(
+                study,
+                simulator,
+                workers,
+                time_limit=time_limit,
+                scheduler=scheduler,
+                place=str(store),
+            )
+        except KeyboardInterrupt:
+            print(provisional_verdict(study.provisional()), file=sys.stderr)
+            raise
     for message in result.warnings:
         warnings.warn(message, SimriskWarning, stacklevel=2)
     return result
@@ -159,7 +170,7 @@ def drive(
         open_executor(
             simulator, study.inputs, workers, time_limit=time_limit, scheduler=scheduler
         ) as executor,
-        progress_bar(study.budget, study.runs) as show,
+        progress_bar(study.budget, study.runs, partial(_so_far, study)) as show,
         slow_start_notice(not earlier and watched) as has_stopped,
     ):
         if witness and earlier:
@@ -181,6 +192,10 @@ def drive(
                     for text in _early_doubts(study):
                         print(plain(f"Check: {text}"), file=sys.stderr)
     return study.result()
+
+
+def _so_far(study: Study) -> str:
+    return "" if study.done else provisional_line(study.provisional())
 
 
 def _confirm_finished(

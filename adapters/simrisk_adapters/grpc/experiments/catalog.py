@@ -13,7 +13,7 @@ from simrisk_adapters.grpc.tokens import Caller
 from simrisk_adapters.grpc.v1.experiment_pb2 import StudyDefinition, StudyStatus
 
 FORMAT = 2
-"""In format 1, no id has an owner before it. Such studies stay as they are."""
+"""In format 1, no id has an owner before it, and every report is drawn. It opens as it is."""
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE studies (
@@ -98,6 +98,17 @@ class Catalog:
             row = ended, status.SerializeToString(), number
             db.execute("UPDATE studies SET ended = ?, status = ? WHERE number = ?", row)
             db.executemany("INSERT INTO files VALUES (?, ?, ?, ?)", rows)
+
+    def add_file(self, number: int, file: ReportFile) -> None:
+        """Add a file, unless the study has it already or has been deleted."""
+        query = "INSERT OR IGNORE INTO files SELECT number, ?, ?, ? FROM studies WHERE number = ?"
+        with self._transaction() as db:
+            db.execute(query, (file.name, file.media_type, file.content, number))
+
+    def lacking(self, name: str) -> list[Entry]:
+        """Return the studies that have files, but none of this name."""
+        having = "number IN (SELECT study FROM files GROUP BY study HAVING NOT max(name = ?))"
+        return self._entries(having, name)
 
     def delete(self, number: int) -> None:
         with self._transaction() as db:

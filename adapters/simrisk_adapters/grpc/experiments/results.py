@@ -1,7 +1,6 @@
 """A result as files, and the content of result.json as typed messages."""
 
 import math
-import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -19,10 +18,7 @@ RESULT = "result.json"
 _MEDIA_TYPES = {
     "json": "application/json",
     "csv": "text/csv; charset=utf-8",
-    "html": "text/html; charset=utf-8",
 }
-
-_DRAWING = threading.Lock()  # matplotlib's settings are global, and studies end in many threads
 
 M = TypeVar("M", bound=Message)
 Content = Mapping[str, Any]
@@ -36,9 +32,8 @@ class ReportFile:
 
 
 def report_files(result: Result) -> list[ReportFile]:
-    """Make GetReport's files. ``run --server`` prints the verdict and saves all the others."""
-    with _DRAWING:
-        texts = result_texts(result).items()
+    """Make GetReport's files, but for the page. ``run --server`` prints the first, the verdict."""
+    texts = result_texts(result).items()
     return [
         ReportFile(VERDICT, "text/plain; charset=utf-8", str(result).encode()),
         *(ReportFile(name, _MEDIA_TYPES[name.partition(".")[2]], t.encode()) for name, t in texts),

@@ -217,8 +217,8 @@ class ExperimentService(ExperimentServiceServicer):
     def GetReport(
         self, request: pb.GetReportRequest, context: Context
     ) -> Iterator[pb.GetReportResponse]:
-        with answering(context):
-            for file in self._files(self._key(request, context)):
+        with self._answering_slowly(context):
+            for file in self._files(self._key(request, context), page=True):
                 for start in range(0, len(file.content), _CHUNK_BYTES):
                     chunk = file.content[start : start + _CHUNK_BYTES]
                     yield pb.GetReportResponse(
@@ -235,9 +235,13 @@ class ExperimentService(ExperimentServiceServicer):
                     lines, size = [], 0
             yield pb.GetRunsResponse(lines=lines)
 
-    def _files(self, key: str) -> list[ReportFile]:
+    def _files(self, key: str, *, page: bool = False) -> list[ReportFile]:
         entry = self.studies.entry(key)
-        if files := self.studies.catalog.files(entry.number):
+        if (
+            files := self.studies.report(entry)
+            if page
+            else self.studies.catalog.files(entry.number)
+        ):
             return files
         status = self.studies.latest(entry)
         state = pb.StudyState.Name(status.state).removeprefix("STUDY_STATE_").lower()

@@ -19,6 +19,8 @@ from simrisk_adapters.grpc.experiments.definitions import Builder, LoadedStudy
 from simrisk_adapters.grpc.experiments.experiment import ServerState, ServerStudy
 from simrisk_adapters.grpc.experiments.hosted import HostedStudy
 from simrisk_adapters.grpc.experiments.limits import Limits
+from simrisk_adapters.grpc.experiments.pages import PAGE, with_page
+from simrisk_adapters.grpc.experiments.results import ReportFile
 from simrisk_adapters.grpc.experiments.uploads import Uploads
 from simrisk_adapters.grpc.offered import OfferedSimulator
 from simrisk_adapters.grpc.refusals import Refusal, exhausted, log
@@ -197,8 +199,20 @@ class Studies:
                         del self._live[experiment.key]
 
     def expire_uploads(self) -> None:
-        definitions = (self.catalog.definition(e.number) for e in self.catalog.unfinished())
-        self.uploads.expire({given.file.data_id for d in definitions for given in d.inputs})
+        """Delete the data that nothing uses, having drawn any report that needs them."""
+        unused = self.uploads.stale().difference(*map(self._data, self.catalog.unfinished()))
+        for entry in self.catalog.lacking(PAGE) if unused else ():
+            if self._stopping.is_set():
+                return
+            if unused & self._data(entry):
+                self.report(entry)
+        self.uploads.expire(unused)
+
+    def _data(self, entry: Entry) -> set[str]:
+        return {given.file.data_id for given in self.catalog.definition(entry.number).inputs}
+
+    def report(self, entry: Entry) -> list[ReportFile]:
+        return with_page(self._state, entry.number)
 
     def _tidy_often(self) -> None:
         expired = -_EXPIRY_SECONDS

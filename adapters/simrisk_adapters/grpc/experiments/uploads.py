@@ -95,11 +95,15 @@ class Uploads:
             path.touch()
         return path
 
-    def expire(self, in_use: Collection[str]) -> None:
+    def stale(self) -> set[str]:
+        """Return the ids that have not been named for so long that they may expire."""
         oldest = time.time() - self._limits.upload_seconds
+        paths = (path for path in self._folder.glob("*") if _ID.fullmatch(path.name))
+        return {path.name for path in paths if path.stat().st_mtime < oldest}
+
+    def expire(self, unused: Collection[str]) -> None:
+        """Delete those of these uploads that are still stale."""
         with self._lock:
-            for path in self._folder.glob("*"):
-                unused = _ID.fullmatch(path.name) and path.name not in in_use
-                if unused and (status := path.stat()).st_mtime < oldest:
-                    path.unlink()
-                    self._bytes -= status.st_size
+            for name in self.stale().intersection(unused):
+                self._bytes -= (path := self._folder / name).stat().st_size
+                path.unlink()

@@ -17,11 +17,15 @@ _LONGEST = 100
 
 
 def opening(sources: Sources, script: str) -> Iterator[str]:
+    from simrisk.studyfile import (
+        DRAFTED_RUNS,
+    )  # late, as the process that surveys has no use for it
+
     adapter = next((name for name in ("salabim", "simpy") if uses(sources, name)), "function")
     yield from (
         "",
         "seed = 1",
-        "budget = 1000",
+        *DRAFTED_RUNS,
         '# time_unit = "minutes"  # the model\'s clock; needed to convert times and timestamps',
         "",
         "[simulator]",

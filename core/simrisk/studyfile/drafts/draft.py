@@ -14,6 +14,11 @@ from simrisk.studyfile.drafts.times import moments_of
 from simrisk.studyfile.fitting import fit_section
 from simrisk.studyfile.keys import InputSection
 
+DRAFTED_RUNS = (
+    "precision = 0.25  # stop once each interval's ends are known to this share of its width",
+    "budget = 1600  # the most runs to make",
+)
+"""The lines that every drafted study has."""
 _MOST_DESCRIBED = 40
 _UNIT = "minutes"
 
@@ -26,7 +31,8 @@ def draft_inputs(path: Path) -> str:
     lines += [comment(f"{c.name}: {c.description()}") for c in columns[:_MOST_DESCRIBED]]
     if more := columns[_MOST_DESCRIBED:]:
         lines.append(comment(f"It has {len(more):,} more columns."))
-    blocks = ["\n".join(lines), f'time_unit = "{_UNIT}"  # Is this the unit of the model\'s clock?']
+    unit = f'time_unit = "{_UNIT}"  # Is this the unit of the model\'s clock?'
+    blocks = ["\n".join(lines), "\n".join([*DRAFTED_RUNS, unit])]
     names: set[str] = set()
     for draft in _drafts(columns):
         while draft.name in names:

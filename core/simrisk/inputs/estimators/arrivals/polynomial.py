@@ -1,7 +1,7 @@
 """The piecewise-linear and piecewise-quadratic rates, and the rule for their intervals."""
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from simrisk.inputs.estimators.arrivals.base import RateEstimate, subdivided
 from simrisk.inputs.estimators.arrivals.likelihood import Likelihood
@@ -63,7 +63,9 @@ def quadratic(observed: Arrivals, *, cyclic: bool, breaks: Floats | None = None)
     counts, cells = np.diff(arrived), subdivided(breaks)
     # The response to one arrival in each interval, less its straight line, so as to be cyclic.
     units = np.tri(len(breaks), len(counts), -1) - breaks[:, None] / observed.length
-    curves = CubicSpline(breaks, units, bc_type="periodic" if cyclic else "natural")
+    curves = scipy.interpolate.CubicSpline(
+        breaks, units, bc_type="periodic" if cyclic else "natural"
+    )
     spread = np.diff(curves(cells) + cells[:, None] / observed.length, axis=0)
     masses = np.maximum(spread @ counts, 0).reshape(len(counts), -1)
     masses *= (counts / masses.sum(axis=1).clip(1e-300))[:, None]

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from simrisk.inputs.diagnostics.dispersion import coarsened, shape_dispersion
 from simrisk.inputs.estimators.arrivals.base import RateEstimate, subdivided
@@ -66,7 +66,7 @@ def _likelihood(observed: Arrivals, spans: int, cyclic: bool) -> Likelihood:
 def _closed(counts: Floats) -> Any:
     """Mark empty stretches far too long for chance, whose ends no smooth curve could follow."""
     closed = np.zeros(len(counts), dtype=bool)
-    for (empty,) in ndimage.find_objects(ndimage.label(counts == 0)[0]):
+    for (empty,) in scipy.ndimage.find_objects(scipy.ndimage.label(counts == 0)[0]):
         length = empty.stop - empty.start
         sides = (counts[max(empty.start - length, 0) : empty.start], counts[empty.stop :][:length])
         closed[empty] = all(side.sum() >= _CLOSED for side in sides if len(side))
@@ -119,7 +119,9 @@ def _adapted(
     differences = basis.differences(3)
     # The stiffest allowed still bends three times, since a bare parabola would be far too sure.
     least = (3 * np.pi / basis.size) ** 6 * basis.size / likelihood.total
-    nearby = partial(ndimage.gaussian_filter1d, sigma=1, mode="wrap" if basis.cyclic else "reflect")
+    nearby = partial(
+        scipy.ndimage.gaussian_filter1d, sigma=1, mode="wrap" if basis.cyclic else "reflect"
+    )
     variances = np.full(len(differences), 1 / penalty)
     for _ in range(_ROUNDS):
         local = (differences.T / variances) @ differences

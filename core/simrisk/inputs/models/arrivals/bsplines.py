@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.interpolate import BSpline
 
 from simrisk.inputs.models.arrivals.rates import StepRate
 from simrisk.inputs.models.streams import ArrivalStream, CycleStream
@@ -32,7 +32,8 @@ class Basis:
         # Two Gauss points average a cubic exactly.
         middles, offsets = (cells[1:] + cells[:-1]) / 2, np.diff(cells) / 12**0.5
         early, late = (
-            BSpline.design_matrix(middles + side * offsets, self.padded, degree) for side in (-1, 1)
+            scipy.interpolate.BSpline.design_matrix(middles + side * offsets, self.padded, degree)
+            for side in (-1, 1)
         )
         fold = sparse.csr_array((np.ones(count), (np.arange(count), self.owner)))
         self.means: Any = sparse.diags_array(self.open / 2) @ (early + late) @ fold
@@ -69,7 +70,9 @@ class SplineRate(StepRate):
 
     def rate(self, t: Floats) -> Floats:
         basis = self.basis
-        curve = BSpline(basis.padded, self.coefficients[basis.owner], basis.degree)
+        curve = scipy.interpolate.BSpline(
+            basis.padded, self.coefficients[basis.owner], basis.degree
+        )
         rate: Floats = np.maximum(curve(t % self.length), 0) * basis.open[self.interval(t)]
         return rate
 
@@ -91,6 +94,8 @@ class ThinnedRate(SplineRate):
         if not inside.any():
             return np.empty(0)
         times, which = times[inside], which[inside]
-        heights = BSpline.design_matrix(times, basis.padded, 3)[np.arange(len(times)), which]
+        heights = scipy.interpolate.BSpline.design_matrix(times, basis.padded, 3)[
+            np.arange(len(times)), which
+        ]
         kept: Floats = times[rng.random(len(times)) * peaks[which] < heights]
         return np.sort(kept)

@@ -6,7 +6,8 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy import interpolate, special
+import scipy
+from scipy import special
 
 from simrisk.inputs.models.distributions.base import Parametric
 from simrisk.numerics import Floats
@@ -100,4 +101,4 @@ class Beta(Parametric):
             slopes = np.exp(special.betaln(a, b) - a * below - b * above - z * z / 2)
         if not np.isfinite(below + above + slopes).all():
             return None
-        return interpolate.CubicHermiteSpline(z, below - above, slopes / math.sqrt(math.tau))
+        return scipy.interpolate.CubicHermiteSpline(z, below - above, slopes / math.sqrt(math.tau))
