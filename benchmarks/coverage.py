@@ -1,5 +1,7 @@
 """How often the 95% interval holds the truth, when the data are collected afresh each time."""
 
+from functools import cache
+
 import numpy as np
 
 from benchmarks.cases import CASES
@@ -14,6 +16,7 @@ def _truth(rng, name):
     return CASES[name].truth(100_000)
 
 
+@cache
 def true_mean(repeat, name):
     return repeat(0, _truth, name).item()
 

@@ -73,12 +73,17 @@ def _drafted(rng, name):
 
 
 def precision(repeat):
-    rows = []
-    for name, case in CASES.items():
-        found, truth = repeat(500, _drafted, name), true_mean(repeat, name)
+    def row(title, found):
         runs = (f"{np.quantile(found[:, 2], q):,.0f}" for q in (0.5, 0.9))
-        rows.append((case.title, f"**{covered(found, truth):.1%}**", *runs))
+        return title, f"**{covered(found, 0):.1%}**", *runs
+
+    rows, every = [], []
+    for name, case in CASES.items():
+        every.append(repeat(500, _drafted, name))
+        every[-1][:, :2] -= true_mean(repeat, name)
+        rows.append(row(case.title, every[-1]))
         print(*rows[-1], sep=" | ", flush=True)
+    rows.append(row("All together", np.vstack(every)))
     return table("Case | Coverage | Median runs | 90% take at most", rows)
 
 

@@ -32,7 +32,10 @@ def test_links_lead_somewhere(page):
 def test_the_tutorial_works_word_for_word(tmp_path):
     text = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
     folder, printed = tmp_path, ""
-    for kind, block in re.findall(r"^```(console|toml)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+    for kind, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if kind == "text":
+            assert block in printed
+            continue
         if kind == "toml":
             (folder / "study.toml").write_text((folder / "study.toml").read_text() + block)
             continue
@@ -43,9 +46,7 @@ def test_the_tutorial_works_word_for_word(tmp_path):
             command = [sys.executable, "-m", program, *arguments]
             done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
             assert done.returncode == 0, done.stderr
-            printed += " ".join(done.stdout.split())
-    for phrase in ("times too narrow", "It is lower than the baseline", "more days of arrivals"):
-        assert phrase in printed
+            printed = done.stdout
     assert "Q-Q plot" in (folder / "study-results" / "inputs.html").read_text("utf-8")
     assert "[inputs.arrivals]" in (folder / "staffing" / "report.html").read_text("utf-8")
     again = subprocess.run(

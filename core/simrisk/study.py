@@ -85,12 +85,15 @@ class Study:
             choose=choose,
         )
         self._max_failures = whole("max_failures", max_failures)
+        self._format = FORMAT
         self._start(inputs)
-        self._given, self._format = self.inputs or inputs, FORMAT
+        self._given = self.inputs or inputs
         self.budget = int(budget)
 
     def _start(self, inputs: Mapping[str, FittedInput]) -> None:
         self._plan = self._planned(inputs)
+        if self._format < FORMAT:
+            self._plan = replace(self._plan, first_stop_rule=True)
         self.inputs = self._plan.inputs
         self._failures: list[str] = []
         self.designs: dict[str, Design] = {}

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks import infinite_server as mtm
 from benchmarks.cases import CASES
-from simrisk import InputError, fit_distribution, quantify
+from simrisk import InputError, fit_arrivals, fit_distribution, quantify
 
 
 def exponential(mean, n):
@@ -80,6 +80,50 @@ def test_precision_stops_early_and_is_met():
     ends = np.array([result.outputs["output"].interval for result in results])
     allowed = precision * np.ptp(ends.mean(axis=0)) / 1.96
     assert ends.std(axis=0).max() < allowed * (1 + 3 / (2 * len(ends)) ** 0.5)
+
+
+def test_precision_does_not_wait_for_a_bias_at_its_threshold_unless_that_is_given():
+    inputs = CASES["mm1-40"].collect(np.random.default_rng(0))
+    fitted = inputs["service"].mean()
+
+    def model(run):  # its bias is a/40, and its default threshold is the root of 0.3/40
+        error = run.parameters["service"]["mean"] / fitted - 1
+        return error + 12**0.5 * error**2 * (1 + 0.3 * run.rng.normal())
+
+    quick = quantify(model, inputs, precision=0.25, budget=800)
+    bias = quick.outputs["output"].bias
+    assert (quick.runs, bias.verdict) == (200, "undecided")
+    told = quantify(model, inputs, precision=0.25, budget=800, bias_threshold=bias.threshold)
+    assert told.runs > 200
+
+
+@pytest.mark.parametrize("fit", ["piecewise", "spline"])
+def test_precision_leaves_runs_to_measure_the_ends_when_days_are_replayed(fit):
+    rng = np.random.default_rng(0)
+    days = [np.sort(8 * rng.beta(2, 2, rng.poisson(80))) for _ in range(12)]
+    inputs = {
+        "arrivals": fit_arrivals(
+            days, fit, length=8, breaks=np.linspace(0, 8, 9) if fit != "spline" else None
+        ),
+        "service": fit_distribution(rng.gamma(2, 1, 50), "gamma"),
+    }
+
+    def model(run):
+        return run.inputs["service"].sample(len(run.inputs["arrivals"].times())).sum()
+
+    result = quantify(model, inputs, precision=0.25, budget=1600)
+    assert (result.runs, len(result.designs["path"].runs) > 40) == (200, True)
+
+
+def test_precision_goes_on_until_every_output_has_measured_ends():
+    rng = np.random.default_rng(0)
+    inputs = {name: fit_distribution(rng.exponential(1, 200), "exponential") for name in "abcde"}
+
+    def model(run):
+        return {name: run.inputs[name].sample(5).mean() for name in inputs}
+
+    result = quantify(model, inputs, precision=0.25, budget=3200)
+    assert (200 < result.runs < 3200, result.warnings) == (True, [])
 
 
 def test_precision_repeats_only_the_check_and_says_when_the_budget_ends():

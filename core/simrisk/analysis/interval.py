@@ -23,6 +23,7 @@ _MOST_INWARD = 0.25
 _MOST_CORRECTION = 2.0
 _SHRINKAGE_ERRORS = 2  # a correction of this many of its own standard errors is halved
 _BIAS_TEST_SIZE = 0.05
+NO_PATH = "the budget is too small for so many outputs; raise it, or return fewer"
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,7 @@ def path_interval(
         doubt = "it is at a peak or trough of its response" if bias.estimate else None
         return _approximate(tangent, variance, bias, 0.0, doubt)
     if profile is None:
-        doubt = "the budget is too small for so many outputs; raise it, or return fewer"
-        return _approximate(tangent, variance, bias, 0.0, doubt)
+        return _approximate(tangent, variance, bias, 0.0, NO_PATH)
     largest = max(abs(profile.fall.mean), abs(profile.rise.mean))
     if variance.lost_in_noise:
         return _approximate(tangent, variance, bias, largest, None)

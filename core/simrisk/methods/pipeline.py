@@ -7,6 +7,7 @@ from functools import partial
 
 from simrisk.analysis.bias import Bias, default_threshold, judge_bias
 from simrisk.analysis.findings import Findings
+from simrisk.analysis.interval import NO_PATH
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.designs.ccd import CCD
 from simrisk.designs.check import CheckDesign
@@ -59,9 +60,13 @@ def _stages(
         return METHODS[plan.method](share, outcomes)
 
     first = next(method := begin(opening))
+    unsettled = any(f.kind == "arrivals" and f.method.substitute for f in plan.inputs.values())
+    if unsettled and (plan.precision or plan.goal):
+        # Replay has fewer parameters and so a smaller first round, which must not be overspent.
+        first = min(first, next(begin(plan)), key=lambda stage: len(stage["nominal"]))
     # The check rides on the first stage, which spares a round trip when runs are made by hand.
     yield {"check": check.extra, **first}
-    if any(f.kind == "arrivals" and f.method.substitute for f in plan.inputs.values()):
+    if unsettled:
         inputs = settled(plan.inputs, outcomes, first["nominal"])
         _check_budget(plan := replace(plan, inputs=inputs, replications=len(first["nominal"])))
         method = begin(plan)
@@ -168,5 +173,19 @@ def _shortfalls(plan: Plan, evidence: Evidence, scenarios: Scenarios) -> Iterato
                 f"{plan.precision:g}. They are known to {margin / scale:.2g}; it would take a "
                 f"budget of about {float(f'{needed:.2g}'):,.0f}"
             )
-        if name in biases and biases[name].verdict == "undecided":
+        elif interval.doubt == NO_PATH and not (is_point(name) or plan.first_stop_rule):
+            yield f'the ends of the interval for "{name}" were measured'
+        if name in biases and _wants_runs(plan, biases[name]):
             yield f'the bias of "{name}" was decided'
+
+
+def _wants_runs(plan: Plan, bias: Bias) -> bool:
+    """Tell whether an undecided bias is worth more runs.
+
+    One that lies at the default threshold would take any number, so it is enough to know it to the
+    precision's share of the range that counts as negligible.
+    """
+    assert plan.precision is not None
+    vague = critical_value() * bias.standard_error > plan.precision * 2 * bias.threshold
+    insisted = plan.first_stop_rule or plan.thresholds is not None
+    return bias.verdict == "undecided" and (vague or insisted)

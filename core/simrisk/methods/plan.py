@@ -46,6 +46,8 @@ class Plan:
     replications: int = 0
     """The nominal runs that have been made already."""
     goal: Goal | None = None
+    first_stop_rule: bool = False
+    """Whether ``precision`` stops by version 0.1's rule, as in a store that it began."""
 
     @cached_property
     def space(self) -> Space:

@@ -75,7 +75,7 @@ def quantify(
         Sets of options to compare, by name, each laid over ``options``. The first is the baseline.
     precision
         Stop before the budget ends, once each interval's ends are known to this share of its width
-        and each bias is decided.
+        and each bias is decided, or known to lie close to the default threshold.
     bias_threshold
         The bias that matters, for all outputs or by output. By default, 0.55 of the standard
         deviation that the inputs cause.

@@ -95,8 +95,8 @@ class ExperimentService(ExperimentServiceServicer):
     def _answering_slowly(self, context: Context) -> Iterator[None]:
         """Answer a slow call, if that leaves some of the server's threads for the quick ones."""
         refusal = (
-            f"The server has its limit of {self._limits.waiting_calls} uploads, fits and watches "
-            "under way. Try again shortly."
+            f"The server has its limit of {self._limits.waiting_calls} uploads, fits, reports "
+            "and watches under way. Try again shortly."
         )
         with answering(context), one_of(self._places, refusal):
             yield
