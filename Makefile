@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint proto
+.PHONY: demo test lint floors proto
 
 demo: $(VENV)/installed
 	$(BIN)/simrisk run examples/call_centre/study.toml --workers 2
@@ -19,6 +19,16 @@ lint: $(VENV)/installed-dev
 	$(BIN)/lint-imports
 	$(BIN)/buf lint proto
 	$(BIN)/python proto/generate.py --check
+
+# A quick part of the tests, with the oldest version of each dependency that pyproject.toml allows.
+floors:
+	$(PYTHON) -m venv $(VENV)-floors
+	sed -nE '/^dependencies/,/^]/s/^ +"([a-z0-9-]+)>=([0-9.]+).*/\1==\2/p' pyproject.toml > $(VENV)-floors/floors.txt
+	$(VENV)-floors/bin/python -m pip install --quiet --constraint $(VENV)-floors/floors.txt \
+		. pytest hypothesis openpyxl trustme
+	$(VENV)-floors/bin/pytest -q --disable-warnings -p no:cacheprovider tests/data \
+		tests/adapters/test_salabim*.py tests/remote/test_guards.py tests/test_report.py \
+		tests/test_docs.py::test_the_tutorial_works_word_for_word
 
 proto: $(VENV)/installed-dev
 	$(BIN)/python proto/generate.py

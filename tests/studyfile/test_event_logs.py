@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import simrisk
+from simrisk import fit_table
 from simrisk.studyfile import load
 from simrisk.studyfile.drafts.draft import draft_inputs
 
@@ -158,3 +159,11 @@ def test_the_command_drafts_what_fit_takes_and_refuses_an_empty_file(tmp_path, c
     (tmp_path / "empty.csv").touch()
     done = command("inspect", "empty.csv")
     assert (done.returncode, "holds no table" in done.stderr) == (2, True)
+
+
+def test_an_id_in_full_width_digits_is_the_same_case(tmp_path):
+    rows = [
+        f"{case},2025-03-03 0{hour}:00" for hour, case in enumerate(["1", "\uff11", "a", "A"], 1)
+    ]
+    (path := tmp_path / "log.csv").write_text("\n".join(["case,time", *rows]), "utf-8")
+    assert fit_table(path, time_unit="hours", times="time", id="case").observations == 3

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -96,7 +97,12 @@ def id_groups(table: Table, ids: Sequence[str]) -> Integers:
     groups = np.zeros(int(table.kept.sum()), dtype=np.int64)
     for column in ids:
         cells = table.cells(column)
-        codes = pd.factorize(cells)[0].astype(np.int64)
+        codes, names = pd.factorize(cells)
+        if not "".join(distinct := names.tolist()).isascii():  # full-width digits, say
+            codes = pd.factorize(np.array([normalize("NFKC", n) for n in distinct], object))[0][
+                codes
+            ]
+        codes = codes.astype(np.int64)
         if (blank := is_unlabelled(cells)).any():
             codes[blank] = len(codes) + np.arange(blank.sum())
             table.warn(
