@@ -10,7 +10,7 @@ demo: $(VENV)/installed
 # The tests start hundreds of processes, which are slow if Python may not keep its bytecode.
 test: $(VENV)/installed-dev
 	$(BIN)/python -m compileall -q core adapters
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -24,10 +24,10 @@ lint: $(VENV)/installed-dev
 floors:
 	$(PYTHON) -m venv $(VENV)-floors
 	sed -nE '/^dependencies/,/^]/s/^ +"([a-z0-9-]+)>=([0-9.]+).*/\1==\2/p' pyproject.toml > $(VENV)-floors/floors.txt
-	$(VENV)-floors/bin/python -m pip install --quiet --constraint $(VENV)-floors/floors.txt \
+	$(VENV)-floors/bin/python -m pip install --quiet --no-compile --constraint $(VENV)-floors/floors.txt \
 		. pytest hypothesis openpyxl trustme
-	$(VENV)-floors/bin/pytest -q --disable-warnings -p no:cacheprovider tests/data \
-		tests/adapters/test_salabim*.py tests/remote/test_guards.py tests/test_report.py \
+	PYTHONDONTWRITEBYTECODE= $(VENV)-floors/bin/pytest -q --disable-warnings -p no:cacheprovider tests/data \
+		tests/adapters/test_salabim*.py tests/remote/test_guards.py tests/test_charts.py \
 		tests/test_docs.py::test_the_tutorial_works_word_for_word
 
 proto: $(VENV)/installed-dev

@@ -12,7 +12,7 @@ from benchmarks.cases import CASES
 from benchmarks.coverage import covered, true_mean
 from benchmarks.pages import table, write_tables
 from benchmarks.repeats import seed_from
-from simrisk.studyfile import DRAFTED_RUNS
+from simrisk.studyfile.drafts.draft import DRAFTED_RUNS
 
 # Song, Lam and Barton (2024), section 6.2: observations, then their runs, coverage and width.
 THEIRS = ((100, 5_159, 0.964, 0.704), (400, 20_729, 0.957, 0.336))

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simrisk.running.plugins import create_simulator
+from simrisk.studyfile.drafts.draft import DRAFTED_RUNS
 from simrisk_adapters.scripts.drafting.reading import draft_study
 from tests.adapters.running import outcomes
 from tests.adapters.scripting import exponential
@@ -109,3 +110,11 @@ def test_help_and_inspect_import_nothing_heavy():
         done = subprocess.run(command, capture_output=True, text=True, errors="replace", check=True)
         loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
         assert not loaded & {"numpy", "pandas", "salabim", "simpy"}
+
+
+def test_every_draft_has_the_precision_that_was_measured(command, tmp_path):
+    command("init")
+    drafts = [(tmp_path / "study.toml").read_text("utf-8")]
+    drafts.append(command("inspect", FOLDER / "salabim_bare.py").stdout)
+    for draft in drafts:
+        assert tomllib.loads("\n".join(DRAFTED_RUNS)).items() <= tomllib.loads(draft).items()

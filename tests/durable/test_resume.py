@@ -34,7 +34,7 @@ def launch(folder, runs, **settings):
     """The real command, once it has started this many runs in all."""
     arguments = [sys.executable, "-m", "simrisk", "run", "study.toml"]
     process = subprocess.Popen(
-        arguments, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, **settings
+        arguments, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **settings
     )
     deadline = time.monotonic() + 120
     while len(started(folder)) < runs and process.poll() is None and time.monotonic() < deadline:
@@ -67,8 +67,9 @@ def test_ctrl_c_keeps_every_finished_run(study, tmp_path):
     listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
     with launch(tmp_path, 20, preexec_fn=listen) as process:
         process.send_signal(signal.SIGINT)
-        message = process.communicate(timeout=60)[1].decode()
+        so_far, message = (text.decode() for text in process.communicate(timeout=60))
     assert (process.returncode, "the same command resumes" in message) == (130, True)
+    assert so_far.startswith(("Provisional results", "There are too few runs"))
     assert len(read_runs(tmp_path / "study-results")) >= len(started(tmp_path)) - 1
 
 

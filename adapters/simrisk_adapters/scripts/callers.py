@@ -6,7 +6,7 @@ call that made it. That is noted when it is made, and counts as its caller.
 
 import ast
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import wraps
@@ -16,11 +16,13 @@ from typing import Any
 
 from simrisk_adapters.python.guard import replace
 from simrisk_adapters.python.imports import when_imported
+from simrisk_adapters.python.isolation import Isolation
 from simrisk_adapters.python.sources import Place, Sources
 from simrisk_adapters.scripts.draws import called
 
 Scope = tuple[dict[str, Any], Mapping[str, Any]]
 """A frame's globals and locals."""
+_START_OF_A_RUN = Isolation.call.__code__.co_filename
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,10 +95,10 @@ class Callers:
         """Say whether a frame runs the model's own code."""
         return frame is not None and frame.f_code.co_filename in self._files
 
-    def calls(self) -> tuple[Place, ...]:
+    def calls(self, frames: Iterable[FrameType] | None = None) -> tuple[Place, ...]:
         """Return the model's calls that led here."""
         found: list[Place | None] = []
-        for frame in self._frames():
+        for frame in self._frames() if frames is None else frames:
             found.append(self._call(frame))
             if not self.owns(frame.f_back):
                 origin = self._origins.get(id(frame))
@@ -112,13 +114,13 @@ class Callers:
         for frame in frames[:1]:
             names = frame.f_code.co_varnames[: frame.f_code.co_argcount]
             objects[:0] = [scopes[0][1].get(name) for name in names]
-        return Context(self.calls(), scopes, objects)
+        return Context(self.calls(frames), scopes, objects)
 
     def _frames(self) -> Iterator[FrameType]:
         frame: FrameType | None = sys._getframe(1)
         greenlet = sys.modules["greenlet"].getcurrent() if "greenlet" in sys.modules else None
-        while frame is not None:
-            if frame.f_code.co_filename in self._files:
+        while frame is not None and (file := frame.f_code.co_filename) != _START_OF_A_RUN:
+            if file in self._files:
                 yield frame
             frame = frame.f_back
             while frame is None and greenlet is not None and greenlet.parent is not None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from simrisk.cli.arguments import Fresh, OutFolder, StudyPath, results_folder
+from simrisk.lazy import lasting_imports
 from simrisk.report.text import plain
 
 if TYPE_CHECKING:
@@ -21,7 +22,8 @@ def export(
     fresh: Fresh = False,
 ) -> None:
     """Write the runs that are waiting, for a simulator that you operate by hand."""
-    from simrisk.workflows.by_hand import export_runs
+    with lasting_imports():
+        from simrisk.workflows.by_hand import export_runs
 
     with _by_hand(study, out, fresh) as job:
         if not job.done:
@@ -37,7 +39,8 @@ def import_(
     ] = False,
 ) -> None:
     """Read the outputs of exported runs, and print the verdict once all stages are in."""
-    from simrisk.workflows.by_hand import import_results
+    with lasting_imports():
+        from simrisk.workflows.by_hand import import_results
 
     with _by_hand(study, out, False) as job:
         print(plain("\n".join(import_results(job, results, replace))))
@@ -47,10 +50,11 @@ def import_(
 
 @contextmanager
 def _by_hand(study: Path, out: Path | None, fresh: bool) -> Iterator["Study"]:
-    from simrisk.cli.saving import finish, origin_of
-    from simrisk.studyfile import load
-    from simrisk.workflows.by_hand import MODEL
-    from simrisk.workflows.resume import stored
+    with lasting_imports():
+        from simrisk.cli.saving import finish, origin_of
+        from simrisk.studyfile import load
+        from simrisk.workflows.by_hand import MODEL
+        from simrisk.workflows.resume import stored
 
     file, folder = load(study), results_folder(study, out)
     job = file.create_study(file.fit_inputs())

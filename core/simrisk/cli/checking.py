@@ -8,6 +8,7 @@ import typer
 
 from simrisk.cli.arguments import OutFolder, StudyPath, results_folder
 from simrisk.errors import InputError, SimriskError, suggest
+from simrisk.lazy import lasting_imports
 from simrisk.report.text import plain
 
 
@@ -17,11 +18,12 @@ def fit(
     out: OutFolder = None,
 ) -> None:
     """Fit and check the inputs, and plot them in inputs.html, without running the simulator."""
-    from simrisk.cli.saving import origin_of
-    from simrisk.report.page import inputs_page
-    from simrisk.report.verdict import fit_report, input_warnings
-    from simrisk.studyfile import load
-    from simrisk.writing import write_all
+    with lasting_imports():
+        from simrisk.cli.saving import origin_of
+        from simrisk.report.page import inputs_page
+        from simrisk.report.verdict import fit_report, input_warnings
+        from simrisk.studyfile import load
+        from simrisk.writing import write_all
 
     inputs = load(study).fit_inputs()
     if as_json:
@@ -64,8 +66,9 @@ def shape(
 
 def check_study(study: StudyPath) -> None:
     """Make a few runs: is the simulator wired up, and how long will the study take?"""
-    from simrisk.studyfile import load
-    from simrisk.workflows.check import check
+    with lasting_imports():
+        from simrisk.studyfile import load
+        from simrisk.workflows.check import check
 
     file = load(study)
     simulator = file.create_simulator()
@@ -81,8 +84,9 @@ def replay(
     debug: Annotated[bool, typer.Option("--debug", help="Open pdb where it raises.")] = False,
 ) -> None:
     """Make one stored run again, in this process. Nothing is saved."""
-    from simrisk.studyfile import load
-    from simrisk.workflows.check import replay
+    with lasting_imports():
+        from simrisk.studyfile import load
+        from simrisk.workflows.check import replay
 
     file = load(study)
     outputs = replay(

@@ -1,14 +1,13 @@
 """The study file: which data, which fits and which simulator."""
 
 from simrisk.studyfile.carrying_out import carry_out
-from simrisk.studyfile.drafts.draft import DRAFTED_RUNS, draft_inputs
+from simrisk.studyfile.drafts.draft import draft_inputs
 from simrisk.studyfile.fitting import Fits, data_path, fit_all, fit_section
 from simrisk.studyfile.keys import InputSection
 from simrisk.studyfile.loading import from_content, load
 from simrisk.studyfile.study_file import StudyFile
 
 __all__ = [
-    "DRAFTED_RUNS",
     "Fits",
     "InputSection",
     "StudyFile",

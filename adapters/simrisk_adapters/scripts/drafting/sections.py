@@ -17,15 +17,12 @@ _LONGEST = 100
 
 
 def opening(sources: Sources, script: str) -> Iterator[str]:
-    from simrisk.studyfile import (
-        DRAFTED_RUNS,
-    )  # late, as the process that surveys has no use for it
-
     adapter = next((name for name in ("salabim", "simpy") if uses(sources, name)), "function")
     yield from (
         "",
         "seed = 1",
-        *DRAFTED_RUNS,
+        "precision = 0.25  # stop once each interval's ends are known to this share of its width",
+        "budget = 1600  # the most runs to make",
         '# time_unit = "minutes"  # the model\'s clock; needed to convert times and timestamps',
         "",
         "[simulator]",

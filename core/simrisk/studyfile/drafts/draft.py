@@ -18,7 +18,7 @@ DRAFTED_RUNS = (
     "precision = 0.25  # stop once each interval's ends are known to this share of its width",
     "budget = 1600  # the most runs to make",
 )
-"""The lines that every drafted study has."""
+"""The settings of a drafted study. `init` and a script's draft have the same."""
 _MOST_DESCRIBED = 40
 _UNIT = "minutes"
 
