@@ -10,7 +10,7 @@ demo: $(VENV)/installed
 # The tests start hundreds of processes, which are slow if Python may not keep its bytecode.
 test: $(VENV)/installed-dev
 	$(BIN)/python -m compileall -q core adapters
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 2
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -1,6 +1,5 @@
 import os
-import subprocess
-import sys
+from functools import partial
 from pathlib import Path
 
 # Tests run side by side, and their matrices are small: more threads only contend.
@@ -8,6 +7,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import settings
+
+from tests.warm import Commands
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
@@ -26,18 +27,13 @@ def real_data():
     return find
 
 
+@pytest.fixture(scope="session")
+def commands():
+    with Commands() as started:
+        yield started
+
+
 @pytest.fixture
-def command(tmp_path):
+def command(commands, tmp_path):
     """Runs the real ``simrisk`` program in a scratch folder."""
-
-    def run(*arguments):
-        return subprocess.run(
-            [sys.executable, "-m", "simrisk", *map(str, arguments)],
-            cwd=tmp_path,
-            capture_output=True,
-            encoding="utf-8",
-            env=os.environ | {"PYTHONIOENCODING": "utf-8"},
-            timeout=300,
-        )
-
-    return run
+    return partial(commands.run, tmp_path)

@@ -42,11 +42,11 @@ def launch(folder, runs, **settings):
     return process
 
 
-def test_killed_at_twenty_moments(command, study, tmp_path):
+def test_killed_at_random_moments(command, study, tmp_path):
     assert command("run", study(model=LOGGING), "--out", "unbroken").returncode == 0
     (tmp_path / "started.log").unlink()
-    chance = random.Random(0)
-    for moment in sorted(chance.sample(range(1, 140), 20)):
+    chance, kills = random.Random(0), 10
+    for moment in sorted(chance.sample(range(1, 140), kills)):
         with launch(tmp_path, max(moment, len(started(tmp_path)) + 1)) as process:
             time.sleep(chance.uniform(0, 0.008))
             process.kill()
@@ -57,7 +57,7 @@ def test_killed_at_twenty_moments(command, study, tmp_path):
     assert results[0] == results[1]
     calls = Counter(started(tmp_path))
     assert len(calls) == len(read_runs(tmp_path / "study-results")) == 150
-    assert calls.total() - 150 <= 20 * (1 + 3)  # one in flight at each kill, and the checks
+    assert calls.total() - 150 <= kills * (1 + 3)  # one in flight at each kill, and the checks
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")

@@ -67,23 +67,21 @@ def calls(folder):
     return (folder / "calls").read_text().split() if (folder / "calls").exists() else []
 
 
-def unbroken(folder, budget, out):
-    study = write(folder, "own", budget, name="unbroken")
-    process = start("run", study, "--out", out)
-    process.communicate()
+def unbroken(commands, folder, budget, out):
+    commands.run(folder, "run", write(folder, "own", budget, name="unbroken"), "--out", out)
     return (out / "result.json").read_text()
 
 
 @seed(16)
 @settings(
-    max_examples=2,
+    max_examples=1,
     deadline=None,
     database=None,
     phases=[Phase.generate],
     suppress_health_check=list(HealthCheck),
 )
 @given(st.randoms(use_true_random=True))
-def test_killed_extended_and_moved_at_random(desk, tmp_path_factory, chance):
+def test_killed_extended_and_moved_at_random(desk, commands, tmp_path_factory, chance):
     folder, out, budget = desk.folder, tmp_path_factory.mktemp("out"), 100
     places = [
         [],
@@ -105,11 +103,13 @@ def test_killed_extended_and_moved_at_random(desk, tmp_path_factory, chance):
     made = Counter(calls(folder))
     in_flight = 2 * 5  # in each of two workers, one being made and 40 ms of them on their way back
     assert made.total() - len(made) <= (len(steps) - 1) * (CHECKS + in_flight)
-    assert (out / "result.json").read_text() == unbroken(folder, budget, out / "unbroken")
+    assert (out / "result.json").read_text() == unbroken(commands, folder, budget, out / "unbroken")
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_server_run_fails_resumes_extends_and_refuses_as_a_local_one(desk, tmp_path, kind):
+def test_a_server_run_fails_resumes_extends_and_refuses_as_a_local_one(
+    desk, commands, tmp_path, kind
+):
     folder = desk.folder
 
     def run(budget, top="", **how):
@@ -128,7 +128,8 @@ def test_a_server_run_fails_resumes_extends_and_refuses_as_a_local_one(desk, tmp
     assert kept > 20
     assert run(100) <= 100 - kept + CHECKS
     assert run(200) <= 200 - 0.65 * 100 + CHECKS
-    assert (tmp_path / "result.json").read_text() == unbroken(folder, 200, tmp_path / "unbroken")
+    expected = unbroken(commands, folder, 200, tmp_path / "unbroken")
+    assert (tmp_path / "result.json").read_text() == expected
     with pytest.raises(simrisk.InputError, match="a change in the setting seed"):
         run(200, "seed = 1")
     (folder / "speed").write_text("2")

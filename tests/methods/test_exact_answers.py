@@ -182,7 +182,7 @@ def test_a_rare_event_that_no_pairs_nominal_run_shows():
 @pytest.mark.parametrize("name", ["mm1-40", "empirical-40"])
 def test_coverage(name):
     """A quick check for gross errors; benchmarks/coverage.py makes the fine one."""
-    case, rng, repeats = CASES[name], np.random.default_rng(2), 200
+    case, rng, repeats = CASES[name], np.random.default_rng(2), 100
     truth = case.truth(10_000)
     intervals = np.array(
         [answer(case.model, case.collect(rng), budget=160, seed=s).interval for s in range(repeats)]

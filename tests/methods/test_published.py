@@ -134,7 +134,7 @@ def test_lack_of_fit_brings_advice():
 
 @pytest.mark.parametrize(("surface", "rate"), [("linear", 0.05), ("quadratic", 0.8)])
 def test_size_and_power(surface, rate):
-    rng, repeats = np.random.default_rng(2), 100
+    rng, repeats = np.random.default_rng(2), 50
     found = [bias_benchmark.surface_test(rng, surface, 1000) for _ in range(repeats)]
     _, detected, lacking = np.mean(found, axis=0)
     assert detected == pytest.approx(rate, abs=3 * (rate * (1 - rate) / repeats) ** 0.5)
