@@ -59,7 +59,8 @@ def replay_doubts(replay: Replay, total: float) -> Iterator[str]:
             if relative and effects.influences is not None:
                 top = math.ceil(count / 10)
                 share = np.sort(effects.influences / effects.mean)[-top:].sum() + top / count
-                which = f": the largest {top} of the {count} make {min(share, 1):.0%} of its mean"
+                some = f"{top} of the {count} make" if top > 1 else f"of the {count} makes"
+                which = f": the largest {some} {min(share, 1):.0%} of its mean"
             yield Caveat(
                 f"rests on a few cycles{which}. Worse ones may be too rare to have been observed, "
                 "and the interval can then fall short. Observe more."
