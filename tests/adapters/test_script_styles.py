@@ -90,9 +90,6 @@ def test_the_how_to_leads_from_inspect_to_the_answer(command, tmp_path):
     ):
         done = command(*line.split())
         assert done.returncode == 0, done.stderr
-        assert (
-            re.sub(r"[\d.]+", "", shown).split()[:12]
-            == re.sub(r"[\d.]+", "", done.stdout).split()[:12]
-        )
+        assert shown.split("A run takes")[0] in done.stdout
     assert (tmp_path / "study-results" / "result.json").exists()
     assert (tmp_path / "bank.py").read_bytes() == (FOLDER / "bank.py").read_bytes()
