@@ -189,3 +189,20 @@ def test_a_stream_is_the_same_however_it_is_taken(kind, number, sizes):
     gaps = np.concatenate([in_parts.sample(size) for size in sizes])
     assert gaps.min() >= 0
     assert gaps.cumsum() == pytest.approx(whole.times(gaps.sum() + 1)[: len(gaps)])
+
+
+@pytest.mark.parametrize("unit", [1, 1 / 25], ids=["amount", "share"])
+def test_days_that_leave_an_output_undefined_do_not_hide_its_skewness(unit):
+    def excess(run):
+        count = calls(run)
+        return {"output": unit * (count - 1) if count else None, "calls": count}
+
+    def of(sizes):
+        return answer(excess, simrisk.fit_arrival_counts(np.array(sizes)[:, None], [0, 8]), 600)
+
+    sizes = [1] * 30 + [6, 8, 9, 10, 11, 12, 13, 14, 16, 20]
+    whole, part = of(sizes), of([0] * 20 + sizes)
+    assert (part.estimate, part.defined_share) == pytest.approx((whole.estimate, 2 / 3), rel=0.01)
+    # The same days define both, so they differ only in their degrees of freedom: 59 and 39.
+    assert part.interval == pytest.approx(whole.interval, rel=0.03)
+    assert all(any("few cycles" in text for text in each.caveats) for each in (whole, part))

@@ -32,12 +32,10 @@ class Estimate:
 
     def completed(self, nominal: Floats, replay: Replay, space: Space) -> "Estimate":
         """Do as `with_days`, and add what the ``nominal`` outputs show of single runs."""
-        defined = nominal[~np.isnan(nominal)]
-        values = defined if len(defined) else replay.outputs
         return replace(
             self.with_days(replay, space),
-            prediction=prediction_interval(values, self.tangent, self.interval, replay),
-            defined_share=len(defined) / len(nominal),
+            prediction=prediction_interval(replay.outputs, self.tangent, self.interval, replay),
+            defined_share=np.count_nonzero(~np.isnan(nominal)) / len(nominal),
         )
 
     def with_days(self, replay: Replay, space: Space) -> "Estimate":

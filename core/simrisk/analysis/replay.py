@@ -66,6 +66,7 @@ class Replay:
     """One output's dependence on every set of replayed cycles."""
 
     outputs: Floats
+    """As the nominal runs gave them, where defined. Linearised values can have the other sign."""
     effects: Sequence[tuple[ReplaySet, CycleEffects]]
 
     @classmethod
@@ -87,7 +88,8 @@ class Replay:
                 if factor := outcomes.replay_factors.get(side):
                     y = y + sign * (factor - 1) * _by_cycles(outcomes.column(nominal, side), each)
             found.append(cycle_effects(y, each.sequences, len(each.days)))
-        return cls(outputs, list(zip(sets, found, strict=True)))
+        defined = (given := outcomes.raw(nominal, output))[~np.isnan(given)]
+        return cls(defined if len(defined) else outputs, list(zip(sets, found, strict=True)))
 
     def stratified(self, tangent: Tangent) -> Tangent:
         """Weight the cycles alike in the mean, and take their differences out of its noise."""
