@@ -2,6 +2,7 @@
 
 import json
 import re
+import signal
 import tomllib
 from textwrap import dedent
 
@@ -197,11 +198,27 @@ def test_a_model_that_cannot_be_started_says_what_it_needs(command, tmp_path):
     assert tomllib.loads(done.stdout)["simulator"]["outputs"] == {"result": "result"}
 
 
-def test_the_survey_of_a_loop_with_no_end_gives_up(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("handler", "step", "error"),
+    [
+        (signal.default_int_handler, "pass", InputError),
+        (signal.SIG_IGN, "pass", InputError),
+        (signal.default_int_handler, "signal.raise_signal(signal.SIGINT)", KeyboardInterrupt),
+    ],
+    ids=["foreground", "background", "ctrl-c"],
+)
+def test_the_survey_of_a_long_loop_gives_up(tmp_path, monkeypatch, handler, step, error):
     monkeypatch.setattr(survey, "SECONDS", 0.2)
-    (tmp_path / "model.py").write_text("while True: pass")
-    with pytest.raises(InputError, match="did not stop within"):
-        survey.survey(Settings("model.py", tmp_path))
+    (tmp_path / "model.py").write_text(
+        f"import signal, time\nend = time.time() + 20\nwhile time.time() < end: {step}"
+    )
+    before = signal.signal(signal.SIGINT, handler)
+    try:
+        with pytest.raises(error, match="did not stop within" if error is InputError else None):
+            survey.survey(Settings("model.py", tmp_path))
+        assert signal.getsignal(signal.SIGINT) is handler
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def test_a_models_own_sampling_function_is_replaced_where_it_is_called(tmp_path):

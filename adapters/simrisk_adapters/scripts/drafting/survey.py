@@ -1,6 +1,7 @@
 """Running a script a few times, to see how it starts, what it draws and what it measures."""
 
 import _thread
+import signal
 import sys
 import threading
 import time
@@ -115,7 +116,7 @@ def survey(settings: Settings) -> Survey:
     for call in calls:
         try:
             found.append(_adjusted(replace(settings, call=call, surveying=True)))
-        except KeyboardInterrupt:
+        except _TooLong:
             faults.append(
                 f"It did not stop within {SECONDS} seconds. Shorten it for the draft with --call."
             )
@@ -193,12 +194,31 @@ def _surveyed(settings: Settings, tried: set[str]) -> Survey:
     return Survey(settings, sources, list(draws.found()), outputs, again.seconds, len(again.models))
 
 
+class _TooLong(KeyboardInterrupt):
+    """A run has passed its time limit."""
+
+
 @contextmanager
 def _time_limit(seconds: float) -> Iterator[None]:
-    """Raise `KeyboardInterrupt` in the block once it has taken this long."""
-    timer = threading.Timer(seconds, _thread.interrupt_main)
+    """Raise `_TooLong` in the block once it has taken this long."""
+    expired = threading.Event()
+
+    def expire() -> None:
+        expired.set()
+        _thread.interrupt_main()
+
+    def interrupted(*_: object) -> None:
+        if expired.is_set():
+            raise _TooLong
+        if usual is not signal.SIG_IGN:
+            raise KeyboardInterrupt
+
+    # A background job starts with this signal ignored, and `interrupt_main` then does nothing.
+    usual = signal.signal(signal.SIGINT, interrupted)
+    timer = threading.Timer(seconds, expire)
     timer.start()
     try:
         yield
     finally:
         timer.cancel()
+        signal.signal(signal.SIGINT, usual)
