@@ -35,7 +35,7 @@ class Estimate:
         return replace(
             self.with_days(replay, space),
             prediction=prediction_interval(replay.outputs, self.tangent, self.interval, replay),
-            defined_share=np.count_nonzero(~np.isnan(nominal)) / len(nominal),
+            defined_share=float(np.mean(~np.isnan(nominal))),
         )
 
     def with_days(self, replay: Replay, space: Space) -> "Estimate":
