@@ -9,7 +9,7 @@ import grpc
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 import simrisk
@@ -271,6 +271,7 @@ LINES = st.builds(
 @given(
     TOPS, SECTIONS, NUMBERS, st.sampled_from(["file", "values", "arrivals"]), LINES, st.booleans()
 )
+@example({}, {"values": "x"}, [1, 1, 1e-300], "values", "", False)
 def test_generated_requests(stub, top, section, numbers, kind, line, earlier):
     if kind == "file":
         given = common.table(common.upload(stub, LOG.encode()), **section)
