@@ -116,6 +116,33 @@ def test_a_model_that_depends_on_the_order_of_a_set_resumes(tmp_path):
     assert python(tmp_path, program) == python(tmp_path, program) == ["100"]
 
 
+@pytest.mark.parametrize("scenarios", [None, {k: {"k": k} for k in "abcd"}], ids=["one", "four"])
+def test_runs_that_share_a_seed_are_not_taken_for_a_change(tmp_path, scenarios):
+    (process := tmp_path / "process.txt").write_text("0")
+    how = {"store": tmp_path, "budget": 300, "scenarios": scenarios}
+    calls = []
+
+    def model(run):  # as with a set's order, each process makes something else of a seed
+        calls.append(run.seed)
+        reshuffled = np.random.default_rng([run.seed, int(process.read_text())]).normal()
+        return run.inputs["x"]() + reshuffled + 1e-4 * (len(calls) % 7)
+
+    first = estimate(model, **how)
+    for number in range(1, 21):  # at a false alarm in 1,000, all pass for 98% of seeds
+        process.write_text(str(number))
+        assert estimate(model, **how) == first
+        assert len(set(calls[-24:])) == 24
+
+
+def test_too_few_seeds_to_compare_are_warned_of(tmp_path):
+    def model(run):
+        return run.inputs["x"]() + int.from_bytes(os.urandom(4)) / 2**32
+
+    first = estimate(model, store=tmp_path, budget=30)
+    with pytest.warns(SimriskWarning, match="does not repeat and there are few runs"):
+        assert estimate(model, store=tmp_path, budget=30) == first
+
+
 @pytest.mark.parametrize(
     "setting",
     [

@@ -60,7 +60,8 @@ class Witness:
                 f"The simulator failed in run {spec.id}, which it had finished before and was "
                 f"repeating as a check. {next(iter(again.values())).error}"
             )
-        sample = list(stored[-_SAMPLE:])
+        outcomes = {spec.id: outcome for spec, outcome in stored}
+        sample = [(spec, outcomes[spec.id]) for spec in _independent(s for s, _ in stored[::-1])]
         if found := self._difference(chosen, again, make, lambda: sample):
             raise InputError(
                 f"{place} holds runs made before a change in the model: {found[0]}, and now "
@@ -72,7 +73,7 @@ class Witness:
         """Make a worker's run here too, and refuse if the outputs differ."""
 
         def sample() -> list[Finished]:
-            specs = {spec.id: spec for spec in more[:_SAMPLE]}
+            specs = {spec.id: spec for spec in _independent(more)}
             return [(specs[o.id], o) for o in self._in_new_processes([*specs.values()], 1)]
 
         if first[1].seconds > COSTLY_SECONDS:
@@ -164,6 +165,18 @@ def _telling(stored: Sequence[Finished]) -> list[Finished]:
     return list(chosen.values())[: max(int((seconds <= _SPARE_SECONDS).sum()), 1)]
 
 
+def _independent(specs: Iterable[RunSpec]) -> list[RunSpec]:
+    """Choose a run of each of the first seeds, taking the scenarios in turn.
+
+    Runs that share a seed move together, and a test would count them as separate evidence.
+    """
+    by_seed: dict[int, list[RunSpec]] = {}
+    for spec in specs:
+        if spec.seed in by_seed or len(by_seed) < _SAMPLE:
+            by_seed.setdefault(spec.seed, []).append(spec)
+    return [runs[turn % len(runs)] for turn, runs in enumerate(by_seed.values())]
+
+
 def _differing(outcomes: Iterable[Outcome]) -> set[str]:
     made = [outcome.defined for outcome in outcomes if not outcome.error]
     return {
@@ -183,17 +196,17 @@ def _shifted(
     sample: Callable[[], list[Finished]], make: Make, seconds: float
 ) -> tuple[str, str] | None:
     """Compare a model that does not repeat, by Wilcoxon's (1945) signed-rank test."""
-    if seconds * _SAMPLE > _SAMPLE_SECONDS:
+    slow = seconds * _SAMPLE > _SAMPLE_SECONDS
+    if slow or len(before := sample()) <= _SAMPLE // 2:
         warnings.warn(
-            "The model does not repeat and is slow, so simrisk could not check that it is the one "
-            "that made the other runs.",
+            f"The model does not repeat and {'is slow' if slow else 'there are few runs'}, so "
+            "simrisk could not check that it is the one that made the other runs.",
             SimriskWarning,
             stacklevel=2,
         )
         return None
     from scipy.stats import wilcoxon
 
-    before = sample()
     now = {o.id: o.defined for o in make([spec for spec, _ in before]) if not o.error}
     pairs = [(old.defined, now[spec.id]) for spec, old in before if spec.id in now]
     for name in (names := pairs[0][0] if pairs else {}):
