@@ -32,8 +32,8 @@ class _Studies:
         self.spared: list[int] = []
         self.hooked = False
 
-    def note(self, event: str, _: object) -> None:
-        if event in _STARTS and self.models and threading.get_ident() not in self.others:
+    def note_start(self) -> None:
+        if self.models and threading.get_ident() not in self.others:
             with self.lock:
                 if not self.spared:
                     self._watch()
@@ -69,13 +69,19 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=lambda: setattr(_studies, "models", 0))
 
 
+def _audit(event: str, _: object) -> None:
+    """Hear of programs starting. Every `id` calls this too, and a method would be slower."""
+    if event in _STARTS:
+        _studies.note_start()
+
+
 @contextmanager
 def ending_descendants(*, model_here: bool) -> Iterator[None]:
     """End what a model starts during the block, once no study is open in this process."""
     with _studies.lock:
         if model_here:
             if not _studies.hooked:
-                sys.addaudithook(_studies.note)
+                sys.addaudithook(_audit)
                 _studies.hooked = True
             if not _studies.models:
                 _studies.others = {thread.ident for thread in threading.enumerate()}
