@@ -17,6 +17,7 @@ import tempfile
 import threading
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -172,6 +173,17 @@ def measure(case, *arguments, path=None):
     return json.loads(printed.splitlines()[-1]) | {"megabytes": max(sizes) / 1e6}
 
 
+def sharing_a_core(*cases):
+    """Measure cases at once on one core, so that changes in its speed fall on all alike."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        with ThreadPoolExecutor() as threads:
+            return list(threads.map(lambda case: measure(*case), cases))
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
 def per_run(found, key="seconds"):
     return found[key] / found["runs"]
 
@@ -186,16 +198,15 @@ def simpy_part(options):
     runs = options.runs or SIMPY_RUNS
     quickest = min(per_run(measure(bare_loop, 100, 1000), "cpu") for _ in range(5))
     customers = round(1000 * 0.010 / quickest)
-    cases = [(bare_loop, runs, customers), *((simpy_study, runs, customers, n) for n in (1, 2))]
-    rounds = [[measure(*case) for case in cases] for _ in range(3)]
-    bare, one, two = (sorted(found, key=per_run)[1] for found in zip(*rounds, strict=True))
-    cost, gain = per_run(one) / per_run(bare), per_run(one) / per_run(two)
-    slower = f"{cost:.2f} times the loop's time"
-    faster = f"{gain:.2f} times as fast as one"
+    bare, beside = sharing_a_core((bare_loop, runs, customers), (simpy_study, runs, customers, 1))
+    rounds = [[measure(simpy_study, runs, customers, n) for n in (1, 2)] for _ in range(3)]
+    one, two = (sorted(found, key=per_run)[1] for found in zip(*rounds, strict=True))
+    cost, gain = per_run(beside, "cpu") / per_run(bare, "cpu"), per_run(one) / per_run(two)
     rows = [
-        ("Bare loop", *times(bare, 1e-3, 2), ""),
-        ("One worker", *times(one, 1e-3, 2), slower),
-        ("Two workers", *times(two, 1e-3, 2), faster),
+        ("Bare loop, sharing a core", *times(bare, 1e-3, 2), ""),
+        ("One worker, sharing it", *times(beside, 1e-3, 2), f"{cost:.2f} times the loop's CPU"),
+        ("One worker", *times(one, 1e-3, 2), ""),
+        ("Two workers", *times(two, 1e-3, 2), f"{gain:.2f} times as fast as one"),
     ]
     return table("Run as | Runs | Time a run, ms | CPU time a run, ms | Ratio", rows)
 
