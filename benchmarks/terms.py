@@ -142,7 +142,8 @@ class Variants:
         try:
             while True:
                 for runs in next(stages).values():
-                    outcomes.update((run.id, self._outcome(run)) for run in runs)
+                    for run in runs:
+                        outcomes.add(run, replace(self._outcome(run), id=run.id))
         except StopIteration as end:
             return end.value.estimates["output"]
 

@@ -15,6 +15,7 @@ from pytest import approx  # noqa: PT013
 from scipy import optimize, special, stats
 
 from benchmarks.removals import TERMS, without
+from benchmarks.terms import Variants
 from simrisk import fit_arrival_counts, fit_distribution, quantify
 from simrisk.analysis.bias import Bias, judge_bias
 from simrisk.analysis.gradient import Tangent, _Pairs, regress
@@ -629,3 +630,14 @@ def test_a_jump_that_only_another_outputs_path_meets_is_spanned():
 def test_removing_a_term_fails_its_test(term):
     with without(term), pytest.raises(AssertionError):
         TEST_OF[term]()
+
+
+def test_the_benchmark_of_the_terms_measures_the_interval_that_users_get():
+    def model(run):
+        return run.inputs["x"].sample(20).mean() ** 2
+
+    inputs = {"x": exponential(40)}
+    study = Variants(model, inputs, 100, 3)
+    given = quantify(model, inputs, budget=100, seed=3).outputs["output"].interval
+    assert (study.whole.interval.low, study.whole.interval.high) == approx(given)
+    assert study.lacking("acceleration").interval.high != approx(given[1])
