@@ -201,7 +201,7 @@ def _advice(output: OutputResult, inputs: Mapping[str, FittedInput]) -> str:
     saving = percent(1 - forecast / width)
     text += f".{ties} Four times as {more} would narrow the interval by {saving}."
     if not advice.more_runs_help:
-        return f"{text} More runs would not."
+        return f"{text} More runs will not help."
     gain = percent(1 - advice.width_with_unlimited_runs / width)
     return f"{text} More runs would narrow it by at most {gain}."
 
