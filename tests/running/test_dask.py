@@ -205,8 +205,12 @@ def test_replayed_days_give_the_local_result(cluster):
     assert answer(model, arrivals, 100, scheduler=cluster.client) == answer(model, arrivals, 100)
 
 
-def test_a_scheduler_that_has_forgotten_the_model_is_given_it_again(cluster):
+@pytest.mark.parametrize("listed", [False, True], ids=["absent", "listed but not yet set up"])
+def test_a_scheduler_that_has_forgotten_the_model_is_given_it_again(cluster, listed):
     simulator = as_simulator(lambda run: run.seed)
     with open_executor(simulator, {}, scheduler=cluster.client) as executor:
         cluster.client.unregister_worker_plugin(executor._name)  # as a restart does
+        if listed:
+            plugins = {executor._name: executor._plugin}
+            cluster.client.run(lambda dask_worker: dask_worker.plugins.update(plugins))
         assert sorted(o.outputs["output"] for o in executor.run(SPECS)) == list(range(40))

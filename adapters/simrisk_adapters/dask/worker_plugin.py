@@ -27,6 +27,8 @@ class ModelPlugin(WorkerPlugin):  # type: ignore[misc]
     def __init__(self, name: str, bundle: ModelBundle, time_limit: float | None) -> None:
         self.name, self._bundle, self._time_limit = name, bundle, time_limit
         self._timer: threading.Timer | None = None
+        self.workers: SharedWorkers | None = None
+        """None until `setup` ends. Dask lists a plugin before that, while tasks go on running."""
 
     def setup(self, worker: Any) -> None:
         # A nanny marks its worker as a daemon, which may not start processes. Ours end with it.
@@ -34,7 +36,9 @@ class ModelPlugin(WorkerPlugin):  # type: ignore[misc]
         self._scratch = Path(worker.local_directory, self.name)
         self.workers = SharedWorkers(self._bundle.unpack(self._scratch), math.inf, self._time_limit)
 
-    def execute(self, request: bytes, count: int) -> Reply:
+    def execute(self, request: bytes, count: int) -> Reply | None:
+        if self.workers is None:
+            return None
         reply = self.workers.execute(request, count, lambda: True)
         timer = threading.Timer(_IDLE_SECONDS, self.workers.stop_idle)
         earlier, self._timer, timer.daemon = self._timer, timer, True
@@ -44,6 +48,8 @@ class ModelPlugin(WorkerPlugin):  # type: ignore[misc]
         return reply
 
     async def teardown(self, worker: Any) -> None:
+        if self.workers is None:
+            return
         await asyncio.to_thread(self.workers.close)
         if self._timer:
             self._timer.cancel()
@@ -57,5 +63,5 @@ def execute(plugin: str, request: bytes, count: int) -> Reply | None:
 
 
 def halt(plugin: str, dask_worker: Any) -> None:
-    if found := dask_worker.plugins.get(plugin):
+    if (found := dask_worker.plugins.get(plugin)) and found.workers:
         found.workers.halt.set()
