@@ -52,6 +52,11 @@ class Witness:
 
     def confirm_stored(self, stored: Sequence[Finished], make: Make, place: str) -> None:
         """Repeat a few stored runs, and refuse if today's model gives other outputs."""
+
+        def sample() -> list[Finished]:
+            outcomes = dict(reversed(stored))
+            return [(spec, outcomes[spec]) for spec in _independent(outcomes)]
+
         chosen = _telling(stored)
         again = {outcome.id: outcome for outcome in make([spec for spec, _ in chosen])}
         if again and all(outcome.error for outcome in again.values()):
@@ -60,9 +65,7 @@ class Witness:
                 f"The simulator failed in run {spec.id}, which it had finished before and was "
                 f"repeating as a check. {next(iter(again.values())).error}"
             )
-        outcomes = {spec.id: outcome for spec, outcome in stored}
-        sample = [(spec, outcomes[spec.id]) for spec in _independent(s for s, _ in stored[::-1])]
-        if found := self._difference(chosen, again, make, lambda: sample):
+        if found := self._difference(chosen, again, make, sample):
             raise InputError(
                 f"{place} holds runs made before a change in the model: {found[0]}, and now "
                 f"{found[1]}. Look for a changed library or object, a file that the model reads, "
