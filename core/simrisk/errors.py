@@ -26,10 +26,6 @@ class SimriskWarning(UserWarning):
     """A result was produced, but there is a reason to doubt it."""
 
 
-class Caveat(str):
-    """The text of a warning that is also a reason to think that an interval does not hold."""
-
-
 def suggest(given: object, known: Iterable[str]) -> str:
     """Word the end of a message about an unknown name: the nearest known one, then all."""
     names = list(known)

@@ -12,11 +12,12 @@ from simrisk.analysis.checks import Check, all_checks, remarks
 from simrisk.analysis.failures import failure_doubts
 from simrisk.analysis.findings import Findings
 from simrisk.analysis.outcomes import Outcomes
+from simrisk.caveats import Caveat
 from simrisk.designs.ccd import CCD
 from simrisk.designs.points import readable
 from simrisk.designs.runs import Outcome, RunSpec
 from simrisk.designs.table import Design
-from simrisk.errors import Caveat, InputError, SimriskError, SimulatorError
+from simrisk.errors import InputError, SimriskError, SimulatorError
 from simrisk.inputs.fitted import FittedInput
 from simrisk.methods.cases import cases_of
 from simrisk.methods.conclusions import by_scenario, left_out, with_caveats

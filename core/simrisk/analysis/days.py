@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simrisk.analysis.replay import Replay
-from simrisk.errors import Caveat
+from simrisk.caveats import Caveat
 from simrisk.inputs.diagnostics.cycles import by_weekday, in_spells, weekdays_differ
 
 _MOST_DAYS = 30

@@ -16,10 +16,10 @@ from simrisk.analysis.interval import Interval, replication_margin
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.usage import usage_doubts
 from simrisk.analysis.variance import InputVariance, Stretch
+from simrisk.caveats import Caveat
 from simrisk.designs.check import CheckDesign
 from simrisk.designs.points import is_point
 from simrisk.designs.runs import RunSpec
-from simrisk.errors import Caveat
 from simrisk.inputs.fitted import FittedInput
 from simrisk.numerics import LEVEL, Floats
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from itertools import combinations
 
 from simrisk.analysis.outcomes import Outcomes
-from simrisk.errors import Caveat
+from simrisk.caveats import Caveat
 from simrisk.inputs.diagnostics.dependence import clear_correlation, shared_rows
 from simrisk.inputs.fitted import FittedDistribution, FittedInput
 from simrisk.inputs.models.distributions.variants import Autoregressive, Linked

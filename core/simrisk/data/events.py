@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from simrisk.caveats import Caveat
 from simrisk.data.dates import read_stamps
 from simrisk.data.filters import Condition, keep_between, meeting
 from simrisk.data.frames import as_text
@@ -16,7 +17,7 @@ from simrisk.data.repeats import id_groups
 from simrisk.data.table import Floats, Table, counted, listing
 from simrisk.data.values import SECONDS_PER
 from simrisk.data.zones import in_utc
-from simrisk.errors import Caveat, InputError
+from simrisk.errors import InputError
 
 END = "(end)"
 """What follows a case's last row."""

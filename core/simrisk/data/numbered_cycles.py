@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from simrisk.caveats import Caveat
 from simrisk.data.clocks import DAY
 from simrisk.data.cycles import Calendar, EmptyDays
 from simrisk.data.date_forms import is_unix
@@ -17,7 +18,6 @@ from simrisk.data.logs import by_cycle
 from simrisk.data.numbers import numbers
 from simrisk.data.repeats import keep_earliest
 from simrisk.data.table import Days, Floats, Integers, Mask, Table, counted, is_blank, listing
-from simrisk.errors import Caveat
 
 _FEWEST_IN_A_RUN = 4  # rising times, on average, that chance seldom gives
 

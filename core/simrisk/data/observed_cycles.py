@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from simrisk.caveats import Caveat
 from simrisk.data.clocks import DAY
 from simrisk.data.cycles import WEEKDAYS, Calendar, weekday
 from simrisk.data.dates import day_name
 from simrisk.data.empty_cycles import empty_by_chance
 from simrisk.data.table import Floats, Integers, Mask, Table, counted, listing
 from simrisk.data.zones import changes_within
-from simrisk.errors import Caveat
 
 _SPARSE = 2
 _CHANGE = "in which the clocks change"

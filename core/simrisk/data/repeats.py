@@ -7,9 +7,9 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
+from simrisk.caveats import Caveat
 from simrisk.data.clocks import DAY
 from simrisk.data.table import Floats, Integers, Mask, Table, counted, is_unlabelled, listing, shown
-from simrisk.errors import Caveat
 
 _OVERLAP = 0.3  # of two columns' shares, below which they hold other things
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")

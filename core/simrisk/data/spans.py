@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simrisk.caveats import Caveat
 from simrisk.data.clocks import DAY, clock_seconds
 from simrisk.data.cycles import weekday
 from simrisk.data.date_forms import is_unix
@@ -15,7 +16,6 @@ from simrisk.data.numbers import numbers
 from simrisk.data.table import Floats, Mask, Table, counted, is_blank, listing
 from simrisk.data.values import SECONDS_PER
 from simrisk.data.zones import NAME_THE_ZONE, in_utc
-from simrisk.errors import Caveat
 
 _COMPACT_DATE = r"(19|20)\d\d(0[1-9]|1[012])[0-3]\d(\d{4}|\d{6})?"
 _CHANGE_MONTHS = (3, 4, 9, 10, 11)

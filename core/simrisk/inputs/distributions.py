@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from simrisk.errors import Caveat, InputError, suggest
+from simrisk.caveats import Caveat
+from simrisk.errors import InputError, suggest
 from simrisk.inputs.days import day_labels
 from simrisk.inputs.diagnostics.dependence import clearly_serial, serial_doubts
 from simrisk.inputs.diagnostics.survival import reach_doubts

@@ -9,7 +9,8 @@ from typing import Any, Generic, Literal, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simrisk.errors import Caveat, InputError
+from simrisk.caveats import Caveat
+from simrisk.errors import InputError
 from simrisk.inputs.days import Labels
 from simrisk.inputs.diagnostics.cycles import FEW_CYCLES, by_weekday, thirds
 from simrisk.inputs.diagnostics.dispersion import total_dispersion

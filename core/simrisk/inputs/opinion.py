@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from simrisk.errors import Caveat, InputError, suggest
+from simrisk.caveats import Caveat
+from simrisk.errors import InputError, suggest
 from simrisk.inputs.estimators.distributions.elicitation import Statement, checked_statements, solve
 from simrisk.inputs.estimators.distributions.families import FAMILIES
 from simrisk.inputs.estimators.distributions.search_space import checked_number

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from simrisk.errors import Caveat, InputError, suggest
+from simrisk.caveats import Caveat
+from simrisk.errors import InputError, suggest
 from simrisk.inputs.diagnostics.cycles import FEW_CYCLES, poisson_doubts, trend_doubts
 from simrisk.inputs.diagnostics.dispersion import coarsened, is_overdispersed
 from simrisk.inputs.diagnostics.rate_fit import rate_doubts

@@ -7,9 +7,9 @@ import numpy as np
 
 from simrisk.analysis.cycle_effects import chance_of_no_effect
 from simrisk.analysis.outcomes import Outcomes
+from simrisk.caveats import Caveat
 from simrisk.designs.check import CheckDesign
 from simrisk.designs.runs import RunSpec
-from simrisk.errors import Caveat
 from simrisk.inputs.fitted import FittedArrivals, FittedInput
 from simrisk.inputs.models.arrivals.replay import cycle_sequence
 from simrisk.inputs.uncertainty.cox import CoxError

@@ -15,10 +15,10 @@ from simrisk.analysis.resampling import bootstrap_variance, mean_variance_effect
 from simrisk.analysis.response import Response
 from simrisk.analysis.scores import Scores
 from simrisk.analysis.variance import InputVariance, input_variance
+from simrisk.caveats import Caveat
 from simrisk.designs.mirrored import MirroredDesign, mirrored_pairs
 from simrisk.designs.resamples import ResampleDesign, resample_runs
 from simrisk.designs.runs import RunSpec
-from simrisk.errors import Caveat
 from simrisk.methods.plan import Evidence, Plan, Stages
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simrisk.caveats import Caveat
 from simrisk.data import events
 from simrisk.data.dates import read_stamps
 from simrisk.data.filters import Condition, classes, meeting
@@ -18,7 +19,7 @@ from simrisk.data.table import Floats, Mask, Table, counted
 from simrisk.data.text import fold
 from simrisk.data.values import SECONDS_PER, read_values, unit_in_name, warn_of_other_unit
 from simrisk.data.zones import on_the_wall
-from simrisk.errors import Caveat, InputError
+from simrisk.errors import InputError
 from simrisk.inputs.distributions import fit_values, observed_values
 from simrisk.inputs.fits.discrete import fit_categorical
 from simrisk.inputs.fitted import FittedDistribution

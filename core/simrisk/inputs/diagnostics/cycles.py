@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from simrisk.errors import Caveat
+from simrisk.caveats import Caveat
 from simrisk.inputs.days import as_date
 from simrisk.inputs.diagnostics.dispersion import is_overdispersed, pearson, total_dispersion
 from simrisk.inputs.observations import Arrivals

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from simrisk.errors import Caveat
+from simrisk.caveats import Caveat
 from simrisk.inputs.observations import Values
 from simrisk.numerics import Floats
 

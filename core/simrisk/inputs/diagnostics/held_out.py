@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import special
 
-from simrisk.errors import Caveat
+from simrisk.caveats import Caveat
 from simrisk.inputs.diagnostics.values import ks_distance
 from simrisk.inputs.models.arrivals.rates import StepRate
 from simrisk.inputs.models.distributions.regular import Exponential

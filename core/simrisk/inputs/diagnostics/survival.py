@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from simrisk.errors import Caveat
+from simrisk.caveats import Caveat
 from simrisk.inputs.models.distributions.base import Distribution
 from simrisk.inputs.observations import Values
 from simrisk.numerics import Floats

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from simrisk.errors import Caveat
+from simrisk.caveats import Caveat
 from simrisk.inputs.diagnostics.survival import survival_misfits
 from simrisk.inputs.models.distributions.base import Distribution
 from simrisk.inputs.models.distributions.discrete import Weighted

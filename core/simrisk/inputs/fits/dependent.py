@@ -7,7 +7,8 @@ from itertools import combinations
 
 import numpy as np
 
-from simrisk.errors import Caveat, InputError
+from simrisk.caveats import Caveat
+from simrisk.errors import InputError
 from simrisk.inputs.diagnostics import dependence
 from simrisk.inputs.fitted import FittedDistribution
 from simrisk.inputs.observations import Values

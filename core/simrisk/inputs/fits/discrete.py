@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import special
 
-from simrisk.errors import Caveat, InputError
+from simrisk.caveats import Caveat
+from simrisk.errors import InputError
 from simrisk.inputs.estimators.distributions.censored import S
 from simrisk.inputs.fits.scored import fit_scored, likeliest
 from simrisk.inputs.fitted import FittedDistribution

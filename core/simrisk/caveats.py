@@ -1,0 +1,56 @@
+"""Caveats: known reasons why an interval may not hold, each under a stable code."""
+
+from typing import Literal, Self
+
+InputCode = Literal[""]
+"""The kinds that come from an input's data or fit."""
+StudyCode = Literal[
+    "adapter",
+    "bootstrap_by_value",
+    "constant_output",
+    "days_apart",
+    "days_in_spells",
+    "failed_runs",
+    "failures_depend_on_inputs",
+    "few_days_decide",
+    "few_replications",
+    "ignores_seed",
+    "input_has_no_effect",
+    "input_not_drawn",
+    "input_unused",
+    "joint_out_of_step",
+    "no_inputs",
+    "not_joined",
+    "not_repeatable",
+    "output_unreached",
+    "rare_event",
+    "rates_hide_bursts",
+    "replay_and_parameters",
+    "replay_as_parameters",
+    "replay_unseen",
+    "weekdays_shuffled",
+]
+"""The kinds that only the runs can show."""
+Code = InputCode | StudyCode
+
+
+class Caveat(str):
+    """The text of a warning that is also a reason to think that an interval does not hold.
+
+    Its ``code`` names its kind, and stays the same when the wording changes.
+    """
+
+    code: Code
+
+    def __new__(cls, text: str, code: Code = "") -> Self:
+        caveat = super().__new__(cls, text)
+        caveat.code = code
+        return caveat
+
+    def __getnewargs__(self) -> tuple[str, Code]:  # type: ignore[override]
+        return str(self), self.code
+
+
+def worded(warning: str, text: str) -> str:
+    """Return ``text`` as a caveat of the same code, if ``warning`` is one."""
+    return Caveat(text, warning.code) if isinstance(warning, Caveat) else text
