@@ -15,6 +15,8 @@ class Defaults:
     logs_replay_apart: bool = True
     """Whether logs with other dates replay their days independently. If not, any two with the same
     number of days take them in step."""
+    probes_replayed_inputs: bool = True
+    """Whether each of several inputs that replay together is tried alone on another day."""
     steers_by_corrected_interval: bool = True
     """Whether rounds are steered by today's interval for replayed days. If not, the days of an
     output within 1 of zero get a share's lower skewness, and those of two logs no correlation."""
@@ -28,7 +30,11 @@ class Defaults:
 
 TODAY = Defaults()
 _RELEASE_0_2 = replace(
-    TODAY, store_format=2, logs_replay_apart=False, steers_by_corrected_interval=False
+    TODAY,
+    store_format=2,
+    logs_replay_apart=False,
+    probes_replayed_inputs=False,
+    steers_by_corrected_interval=False,
 )
 _RELEASE_0_1 = replace(
     _RELEASE_0_2,

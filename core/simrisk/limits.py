@@ -18,6 +18,8 @@ DRAWS = 20_000_000
 NESTING = 40
 LARGEST_VALUE = 1e60
 """Of data, means and outputs, since the analysis takes fourth powers."""
+SMALLEST_OUTPUT = 1e-100
+"""The size that an output which is not always 0 must reach, so that its variances can be held."""
 
 
 def check_limit(what: str, given: float, limit: int, fix: str) -> None:

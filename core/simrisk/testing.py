@@ -13,11 +13,12 @@ import cloudpickle
 import psutil
 
 from simrisk.designs.check import REPEAT, check_runs
+from simrisk.designs.days import Rota
 from simrisk.designs.runs import Outcome, RunSpec
 from simrisk.designs.space import Space
 from simrisk.errors import InputError, SimriskError
 from simrisk.inputs.fitted import FittedInput
-from simrisk.methods.processes import for_rates
+from simrisk.inputs.stand_ins import for_rates
 from simrisk.running.executors import open_executor
 from simrisk.running.plugins import create_simulator
 from simrisk.running.simulator import Simulator
@@ -108,7 +109,7 @@ class _Contract:
     ) -> None:
         self._simulator = simulator
         self._inputs = for_rates(inputs)
-        probes = check_runs(Space(self._inputs), 0, probe=True).probes
+        probes = check_runs(Space(self._inputs), 0, Rota(), probe=True).probes
         self._nominal = [RunSpec(f"seed-{s}", s, options=options, trace=s) for s in _SEEDS]
         self._shifted = {
             name: [replace(r, id=f"{r.id}-{name}", shifts=probe.shifts) for r in self._nominal]

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-from simrisk.execution import FittedInput, is_users, pack_model
+from simrisk._execution import FittedInput, is_users, pack_model
 from simrisk.plugin import Simulator
 from simrisk_adapters.python.simulator import PythonSimulator
 from simrisk_adapters.python.sources import python_files

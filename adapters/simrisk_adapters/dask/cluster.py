@@ -12,7 +12,7 @@ from typing import Any
 from distributed import Client, KilledWorker
 
 from simrisk import InputError, SimriskWarning, Simulator, SimulatorError
-from simrisk.execution import Backlog, Batch, BatchExecutor, FittedInput, Reply, WorkerFault
+from simrisk._execution import Backlog, Batch, BatchExecutor, FittedInput, Reply, WorkerFault
 from simrisk_adapters.dask import worker_plugin
 from simrisk_adapters.dask.bundle import ModelBundle
 

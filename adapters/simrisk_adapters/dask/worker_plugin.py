@@ -14,7 +14,7 @@ from typing import Any
 
 from distributed import WorkerPlugin, get_worker
 
-from simrisk.execution import Reply, SharedWorkers
+from simrisk._execution import Reply, SharedWorkers
 from simrisk_adapters.dask.bundle import ModelBundle
 
 # A study that is killed cannot say that it has ended, so its processes end when left idle.

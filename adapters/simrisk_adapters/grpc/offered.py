@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from simrisk.execution import without_comments
+from simrisk._execution import without_comments
 from simrisk.plugin import InputError, suggest
 from simrisk.studyfile import StudyFile
 from simrisk_adapters.grpc.refusals import at_most

@@ -3,7 +3,7 @@
 import math
 
 from simrisk import InputError
-from simrisk.execution import curve_of, is_listed, is_point, label_of, point_name
+from simrisk._execution import curve_of, is_listed, is_point, label_of, point_name
 from simrisk_adapters.grpc.v1.run_pb2 import Output
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NoReturn, cast
 
-from simrisk.execution import FittedInput, GivenArrivals, GivenValues, RunSpec, usage_of
+from simrisk._execution import FittedInput, GivenArrivals, GivenValues, RunSpec, usage_of
 from simrisk.plugin import InputError, Run, Simulator, checked_outputs
 from simrisk_adapters.grpc.outputs import output_message
 from simrisk_adapters.grpc.v1 import run_pb2

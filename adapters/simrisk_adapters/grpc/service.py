@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 import grpc
 
 from simrisk import InputError, SimriskError, SimulatorError
-from simrisk.execution import WorkerFault
+from simrisk._execution import WorkerFault
 from simrisk.studyfile import StudyFile
 from simrisk_adapters.grpc.offered import OfferedSimulator
 from simrisk_adapters.grpc.refusals import (

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from simrisk.execution import plain
+from simrisk._execution import plain
 from simrisk.plugin import InputError
 from simrisk.studyfile import StudyFile, load
 from simrisk_adapters.grpc import service

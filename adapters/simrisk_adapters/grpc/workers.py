@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 from functools import partial
 from typing import Any
 
-from simrisk.execution import SharedWorkers, pack
+from simrisk._execution import SharedWorkers, pack
 from simrisk.plugin import InputError, Simulator
 from simrisk_adapters.grpc.received import execute
 from simrisk_adapters.grpc.v1.simulator_pb2 import ExecuteRequest, ExecuteResponse

@@ -49,14 +49,16 @@ def mirrored_curvature(response: Response, design: MirroredDesign) -> Curvature:
     return Curvature(mean, variance, freedom, tangent.gradient, tangent.covariance)
 
 
-def judge_bias(curvature: Curvature, estimator_bias: Floats, threshold: float) -> Bias:
+def judge_bias(
+    curvature: Curvature, estimator_bias: Floats, threshold: float, level: float
+) -> Bias:
     """Add the first-order term, which the papers leave out, and compare with the threshold."""
     gradient, freedom = curvature.gradient, curvature.degrees_of_freedom
     estimate = curvature.mean + float(gradient @ estimator_bias)
     variance = curvature.variance + float(estimator_bias @ curvature.covariance @ estimator_bias)
     # A model without noise still has rounding error, which must not pass for evidence.
     error = math.sqrt(variance + 1e-12 * float(gradient @ gradient))
-    margin = critical_value(freedom) * error
+    margin = critical_value(level, freedom) * error
     verdict: Verdict = "undecided"
     if abs(estimate) + margin <= threshold:
         verdict = "negligible"

@@ -2,12 +2,12 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from simrisk.analysis.columns import Column
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.designs.check import CheckDesign
-from simrisk.designs.points import readable
 from simrisk.designs.runs import Outcome
 
 _FEWEST_TWINS = 5
@@ -19,14 +19,14 @@ class Check:
     text: str
 
 
-def repeats(design: CheckDesign, outcomes: Mapping[str, Outcome]) -> Check:
-    first, again = (outcomes[run.id].defined for run in (design.repeat, design.base))
+def repeats(design: CheckDesign, outcomes: Outcomes) -> Check:
+    first, again = (outcomes.defined(run) for run in (design.repeat, design.base))
     changed = next((name for name in first | again if first.get(name) != again.get(name)), None)
     if changed is None:
         return Check(True, "The same seed repeats.")
     return Check(
         False,
-        f'The simulator is not repeatable: the same seed gave "{readable(changed)}" = '
+        f'The simulator is not repeatable: the same seed gave "{changed}" = '
         f"{first.get(changed)!r}, "
         f"then {again.get(changed)!r}. Seed all its randomness from the run's seed, and keep "
         "nothing from one run to the next. Otherwise the answer is less precise, cannot be "
@@ -34,8 +34,8 @@ def repeats(design: CheckDesign, outcomes: Mapping[str, Outcome]) -> Check:
     )
 
 
-def varies(design: CheckDesign, outcomes: Mapping[str, Outcome]) -> Check:
-    if outcomes[design.other.id].defined != outcomes[design.base.id].defined:
+def varies(design: CheckDesign, outcomes: Outcomes) -> Check:
+    if outcomes.defined(design.other) != outcomes.defined(design.base):
         return Check(True, "A new seed gives a different result.")
     return Check(
         False,
@@ -44,9 +44,9 @@ def varies(design: CheckDesign, outcomes: Mapping[str, Outcome]) -> Check:
     )
 
 
-def reaches(name: str, design: CheckDesign, outcomes: Mapping[str, Outcome]) -> Check:
+def reaches(name: str, design: CheckDesign, outcomes: Outcomes) -> Check:
     """Tell whether the model draws from an input, or failing that responds to it."""
-    uses = [outcomes[run.id].uses for run in design.runs]
+    uses = [outcomes.uses[run.id] for run in design.runs]
     if any(seen and name in seen and seen[name].exposure for seen in uses):
         drawn = True
     elif all(seen is not None and name not in seen for seen in uses):
@@ -56,7 +56,7 @@ def reaches(name: str, design: CheckDesign, outcomes: Mapping[str, Outcome]) -> 
     else:
         drawn = False
     probe = design.probes.get(name)
-    if probe and outcomes[probe.id].defined != outcomes[design.base.id].defined:
+    if probe and outcomes.defined(probe) != outcomes.defined(design.base):
         return Check(True, f'The input "{name}" changes the output.')
     if drawn or not probe:
         return Check(True, f'The input "{name}" is {"drawn from" if drawn else "passed on"}.')
@@ -67,13 +67,14 @@ def reaches(name: str, design: CheckDesign, outcomes: Mapping[str, Outcome]) -> 
     )
 
 
-def unreached(output: str, outcomes: Outcomes, replayed: bool) -> bool:
+def unreached(column: Column, outcomes: Outcomes, replayed: bool) -> bool:
     """Tell whether an output varies with the seed, but on no seed changed with the inputs."""
     values: defaultdict[int, list[float]] = defaultdict(list)
     traces: defaultdict[int, set[int | None]] = defaultdict(set)
     moved = set()
-    for run, spec in outcomes.specs.items():
-        if math.isnan(value := outcomes[run].outputs.get(output, math.nan)):
+    specs = outcomes.specs.values()
+    for spec, value in zip(specs, outcomes.raw(specs, column).tolist(), strict=True):
+        if math.isnan(value):
             continue
         values[spec.seed].append(value)
         traces[spec.seed].add(spec.trace)
@@ -88,9 +89,7 @@ def unreached(output: str, outcomes: Outcomes, replayed: bool) -> bool:
     return tried.total() - max(tried.values(), default=0) >= _FEWEST_TWINS
 
 
-def all_checks(
-    design: CheckDesign, outcomes: Mapping[str, Outcome], inputs: Iterable[str]
-) -> Iterator[Check]:
+def all_checks(design: CheckDesign, outcomes: Outcomes, inputs: Iterable[str]) -> Iterator[Check]:
     yield repeats(design, outcomes)
     yield varies(design, outcomes)
     for name in inputs:

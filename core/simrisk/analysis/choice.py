@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from simrisk.analysis.estimate import Estimate
+from simrisk.caveats import Caveat
 from simrisk.inputs.models.streams import generator
 from simrisk.numerics import Floats, critical_value
 
@@ -61,7 +62,7 @@ class Choice:
     bounds: dict[str, dict[str, tuple[float, float]]] = field(default_factory=dict)
     """By required output and scenario, the limits that hold together, and so decide."""
     shortfalls: list[Shortfall] = field(default_factory=list)
-    caveats: list[str] = field(default_factory=list)
+    caveats: list[Caveat] = field(default_factory=list)
 
 
 class JointErrors:
@@ -73,7 +74,7 @@ class JointErrors:
         rows = []
         for each, column in zip(estimates, columns, strict=True):
             noise = column - column.mean()
-            noise *= math.sqrt(each.tangent.mean_variance / max(float(noise @ noise), 1e-300))
+            noise *= math.sqrt(each.tangent.mean_variance / (float(noise @ noise) or 1.0))
             by_day = [each.day_influences.get(day, 0.0) for day in days]
             rows.append(np.concatenate((each.tangent.gradient, by_day, noise)))
         # A square root of their covariance that has no more columns than there are estimates.
@@ -99,12 +100,12 @@ class JointErrors:
         )
 
 
-def limits_at(estimate: Estimate, multiple: float) -> tuple[float, float]:
+def limits_at(estimate: Estimate, multiple: float, level: float) -> tuple[float, float]:
     """Move an interval's ends to ``multiple`` standard errors, along the bend that they show."""
     mean, interval = estimate.tangent.mean, estimate.interval
     below, above = max(mean - interval.low, 0.0), max(interval.high - mean, 0.0)
     bend = min(max(math.log(above / below), -_MOST_BEND), _MOST_BEND) if below and above else 0.0
-    ratio = multiple / critical_value()
+    ratio = multiple / critical_value(level)
     down, up = (
         half * ratio * float(special.exprel(b * ratio) / special.exprel(b))
         for half, b in ((below, -bend), (above, bend))

@@ -56,6 +56,7 @@ class Forecast:
     above: float
     """The half-widths, without replication noise."""
     replication: float
+    level: float
 
     def width(self, multiples: Mapping[str, float], runs: float = 1.0) -> float:
         """Forecast the width with each input's data, and the runs, multiplied as given."""
@@ -75,7 +76,7 @@ class Forecast:
         freedom = {name: fitted.degrees_of_freedom for name, fitted in self.inputs.items()}
         grown = {name: (df + 1) * multiples.get(name, 1.0) - 1 for name, df in freedom.items()}
         before, after = (
-            critical_value(pooled_freedom((v, df[name]) for name, v in variances.items()))
+            critical_value(self.level, pooled_freedom((v, df[n]) for n, v in variances.items()))
             * math.sqrt(sum(variances.values()))
             for variances, df in ((now, freedom), (then, grown))
         )

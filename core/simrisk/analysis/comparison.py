@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from simrisk.analysis.curves import Curve
-from simrisk.analysis.findings import OutputResult
+from simrisk.analysis.output_result import OutputResult
 
 
 @dataclass(frozen=True)

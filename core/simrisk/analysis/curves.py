@@ -1,14 +1,13 @@
 """An output with many points, such as the wait by hour."""
 
 import math
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from simrisk.analysis.findings import OutputResult
-from simrisk.designs.points import Label, label_of, readable
-
-_ABOUT = re.compile(r'The output "(?:\x1f.*?\x1f|[^"])*" ')
+from simrisk.analysis.findings import OwnCaveat
+from simrisk.analysis.output_result import OutputResult
+from simrisk.caveats import Caveat
+from simrisk.designs.points import Label
 
 
 @dataclass(frozen=True)
@@ -23,40 +22,41 @@ class Curve:
     prediction_low: list[float]
     prediction_high: list[float]
     defined_share: list[float]
-    caveats: list[str]
+    caveats: list[Caveat]
 
 
-def curve_from(points: Mapping[str, OutputResult | None]) -> Curve:
-    """Join the points, by name. Numbers go in order, and other labels stay as they came."""
-    names = list(points)
-    if not any(isinstance(label_of(name), str) for name in names):
-        names.sort(key=lambda name: float(label_of(name)))
+def curve_from(points: Sequence[tuple[Label, OutputResult | None]]) -> Curve:
+    """Join the points. Numbers go in order, and other labels stay as they came."""
+    if not any(isinstance(label, str) for label, _ in points):
+        points = sorted(points, key=lambda point: float(point[0]))
 
     def listed(entry: Callable[[OutputResult], float], absent: float = math.nan) -> list[float]:
-        return [entry(point) if (point := points[name]) else absent for name in names]
+        return [entry(point) if point else absent for _, point in points]
 
     return Curve(
-        index=list(map(label_of, names)),
+        index=[label for label, _ in points],
         estimate=listed(lambda point: point.estimate),
         low=listed(lambda point: point.interval[0]),
         high=listed(lambda point: point.interval[1]),
         prediction_low=listed(lambda point: point.prediction_interval[0]),
         prediction_high=listed(lambda point: point.prediction_interval[1]),
         defined_share=listed(lambda point: point.defined_share, 0.0),
-        caveats=_caveats({name: point for name in names if (point := points[name])}),
+        caveats=_caveats([(label, point) for label, point in points if point]),
     )
 
 
-def _caveats(points: Mapping[str, OutputResult]) -> list[str]:
+def _caveats(points: Sequence[tuple[Label, OutputResult]]) -> list[Caveat]:
     """Give each kind of caveat once, for its first point, and name the others that share it."""
-    kinds: dict[str, tuple[str, list[Label]]] = {}
-    for name, point in points.items():
-        for text in point.caveats:
-            own = _ABOUT.match(text)
-            kind = " ".join(text[own.end() :].split()[:2]) if own else text
-            kinds.setdefault(kind, (text, []))[1].extend([label_of(name)] if own else [])
+    kinds: dict[str, tuple[Caveat, list[Label]]] = {}
+    for label, point in points:
+        for caveat in point.caveats:
+            if isinstance(caveat, OwnCaveat):
+                kinds.setdefault(caveat.code, (caveat, []))[1].append(label)
+            else:
+                kinds.setdefault(caveat, (caveat, []))
     return [
-        readable(text)
-        + (f" The same goes for {', '.join(map(str, rest[1:]))}." if rest[1:] else "")
-        for text, rest in kinds.values()
+        Caveat(f"{caveat} The same goes for {', '.join(map(str, labels[1:]))}.", caveat.code)
+        if labels[1:]
+        else caveat
+        for caveat, labels in kinds.values()
     ]

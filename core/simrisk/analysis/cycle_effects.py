@@ -5,7 +5,7 @@ docs/real-days.md derives the variances.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,18 +38,30 @@ class CycleEffects:
 
 def cycle_effects(y: Floats, sequences: NDArray[np.int64], cycles: int) -> CycleEffects:
     """Analyse outputs by the cycles that each run replayed, which are the rows of ``sequences``."""
-    level = float(y[0])  # taken out, so that a constant output has no variance at all
+    # A level is taken out, so that a constant output has no variance at all. So is a unit, since a
+    # small output's fourth power vanishes.
+    level, unit = float(y[0]), float(np.ptp(y)) or 1.0
+    found = _in_units((y - level) / unit, sequences, cycles)
+    return replace(
+        found,
+        mean=level + unit * found.mean,
+        noise=unit**2 * found.noise,
+        variance=unit**2 * found.variance,
+        standard_error=unit**2 * found.standard_error,
+        influences=None if found.influences is None else unit * found.influences,
+    )
+
+
+def _in_units(y: Floats, sequences: NDArray[np.int64], cycles: int) -> CycleEffects:
     if sequences.shape[1] > 1 and len(y) >= _RUNS_PER_CYCLE * cycles:
         shares = np.zeros((len(y), cycles))
         np.add.at(shares, (np.arange(len(y))[:, None], sequences), 1 / sequences.shape[1])
         if shares.any(axis=0).all():
-            return _by_regression(y - level, level, shares)
-    return _by_sequence(y - level, level, sequences, cycles)
+            return _by_regression(y, shares)
+    return _by_sequence(y, sequences, cycles)
 
 
-def _by_sequence(
-    y: Floats, level: float, sequences: NDArray[np.int64], cycles: int
-) -> CycleEffects:
+def _by_sequence(y: Floats, sequences: NDArray[np.int64], cycles: int) -> CycleEffects:
     """Make a one-way analysis of variance, whose groups are the runs with the same cycles."""
     means, sizes, within, freedom = _groups(y, sequences)
     groups, length = len(means), sequences.shape[1]
@@ -62,7 +74,7 @@ def _by_sequence(
     uncertain = 4 * between * errors.mean() + 2 * (errors**2).mean() + unseen * (centred**2).var()
     uncertain = uncertain / groups + 2 * errors.mean() ** 2 / max(freedom, 1)
     return CycleEffects(
-        mean=level + float(means.mean()),
+        mean=float(means.mean()),
         noise=noise,
         noise_freedom=max(freedom if not unseen else len(y) - 1, 1),
         variance=between * length / cycles,
@@ -82,7 +94,7 @@ def _groups(y: Floats, sequences: NDArray[np.int64]) -> tuple[Floats, Floats, fl
     return means, sizes, float(((y - means[group]) ** 2).sum()) / max(freedom, 1), freedom
 
 
-def _by_regression(y: Floats, level: float, shares: Floats) -> CycleEffects:
+def _by_regression(y: Floats, shares: Floats) -> CycleEffects:
     """Regress the outputs on the share of each run that each cycle took up."""
     runs, cycles = shares.shape
     inverse = np.linalg.pinv(shares.T @ shares, hermitian=True)
@@ -93,7 +105,7 @@ def _by_regression(y: Floats, level: float, shares: Floats) -> CycleEffects:
     errors -= errors.mean(axis=1, keepdims=True)
     pure = 2 * float((errors**2).sum())
     return CycleEffects(
-        mean=level + float(effects.mean()),
+        mean=float(effects.mean()),
         noise=float(covariance.mean()),
         noise_freedom=runs - cycles,
         variance=max(float(centred @ centred - np.trace(errors)), 0.0) * scale,
@@ -107,7 +119,7 @@ def _by_regression(y: Floats, level: float, shares: Floats) -> CycleEffects:
 def _skewness(centred: Floats) -> float:
     """Return the sample skewness, from unbiased cumulants."""
     n, squares = len(centred), float(centred @ centred)
-    if n < 3 or squares < 1e-200:
+    if n < 3 or not squares:
         return 0.0
     return n * math.sqrt((n - 1) / squares) / (n - 2) * float((centred**3).sum()) / squares
 

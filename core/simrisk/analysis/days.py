@@ -11,6 +11,7 @@ from simrisk.caveats import Caveat
 from simrisk.inputs.diagnostics.cycles import by_weekday, in_spells, weekdays_differ
 
 _MOST_DAYS = 30
+_SLIGHT = 0.1  # of the input variance. A log with less cannot move an end by more than 5%.
 # Beyond this standard error, as a share of the mean, the worst days are too rare for the sample.
 _MOST_RELATIVE_ERROR = 0.25
 # A short sample of days that are known to differ often lacks the worst, and so looks too mild.
@@ -45,14 +46,14 @@ def day_contributions(
     ]
 
 
-def replay_doubts(replay: Replay, total: float) -> Iterator[str]:
+def replay_doubts(replay: Replay, total: float) -> Iterator[Caveat]:
     """Yield what is known against replay for an output whose input variance is ``total``."""
-    for cycles, effects in replay.effects:
-        if effects.variance <= max(0.1 * total, 2 * effects.standard_error):
+    for replayed, effects in replay.effects:
+        if effects.variance <= max(_SLIGHT * total, 2 * effects.standard_error):
             continue
-        count = len(cycles.days)
+        count = len(replayed.log.days)
         relative = abs(replay.relative_error(effects.variance))
-        short = count < _SHORT and any(each.overdispersed for each in cycles.inputs.values())
+        short = count < _SHORT and any(each.overdispersed for each in replayed.inputs.values())
         most = _MOST_IF_SHORT if short else _MOST_RELATIVE_ERROR
         if relative > most or abs(effects.skewness) > _MOST_SKEWNESS:
             which = ""
@@ -63,18 +64,21 @@ def replay_doubts(replay: Replay, total: float) -> Iterator[str]:
                 which = f": the largest {some} {min(share, 1):.0%} of its mean"
             yield Caveat(
                 f"rests on a few cycles{which}. Worse ones may be too rare to have been observed, "
-                "and the interval can then fall short. Observe more."
+                "and the interval can then fall short. Observe more.",
+                "few_days_decide",
             )
-        for name, fitted in cycles.inputs.items():
-            several = cycles.sequences.shape[1] > 1
+        for name, fitted in replayed.inputs.items():
+            several = replayed.sequences.shape[1] > 1
             totals = fitted.observed.counts.sum(axis=1)
             if several and weekdays_differ(by_weekday(fitted.observed)):
                 yield Caveat(
                     f'comes from runs of several cycles, and "{name}" replays those in random '
-                    'order although its weekdays differ. Use a longer cycle, such as "week".'
+                    'order although its weekdays differ. Use a longer cycle, such as "week".',
+                    "weekdays_shuffled",
                 )
             elif in_spells(totals):
                 yield Caveat(
                     f'depends on "{name}", whose busy cycles come in spells. The interval takes '
-                    "them as independent, so it is too narrow. Use a longer cycle."
+                    "them as independent, so it is too narrow. Use a longer cycle.",
+                    "days_in_spells",
                 )

@@ -1,46 +1,70 @@
-"""A method's answer for one output."""
+"""A method's answer for one column."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from simrisk.analysis.days import replay_doubts
 from simrisk.analysis.gradient import Tangent
-from simrisk.analysis.interval import Interval
 from simrisk.analysis.prediction import prediction_interval
 from simrisk.analysis.replay import Replay
+from simrisk.analysis.sources import ErrorPart, Interval, Pair, combine, replication_noise
 from simrisk.analysis.surface import Curvature
-from simrisk.analysis.variance import InputVariance
-from simrisk.designs.space import Space
+from simrisk.analysis.variance import Variance
+from simrisk.caveats import Caveat
 from simrisk.numerics import Floats
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """An output's mean, input variance and interval."""
+    """A column's mean, input variance and interval."""
 
     tangent: Tangent
-    variance: InputVariance
+    variance: Variance
     interval: Interval
+    replication_margin: float
+    """The half-width from replication noise alone."""
     curvature: Curvature | None
     """From mirrored pairs, if there were any."""
-    day_influences: Mapping[str, float] = field(default_factory=dict)
-    doubts: Sequence[str] = ()
-    prediction: tuple[float, float] = (0.0, 0.0)
-    defined_share: float = 1.0
+    day_influences: Mapping[str, float]
+    days_are_named: bool
+    """Whether those days' labels are true of every input."""
+    doubts: Sequence[Caveat]
+    prediction: Pair
+    defined_share: float
+    replications: Floats
+    """The nominal outputs, less any that only repeat another's on the same days."""
 
-    def completed(self, nominal: Floats, replay: Replay, space: Space) -> "Estimate":
-        """Do as `with_days`, and add what the ``nominal`` outputs show of single runs."""
-        return replace(
-            self.with_days(replay, space),
-            prediction=prediction_interval(replay.outputs, self.tangent, self.interval, replay),
-            defined_share=float(np.mean(~np.isnan(nominal))),
-        )
 
-    def with_days(self, replay: Replay, space: Space) -> "Estimate":
-        """Add the error of replayed cycles to an estimate that counts the shifted inputs'."""
-        variance, interval = replay.joined(self.tangent, self.variance, self.interval, space)
-        influences = replay.influences(self.tangent, space)
-        doubts = list(replay_doubts(replay, variance.total))
-        return Estimate(self.tangent, variance, interval, self.curvature, influences, doubts)
+def estimate_from(
+    nominal: Floats,
+    tangent: Tangent,
+    shifted: ErrorPart | None,
+    replay: Replay,
+    curvature: Curvature | None,
+    level: float,
+    *,
+    corrected: bool = True,
+) -> Estimate:
+    """Combine a column's sources of error, and add what its ``nominal`` outputs show of one run.
+
+    If not ``corrected``, the error of replayed days is counted as under earlier defaults.
+    """
+    noise = replication_noise(tangent, level)
+    parts = [*filter(None, [shifted]), *replay.parts(level, small_is_share=not corrected)]
+    combined = combine(tangent.mean, noise, parts, logs_correlate=corrected)
+    half_widths = shifted.half_widths if shifted else (0.0, 0.0)
+    return Estimate(
+        tangent=tangent,
+        variance=combined.variance,
+        interval=combined.interval,
+        replication_margin=noise.half_widths[0],
+        curvature=curvature,
+        day_influences=combined.by_day,
+        days_are_named=not any(replayed.log.mixed for replayed, _ in replay.effects),
+        doubts=list(replay_doubts(replay, combined.variance.total)),
+        prediction=prediction_interval(replay, tangent, half_widths, level),
+        defined_share=float(np.mean(~np.isnan(nominal))),
+        replications=replay.distinct,
+    )

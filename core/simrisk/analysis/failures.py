@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from simrisk.caveats import Caveat
 from simrisk.designs.runs import RunSpec
 from simrisk.designs.space import Space
 
 _LEVEL = 0.01
 
 
-def failure_doubts(runs: Sequence[RunSpec], failed: Sequence[bool], space: Space) -> list[str]:
+def failure_doubts(runs: Sequence[RunSpec], failed: Sequence[bool], space: Space) -> list[Caveat]:
     """Warn if failures go with being shifted at all, or with the direction of any shift."""
     lost = np.array(failed)
     shifts = np.zeros((len(runs), space.dimension))
@@ -33,7 +34,10 @@ def failure_doubts(runs: Sequence[RunSpec], failed: Sequence[bool], space: Space
         f'"{name}"' for name, block in space.slices.items() if block.start <= worst < block.stop
     )
     return [
-        f"The failures depend on the shift of {next(blamed, 'the inputs')}, so leaving them out "
-        "biases the answer, and the interval is probably too narrow. Make the model cope with "
-        "those inputs."
+        Caveat(
+            f"The failures depend on the shift of {next(blamed, 'the inputs')}, so leaving them out "
+            "biases the answer, and the interval is probably too narrow. Make the model cope with "
+            "those inputs.",
+            "failures_depend_on_inputs",
+        )
     ]

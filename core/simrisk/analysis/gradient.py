@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simrisk.analysis.columns import Column
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.scores import Scores
 from simrisk.designs.mirrored import MirroredDesign
@@ -32,7 +33,7 @@ class Tangent:
 
 
 def fit_tangent(
-    output: str,
+    column: Column,
     outcomes: Outcomes,
     nominal: Sequence[RunSpec],
     scores: Scores,
@@ -44,14 +45,14 @@ def fit_tangent(
     pair's difference rises with its shift. A second pass applies two control variates to those
     differences: the pair's own scores, and the output of its twin, the nominal run on its seed.
     """
-    if mirrored and outcomes.failed:  # pair j must stand beside its twin
+    if mirrored:  # pair j must stand beside its twin
         paired = {twin.id for twin in mirrored.nominal}
         nominal = [*mirrored.nominal, *(run for run in nominal if run.id not in paired)]
-    y, x = outcomes.column(nominal, output), scores.of(nominal)
+    y, x = outcomes.values(nominal, column), scores.of(nominal)
     if mirrored is None or not mirrored.up:
         return regress(y, x)
     shifts = mirrored.signs * mirrored.steps[:, None] * scores.active
-    deltas = (outcomes.column(mirrored.up, output) - outcomes.column(mirrored.down, output)) / 2
+    deltas = (outcomes.values(mirrored.up, column) - outcomes.values(mirrored.down, column)) / 2
     first = regress(y, x, _Pairs(shifts, deltas, np.zeros(len(deltas))))
     if len(deltas) < FEWEST_FOR_A_CONTROL:
         return first
@@ -67,6 +68,11 @@ def fit_tangent(
     adjusted = deltas - score_slope * score_control - level_slope * level_control
     tangent = regress(y, x, _Pairs(shifts, adjusted, level_slope * predicted))
     return replace(tangent, level_slope=float(level_slope))
+
+
+def average(y: Floats) -> Tangent:
+    """Return the plain mean of some replications, with no gradient."""
+    return regress(y, np.empty((len(y), 0)))
 
 
 class _Pairs(NamedTuple):
@@ -93,7 +99,7 @@ def regress(y: Floats, x: Floats, pairs: _Pairs | None = None) -> Tangent:
         kinds.append(slice(n, None))
 
     residuals, freedom = targets, np.ones(len(targets))
-    floor = max(1e-6 * float(np.abs(targets).max()), 1e-150)
+    floor = 1e-6 * float(np.abs(targets).max()) or 1.0
     weights = np.ones(len(targets))
     for _ in range(1 if pairs is None else _REWEIGHTINGS):
         for kind in kinds:

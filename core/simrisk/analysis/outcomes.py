@@ -1,51 +1,91 @@
-"""The outcomes of a study so far, matched to designs by run id."""
+"""The outcomes of a study so far, matched to designs by run id and read by column."""
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
+from simrisk.analysis.columns import Column
 from simrisk.designs.mirrored import MirroredDesign
 from simrisk.designs.path import FEWEST_SEEDS, PathDesign
 from simrisk.designs.resamples import ResampleDesign
-from simrisk.designs.runs import Outcome, RunSpec
+from simrisk.designs.runs import Outcome, RunSpec, Use
+from simrisk.designs.scenarios import NO_SCENARIOS, Scenarios
 from simrisk.errors import SimulatorError
+from simrisk.limits import SMALLEST_OUTPUT
 from simrisk.numerics import Floats
 
-FEWEST_DEFINED = 4
+FEWEST_DEFINED = 4  # replications: three degrees of freedom, below which Student's multiple soars
+_NOTHING: Mapping[str, float] = {}
 
 
-class Outcomes(dict[str, Outcome]):
-    """This maps run ids to successful outcomes, whose outputs are NaN or absent if undefined."""
+class Outcomes:
+    """A table with a row for each run of a design, and a `Column` for each number that it gave.
 
-    def __init__(self) -> None:
-        super().__init__()
+    A run is in it once it has succeeded in every scenario that is still active. So a method sees
+    one simulator with more outputs, and need not know of scenarios.
+    """
+
+    def __init__(self, scenarios: Scenarios = NO_SCENARIOS) -> None:
+        self.scenarios = scenarios
+        self.active = list(scenarios.options)
+        """The scenarios that still get runs."""
+        self.specs: dict[str, RunSpec] = {}
+        """The runs that succeeded, by id."""
+        self.uses: dict[str, Mapping[str, Use] | None] = {}
+        """What each of them took from the inputs, in all scenarios together."""
         self.failed: set[str] = set()
         """Runs that were given up. A design is analysed without them or their partners."""
-        self.specs: dict[str, RunSpec] = {}
-        """The runs that succeeded."""
-        self.differences: dict[str, tuple[str, str]] = {}
-        """The outputs that are one less another."""
-        self.retired: set[str] = set()
-        """Those of scenarios that get no more runs."""
-        self.replay_factors: dict[str, float] = {}
-        """By output, how far the cycles' own effects fall short of their influence on it."""
-        self.cut_short = False
-        """Whether runs that are still to be made count as given up, for a provisional answer."""
-        self._defined: Counter[str] = Counter()
+        self.met: list[Column] = []
+        """Every column that a run has named, and each output's differences from the baseline."""
+        self._outputs: dict[str, dict[str, Mapping[str, float]]] = {s: {} for s in self.active}
+        self._defined: dict[str, Counter[str]] = {s: Counter() for s in self.active}
 
-    def add(self, spec: RunSpec, outcome: Outcome) -> None:
-        self[outcome.id], self.specs[outcome.id] = outcome, spec
-        for name, value in outcome.outputs.items():
-            self._defined[name] += spec.nominal and value == value
+    def add(self, spec: RunSpec, copies: Sequence[Outcome]) -> None:
+        """Add a run, given its outcome in each active scenario. If any failed, all are given up."""
+        if any(outcome.error for outcome in copies):
+            self.failed.add(spec.id)
+            return
+        self.specs[spec.id], self.uses[spec.id] = spec, _joint_use(copies)
+        nominal = spec.nominal
+        for scenario, outcome in zip(self.active, copies, strict=True):
+            self._outputs[scenario][spec.id], defined = outcome.outputs, self._defined[scenario]
+            for name, value in outcome.outputs.items():
+                if name not in defined:
+                    self._meet(Column.of(name, scenario))
+                defined[name] += nominal and value == value
+
+    def _meet(self, column: Column) -> None:
+        self.met.append(column)
+        if column.scenario != self.scenarios.baseline and not column.is_point:
+            self.met.append(column.less(self.scenarios.baseline))
+
+    def copy(self) -> "Outcomes":
+        """Return a table to which runs can be added without changing this one."""
+        other = copy(self)
+        other.specs, other.uses = dict(self.specs), dict(self.uses)
+        other.failed, other.met = set(self.failed), list(self.met)
+        other._outputs = {scenario: dict(runs) for scenario, runs in self._outputs.items()}
+        other._defined = {scenario: counts.copy() for scenario, counts in self._defined.items()}
+        return other
+
+    def keep(self, scenarios: Iterable[str]) -> None:
+        """Make no more runs in any scenario but these."""
+        kept = set(scenarios)
+        self.active = [name for name in self.active if name in kept]
+
+    def __contains__(self, run: str) -> bool:
+        return run in self.specs
 
     @property
     def spent(self) -> int:
-        return len(self) + len(self.failed)
+        return len(self.specs) + len(self.failed)
 
     def made(self, run: RunSpec) -> bool:
-        return run.id in self or run.id in self.failed
+        return run.id in self.specs or run.id in self.failed
 
     def intact(self, *sides: Sequence[RunSpec], fewest: int = 0) -> list[int]:
         """Return the positions at which the runs of every side succeeded."""
@@ -89,48 +129,87 @@ class Outcomes(dict[str, Outcome]):
         )
 
     @property
-    def names(self) -> list[str]:
-        """The outputs to analyse."""
-        return [name for name in self.met if self.is_usable(name) and name not in self.retired]
+    def columns(self) -> list[Column]:
+        """The columns to analyse."""
+        return [each for each in self.met if self.is_active(each) and self.is_usable(each)]
 
-    @property
-    def met(self) -> list[str]:
-        """Every output that a run has named."""
-        return list(self._defined)
+    def is_active(self, column: Column) -> bool:
+        return all(side.scenario in self.active for side in column.sides)
 
-    def is_usable(self, output: str) -> bool:
-        """Tell whether enough replications define an output to say anything of it."""
-        sides = self.differences.get(output, (output,))
-        return all(self._defined[side] >= min(FEWEST_DEFINED, len(self)) for side in sides)
+    def is_usable(self, column: Column) -> bool:
+        """Tell whether a column is defined often enough, and is large enough, to be analysed."""
+        fewest = min(FEWEST_DEFINED, len(self.specs))
+        return all(
+            self._defined[side.scenario][side.name] >= fewest and not self.is_tiny(side)
+            for side in column.sides
+        )
 
-    def raw(self, runs: Iterable[RunSpec], output: str) -> Floats:
-        """Return an output's values, NaN where undefined."""
-        return np.array([self[run.id].outputs.get(output, math.nan) for run in runs], dtype=float)
+    def is_tiny(self, column: Column) -> bool:
+        """Tell whether an output is not always 0, yet so small that its variance would vanish."""
+        name, largest = column.name, 0.0
+        for outputs in self._outputs[column.scenario].values():
+            if (largest := max(largest, abs(outputs.get(name, 0.0)))) >= SMALLEST_OUTPUT:
+                return False
+        return largest > 0
 
-    def column(self, runs: Sequence[RunSpec], output: str) -> Floats:
-        """Return a value for each run, whose mean is that over the runs that define the output.
+    def defined(self, run: RunSpec) -> dict[Column, float]:
+        """Return a run's outputs that are not NaN, which can be compared with another run's."""
+        return {
+            Column.of(name, scenario): value
+            for scenario, runs in self._outputs.items()
+            for name, value in runs.get(run.id, _NOTHING).items()
+            if value == value
+        }
+
+    def raw(self, runs: Iterable[RunSpec], column: Column) -> Floats:
+        """Return a column's values as the runs gave them, NaN where undefined."""
+        if column.is_difference:
+            runs = list(runs)
+            return np.subtract(*(self.raw(runs, side) for side in column.sides))
+        name, outputs = column.name, self._outputs[column.scenario]
+        return np.array([outputs.get(run.id, _NOTHING).get(name, math.nan) for run in runs], float)
+
+    def values(self, runs: Sequence[RunSpec], column: Column) -> Floats:
+        """Return a value for each run, whose mean is that over the runs that define the column.
 
         That mean is a ratio, and these are its linearised values (Cochran 1977, chapter 6). So
         every method can take them as they are, and counts the noise in which runs are defined.
         """
-        if sides := self.differences.get(output):
-            return self.column(runs, sides[0]) - self.column(runs, sides[1])
-        values = self.raw(runs, output)
+        if column.is_difference:
+            return np.subtract(*(self.values(runs, side) for side in column.sides))
+        values = self.raw(runs, column)
         if (defined := ~np.isnan(values)).all():
             return values
         if not defined.any():
-            return np.full(len(runs), np.nanmean(self.raw(self.specs.values(), output)))
+            return np.full(len(runs), np.nanmean(self.raw(self.specs.values(), column)))
         level = values[defined][0] + (values[defined] - values[defined][0]).mean()
         return np.asarray(level + np.where(defined, values - level, 0) / defined.mean(), float)
 
+    def exposures(self, name: str) -> list[float]:
+        """Return how much of an input's stream each run that touched it was seen to draw."""
+        return [uses[name].exposure for uses in self.uses.values() if uses and name in uses]
+
     def draws(self, name: str) -> float:
         """Return how much all the runs together were seen to draw from an input."""
-        return sum(o.uses[name].exposure for o in self.values() if o.uses and name in o.uses)
+        return sum(self.exposures(name))
 
     def used(self, inputs: Iterable[str]) -> list[str]:
         """Return the inputs that any run touched, or may have touched unseen."""
-        return [
-            name
-            for name in inputs
-            if any(outcome.uses is None or name in outcome.uses for outcome in self.values())
-        ]
+        return [n for n in inputs if any(uses is None or n in uses for uses in self.uses.values())]
+
+
+def _joint_use(copies: Sequence[Outcome]) -> Mapping[str, Use] | None:
+    """Merge the scenarios' uses. They share streams, so the longest has every draw's score."""
+    if len(copies) == 1:
+        return copies[0].uses
+    joint: dict[str, Use] = {}
+    for outcome in copies:
+        if outcome.uses is None:
+            return None
+        for name, use in outcome.uses.items():
+            other = joint.get(name, use)
+            longest = max(use, other, key=lambda each: each.exposure)
+            joint[name] = replace(
+                longest, read_parameters=use.read_parameters or other.read_parameters
+            )
+    return joint

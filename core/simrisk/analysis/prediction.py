@@ -6,9 +6,10 @@ import numpy as np
 from scipy import special
 
 from simrisk.analysis.gradient import Tangent
-from simrisk.analysis.interval import Interval, replication_margin
+from simrisk.analysis.ranges import grid_step
 from simrisk.analysis.replay import Replay
-from simrisk.numerics import LEVEL, Floats, critical_value
+from simrisk.analysis.sources import Pair
+from simrisk.numerics import Floats, critical_value
 
 _POINTS = 20_000
 _GOLDEN = (5**0.5 - 1) / 2
@@ -16,48 +17,42 @@ _POWERS = (1.0, 0.75, 0.5, 1 / 3, 0.2, 0.1)
 _MOST_ELASTICITY = 2.0
 
 
-def prediction_interval(
-    y: Floats, tangent: Tangent, interval: Interval, replay: Replay
-) -> tuple[float, float]:
-    """Take quantiles of the replications ``y``, each moved by the error of the shifted inputs.
+def prediction_interval(replay: Replay, tangent: Tangent, shifted: Pair, level: float) -> Pair:
+    """Take quantiles of the replications, each moved by the ``shifted`` inputs' half-widths.
 
     The quantiles are at the ranks that a new draw falls outside as seldom as the level says
     (Hahn and Meeker 1991, section 5.4). Where there are too few for that, Student's interval
     extends them.
     """
-    y = np.sort(y)
-    count, tail = _independent(y, replay), (1 - LEVEL.get()) / 2
-    moved = y[:, None] + _errors(len(y), tangent, interval) * _response(y, tangent)[:, None]
+    y = np.sort(replay.outputs)
+    count, tail = _independent(y, replay), (1 - level) / 2
+    moved = y[:, None] + _errors(len(y), shifted, level) * _response(y, tangent)[:, None]
     rank = tail * (count + 1)
     share = (rank - 0.5) / count if rank >= 1 else tail
     low, high = np.quantile(moved, [share, 1 - share]).tolist()
     if rank < 1 and len(np.unique(y)) > 2:
-        other_low, other_high = _student(moved.ravel(), count)
+        other_low, other_high = _student(moved.ravel(), count, level)
         low, high = min(low, other_low), max(high, other_high)
-    if (y == y.round()).all() and np.ptp(y) > 0:
-        return float(round(low)), float(round(high))
+    if step := grid_step(y):
+        return round(low / step) * step, round(high / step) * step
     return low, high
 
 
 def _independent(y: Floats, replay: Replay) -> float:
     """Count the independent runs that these are worth, as those on one cycle are alike."""
-    inverse, variance = 1 / len(y), max(float(y.var()), 1e-300)
-    for cycles, effects in replay.effects:
-        share = min(effects.variance * len(cycles.days) / variance, 1.0)
-        inverse = max(inverse, share**2 / len(cycles.days))
+    inverse, variance = 1 / len(y), float(y.var())
+    for replayed, effects in replay.effects if variance else ():
+        days = len(replayed.log.days)
+        inverse = max(inverse, min(effects.variance * days / variance, 1.0) ** 2 / days)
     return 1 / inverse
 
 
-def _errors(runs: int, tangent: Tangent, interval: Interval) -> Floats:
+def _errors(runs: int, half_widths: Pair, level: float) -> Floats:
     """Spread the mean's input error over a lattice, with a row for each run."""
-    noise, each = replication_margin(tangent), max(_POINTS // runs, 4)
-    below, above = (
-        math.sqrt(max((end - tangent.mean) ** 2 - noise**2, 0.0))
-        for end in (interval.low, interval.high)
-    )
+    each = max(_POINTS // runs, 4)
     offsets = (np.arange(runs) * _GOLDEN + 0.5) % 1
-    scores = special.ndtri((np.arange(each) + offsets[:, None]) / each) / critical_value()
-    return np.asarray(scores * np.where(scores < 0, below, above), float)
+    scores = special.ndtri((np.arange(each) + offsets[:, None]) / each) / critical_value(level)
+    return np.asarray(scores * np.where(scores < 0, *half_widths), float)
 
 
 def _response(y: Floats, tangent: Tangent) -> Floats:
@@ -70,7 +65,7 @@ def _response(y: Floats, tangent: Tangent) -> Floats:
     return np.asarray(response / response.mean(), float)
 
 
-def _student(values: Floats, count: float) -> tuple[float, float]:
+def _student(values: Floats, count: float, level: float) -> Pair:
     """Return Student's prediction interval, on the power of the values that is least skewed."""
     powers = _POWERS if np.quantile(values, 0.01) >= 0 else (1.0,)
 
@@ -79,11 +74,12 @@ def _student(values: Floats, count: float) -> tuple[float, float]:
 
     def skewness(power: float) -> float:
         centred = powered(power) - powered(power).mean()
-        return abs(float((centred**3).mean())) / max(float(centred.std()) ** 3, 1e-300)
+        return abs(float(((centred / (centred.std() or 1.0)) ** 3).mean()))
 
     power, freedom = min(powers, key=skewness), max(count - 1, 1)
     centre = float(powered(power).mean())
-    margin = critical_value(freedom) * float(powered(power).std()) * math.sqrt(1 + 2 / freedom)
+    spread = float(powered(power).std()) * math.sqrt(1 + 2 / freedom)
+    margin = critical_value(level, freedom) * spread
     if power == 1:
         return centre - margin, centre + margin
     return max(centre - margin, 0) ** (1 / power), (centre + margin) ** (1 / power)

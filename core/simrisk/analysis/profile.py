@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
+from simrisk.analysis.abc_step import abc_step
 from simrisk.analysis.gradient import FEWEST_FOR_A_CONTROL, Tangent
 from simrisk.analysis.response import Change, Response
-from simrisk.analysis.variance import InputVariance
+from simrisk.analysis.variance import Variance
 from simrisk.designs.path import PathDesign, PathTarget
 from simrisk.designs.space import Space
 from simrisk.numerics import critical_value
@@ -37,7 +38,9 @@ class Profile:
     seeds: int
 
 
-def path_target(tangent: Tangent, variance: InputVariance, space: Space) -> PathTarget | None:
+def path_target(
+    tangent: Tangent, variance: Variance, space: Space, level: float
+) -> PathTarget | None:
     """Place an output's path runs; return None if it does not respond to any input."""
     length = float(np.linalg.norm(tangent.gradient))
     if length == 0:
@@ -46,14 +49,11 @@ def path_target(tangent: Tangent, variance: InputVariance, space: Space) -> Path
     across = float(np.trace(tangent.covariance) - direction @ tangent.covariance @ direction)
     alignment = math.sqrt(min(max(1 - across / length**2, _LEAST_ALIGNMENT**2), 1.0))
 
-    # ABC's step is w / (1 - a w)**2, with w = z0 + z (DiCiccio and Efron 1992).
     estimate_skewness, score_skewness = space.skewness(direction)
     a_hat = (estimate_skewness + score_skewness) / 12
-    z = critical_value(variance.degrees_of_freedom)
-    low, high = (
-        w / (1 - min(max(a_hat * w, -_MOST_ACCELERATION), _MOST_ACCELERATION)) ** 2
-        for w in (estimate_skewness / 6 - z, estimate_skewness / 6 + z)
-    )
+    z = critical_value(level, variance.degrees_of_freedom)
+    z0_hat = estimate_skewness / 6
+    low, high = (abc_step(w, a_hat, _MOST_ACCELERATION) for w in (z0_hat - z, z0_hat + z))
     return PathTarget(direction, alignment, (low, high))
 
 
@@ -75,9 +75,7 @@ def measure_profile(
     return Profile((down, up), fall, rise, span, convexity, len(path.nominal))
 
 
-def refined_variance(
-    variance: InputVariance, tangent: Tangent, profile: Profile | None
-) -> InputVariance:
+def refined_variance(variance: Variance, tangent: Tangent, profile: Profile | None) -> Variance:
     """Average in the path's own measure of the gradient's length, by precision.
 
     Precisions are relative, since an estimate that came out low would otherwise seem the surer.
@@ -91,7 +89,7 @@ def refined_variance(
     known = (variance.standard_error / variance.total) ** 2
     shared = min(4 * span.shared_variance / span.mean**2, known / 2)
     own = 4 * span.own_variance / span.mean**2
-    own += 2 * float((tangent.covariance**2).sum()) / variance.total**2  # the alignment's noise
+    own += 2 * float(((tangent.covariance / variance.total) ** 2).sum())  # the alignment's noise
     # The response need not follow the curve. Doubt its cubic term, and any stark disagreement.
     own += (convexity * (up - down) / 2) ** 4 / 6**2
     own += max(math.log(measured / variance.total) ** 2 - _CHANCE_ERRORS**2 * (own + known), 0.0)

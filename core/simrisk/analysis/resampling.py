@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from simrisk.analysis.columns import Column
 from simrisk.analysis.gradient import Tangent, regress
 from simrisk.analysis.outcomes import Outcomes
-from simrisk.analysis.variance import InputVariance
+from simrisk.analysis.variance import Variance
 from simrisk.designs.resamples import ResampleDesign
 from simrisk.designs.space import Space
 from simrisk.numerics import Floats
@@ -20,33 +21,33 @@ def moment_changes(design: ResampleDesign, space: Space) -> Floats:
     table = np.zeros((len(firsts), space.dimension))
     for name, fitted in space.inputs.items():
         moments, steps = fitted.error.moments, _STEP * np.eye(fitted.dimension)
-        origin = moments(fitted.model)
+        origin = moments(fitted.error.model)
         slopes = np.array([moments(fitted.shifted(step)) - origin for step in steps]) / _STEP
-        changes = np.array([moments(run.state(name, fitted)) - origin for run in firsts])
+        changes = np.array([moments(run.model(name, fitted)) - origin for run in firsts])
         units = np.linalg.norm(slopes, axis=0).clip(1e-300)
         table[:, space.slices[name]] = (changes / units) @ np.linalg.pinv(slopes / units, 1e-6)
     return space.standardized(table)
 
 
 def mean_variance_effects(
-    output: str, outcomes: Outcomes, design: ResampleDesign, changes: Floats
+    column: Column, outcomes: Outcomes, design: ResampleDesign, changes: Floats
 ) -> Tangent:
     """Regress on the resamples' moments (Song and Nelson 2015; Morgan et al. 2016, section 3.2)."""
-    return regress(_groups(output, outcomes, design).mean(axis=1), changes)
+    return regress(_groups(column, outcomes, design).mean(axis=1), changes)
 
 
 def bootstrap_variance(
-    output: str, outcomes: Outcomes, design: ResampleDesign, degrees_of_freedom: float
-) -> InputVariance:
+    column: Column, outcomes: Outcomes, design: ResampleDesign, degrees_of_freedom: float
+) -> Variance:
     """Return the variance between resamples, less that within (Ankenman and Nelson 2012)."""
-    groups = _groups(output, outcomes, design)
+    groups = _groups(column, outcomes, design)
     groups = groups - groups[0, 0]
     means, count = groups.mean(axis=1), len(groups)
     between = (means - means.mean()) ** 2 * count / (count - 1)
     terms = between - groups.var(axis=1, ddof=1) / design.replications
-    error = float(terms.std(ddof=1)) / math.sqrt(count)
-    return InputVariance(max(float(terms.mean()), 0.0), error, None, {}, degrees_of_freedom)
+    error = math.hypot(*(terms - terms.mean())) / math.sqrt(count * (count - 1))
+    return Variance(max(float(terms.mean()), 0.0), error, None, {}, degrees_of_freedom)
 
 
-def _groups(output: str, outcomes: Outcomes, design: ResampleDesign) -> Floats:
-    return outcomes.column(design.runs, output).reshape(-1, design.replications)
+def _groups(column: Column, outcomes: Outcomes, design: ResampleDesign) -> Floats:
+    return outcomes.values(design.runs, column).reshape(-1, design.replications)

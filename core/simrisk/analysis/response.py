@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simrisk.analysis.columns import Column
 from simrisk.analysis.gradient import FEWEST_FOR_A_CONTROL, Tangent, regress
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.scores import Scores
@@ -30,7 +31,7 @@ class Change:
 class Response:
     """A response gives one output's paired changes, using its tangent to reduce their noise."""
 
-    output: str
+    column: Column
     outcomes: Outcomes
     scores: Scores
     tangent: Tangent
@@ -44,10 +45,10 @@ class Response:
         all the nominal runs, and the change in the centred scores along the gradient.
         """
         n, gradient = len(twins), self.tangent.gradient
-        base = self.outcomes.column(twins, self.output)
+        base = self.outcomes.values(twins, self.column)
         changes, score_control = np.zeros(n), np.zeros(n)
         for runs, weight in sides:
-            changes += weight * (self.outcomes.column(runs, self.output) - base)
+            changes += weight * (self.outcomes.values(runs, self.column) - base)
             score_control += weight * ((self.scores.of(runs) - self.scores.of(twins)) @ gradient)
         if n < FEWEST_FOR_A_CONTROL:
             return Change(float(changes.mean()), float(changes.var(ddof=1)) / n, 0.0)

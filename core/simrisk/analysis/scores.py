@@ -11,6 +11,7 @@ from simrisk.designs.space import Space
 from simrisk.numerics import Floats
 
 _FEWEST_SCORED_RUNS = 10
+_FEWEST_PROVISIONAL = 40  # replications, besides two for each coordinate
 _UNTOUCHED = Use(0.0, None, read_parameters=False)
 
 
@@ -30,16 +31,16 @@ class Scores:
         blocks = [block.inputs for block in space.blocks if set(block.inputs) & set(used)]
         self.active = space.mask({name for names in blocks for name in names})
         """1 for each coordinate that can affect an output."""
-        if all(outcome.uses is not None for outcome in outcomes.values()):
+        if all(uses is not None for uses in outcomes.uses.values()):
             for name in used:
                 self._admit(name, nominal)
         self.unscored = [name for name in used if name not in self._scales]
 
     def _use(self, run: str, name: str) -> Use:
-        return (self._outcomes[run].uses or {}).get(name, _UNTOUCHED)
+        return (self._outcomes.uses[run] or {}).get(name, _UNTOUCHED)
 
     def _admit(self, name: str, nominal: Sequence[RunSpec]) -> None:
-        if any(self._use(run, name).read_parameters for run in self._outcomes):
+        if any(self._use(run, name).read_parameters for run in self._outcomes.specs):
             return
         uses = [self._use(run.id, name) for run in nominal]
         if sum(use.score is not None for use in uses) >= min(_FEWEST_SCORED_RUNS, len(nominal)):
@@ -68,3 +69,10 @@ class Scores:
         if shifts:
             scores -= error.mean_score(shifts[name], np.array([float(u.exposure) for u in uses]))
         return scores
+
+
+def scores_will_do(outcomes: Outcomes, nominal: Sequence[RunSpec], space: Space) -> bool:
+    """Tell whether a provisional answer can take its gradient from the replications alone."""
+    made = outcomes.succeeded(nominal, 0)
+    enough = len(made) >= _FEWEST_PROVISIONAL + 2 * space.dimension
+    return enough and not Scores(outcomes, made, space).unscored

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special
 
+from simrisk.analysis.columns import Column
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.designs.ccd import CompositeDesign
 from simrisk.designs.space import Space
@@ -41,7 +42,7 @@ class SurfaceFit:
 
 
 def fit_surface(
-    output: str, outcomes: Outcomes, design: CompositeDesign, noise: tuple[float, int]
+    column: Column, outcomes: Outcomes, design: CompositeDesign, noise: tuple[float, int]
 ) -> tuple[Curvature, Floats, float | None]:
     """Return the curvature, the Hessian in standard coordinates, and the lack-of-fit p-value.
 
@@ -52,7 +53,7 @@ def fit_surface(
     points = design.width * layout.points()
     k = points.shape[1]
     groups = [
-        outcomes.column(outcomes.succeeded(design.runs[i * r : (i + 1) * r], 2), output)
+        outcomes.values(outcomes.succeeded(design.runs[i * r : (i + 1) * r], 2), column)
         for i in range(len(points))
     ]
     groups = [group - groups[-1][0] for group in groups]

@@ -17,8 +17,10 @@ def usage_doubts(inputs: Mapping[str, FittedInput], outcomes: Outcomes) -> Itera
     used = outcomes.used(inputs)
     if not inputs:
         yield Caveat(
-            "No input is fitted to data yet, so the interval counts replication noise alone. Add a "
-            "section such as [inputs.service] for each draw that you have data for."
+            "No input error is counted, because no input is fitted to data. The interval is for "
+            "the model with its numbers as typed. Fit each input that you have data for, as with a "
+            "section [inputs.service].",
+            "no_inputs",
         )
     for name in inputs:
         if name not in used:
@@ -28,21 +30,25 @@ def usage_doubts(inputs: Mapping[str, FittedInput], outcomes: Outcomes) -> Itera
             )
             section, bracket, _ = name.partition("[")
             some = bracket and any(other.startswith(section + bracket) for other in used)
-            yield text if some else Caveat(text)  # a model may well leave out some classes
+            yield (
+                text if some else Caveat(text, "input_unused")
+            )  # a model may well leave out some classes
     fits = {name: fit for name in used if (fit := inputs[name]).kind == "distribution"}
     for name, fit in fits.items():
         if not outcomes.draws(name) and (lost := _beyond_parameters(fit)):
             yield Caveat(
                 f'The simulator was not seen to draw from "{name}", whose parameters do not give '
-                f"{lost}. Have it take simrisk's own draws or variates."
+                f"{lost}. Have it take simrisk's own draws or variates.",
+                "input_not_drawn",
             )
     for (name, fit), (other, second) in combinations(fits.items(), 2):
         if _joint(fit, second):
             here, there = outcomes.draws(name), outcomes.draws(other)
-            if min(here, there) and abs(here - there) > _OUT_OF_STEP * here + len(outcomes):
+            if min(here, there) and abs(here - there) > _OUT_OF_STEP * here + len(outcomes.specs):
                 yield Caveat(
                     f'"{name}" and "{other}" are joint, but were not drawn equally often, so their '
-                    "draws fall out of step. Draw both for every entity, needed or not."
+                    "draws fall out of step. Draw both for every entity, needed or not.",
+                    "joint_out_of_step",
                 )
         elif _same_table(fit, second) and (
             r := clear_correlation(*shared_rows(fit.observed, second.observed))
@@ -50,7 +56,8 @@ def usage_doubts(inputs: Mapping[str, FittedInput], outcomes: Outcomes) -> Itera
             yield Caveat(
                 f'"{name}" and "{other}" come from the same rows, in which they are correlated '
                 f"({r:.2f}), but are drawn apart. Join them with joint_with or fit_joint, or if "
-                "one is a class use by."
+                "one is a class use by.",
+                "not_joined",
             )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from simrisk.analysis.gradient import Tangent
 from simrisk.designs.space import Space
+from simrisk.inputs.uncertainty.base import Part
 from simrisk.numerics import Floats
 
 
@@ -21,7 +22,9 @@ class Stretch:
 
 
 @dataclass(frozen=True)
-class InputVariance:
+class Variance:
+    """A variance of an estimate, with its division among the inputs."""
+
     total: float
     standard_error: float
     by_input: dict[str, float] | None
@@ -35,13 +38,13 @@ class InputVariance:
     def lost_in_noise(self) -> bool:
         return self.total < 2 * self.standard_error
 
-    def rescaled(self, total: float, standard_error: float) -> "InputVariance":
+    def rescaled(self, total: float, standard_error: float) -> "Variance":
         """Return the same shares of a better-known total."""
         factor = total / self.total
-        return InputVariance(
+        return Variance(
             total,
             standard_error,
-            {name: share * factor for name, share in (self.by_input or {}).items()},
+            self.by_input and {name: share * factor for name, share in self.by_input.items()},
             {
                 name: [replace(part, variance=part.variance * factor) for part in parts]
                 for name, parts in self.by_interval.items()
@@ -50,8 +53,29 @@ class InputVariance:
             {name: error * factor for name, error in self.errors.items()},
         )
 
+    def plus(self, other: "Variance", correlation: float) -> "Variance":
+        """Add another's variance. A covariance is shared out in proportion, so parts add up."""
+        by_input, by_interval = None, {}
+        if self.by_input is not None and other.by_input is not None:
+            by_input = self.by_input | other.by_input
+            by_interval = self.by_interval | other.by_interval
+        apart = Variance(
+            self.total + other.total,
+            math.hypot(self.standard_error, other.standard_error),
+            by_input,
+            by_interval,
+            pooled_freedom((each.total, each.degrees_of_freedom) for each in (self, other)),
+            self.errors | other.errors,
+        )
+        if covariance := correlation * math.sqrt(self.total) * math.sqrt(other.total):
+            return apart.rescaled(apart.total + 2 * covariance, apart.standard_error)
+        return apart
 
-def input_variance(tangent: Tangent, space: Space) -> InputVariance:
+
+NO_VARIANCE = Variance(0.0, 0.0, {}, {}, math.inf)
+
+
+def input_variance(tangent: Tangent, space: Space) -> Variance:
     """Estimate the delta method's variance: the gradient's squared length, less its noise's trace.
 
     A small share can come out negative. It is then set to zero and the others are scaled, so that
@@ -71,15 +95,14 @@ def input_variance(tangent: Tangent, space: Space) -> InputVariance:
                 )
                 for p in parts
             ]
-            shares = zip(parts, _shares(raw, by_input[name]), strict=True)
-            by_interval[name] = [Stretch(part.start, part.end, share) for part, share in shares]
+            by_interval[name] = _stretches(parts, raw, by_input[name])
 
     errors = {name: _error(g[block], noise[block, block]) for name, block in space.slices.items()}
     freedom = pooled_freedom(
         (sum(by_input[name] for name in block.inputs), block.degrees_of_freedom)
         for block in space.blocks
     )
-    return InputVariance(total, _error(g, noise), by_input, by_interval, freedom, errors)
+    return Variance(total, _error(g, noise), by_input, by_interval, freedom, errors)
 
 
 def pooled_freedom(terms: Iterable[tuple[float, float]]) -> float:
@@ -96,8 +119,19 @@ def _length(gradient: Floats, noise: Floats) -> float:
 
 def _error(gradient: Floats, noise: Floats) -> float:
     """Return the standard error of `_length`, a quadratic form in a normal gradient."""
-    pure_noise = 2 * float((noise**2).sum())
-    return math.sqrt(max(4 * float(gradient @ noise @ gradient) - pure_noise, pure_noise))
+    if not (unit := float(np.trace(noise))):  # taken out, as a small output's fourth power vanishes
+        return 0.0
+    pure_noise = 2 * float(((noise / unit) ** 2).sum())
+    signal = 4 * float(gradient @ (noise / unit) @ gradient) / unit
+    return unit * math.sqrt(max(signal - pure_noise, pure_noise))
+
+
+def _stretches(parts: Sequence[Part], raw: Sequence[float], total: float) -> list[Stretch]:
+    """Divide an input's variance over its cycle, or leave it whole if no stretch shows any."""
+    shares = _shares(raw, total)
+    if total and not any(shares):
+        return [Stretch(parts[0].start, parts[-1].end, total)]
+    return [Stretch(p.start, p.end, share) for p, share in zip(parts, shares, strict=True)]
 
 
 def _shares(raw: Sequence[float], total: float) -> list[float]:

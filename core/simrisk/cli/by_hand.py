@@ -12,7 +12,7 @@ from simrisk.lazy import lasting_imports
 from simrisk.report.text import plain
 
 if TYPE_CHECKING:
-    from simrisk.study import Study
+    from simrisk.running.ledger import Ledger
 
 
 def export(
@@ -49,7 +49,7 @@ def import_(
 
 
 @contextmanager
-def _by_hand(study: Path, out: Path | None, fresh: bool) -> Iterator["Study"]:
+def _by_hand(study: Path, out: Path | None, fresh: bool) -> Iterator["Ledger"]:
     with lasting_imports():
         from simrisk.cli.saving import finish, origin_of
         from simrisk.studyfile import load
@@ -57,7 +57,7 @@ def _by_hand(study: Path, out: Path | None, fresh: bool) -> Iterator["Study"]:
         from simrisk.workflows.resume import stored
 
     file, folder = load(study), results_folder(study, out)
-    job = file.create_study(file.fit_inputs())
+    job = file.create_ledger(file.fit_inputs())
     with stored(job, MODEL.copy, folder, fresh=fresh):
         yield job
         if job.done:

@@ -72,7 +72,7 @@ def check_study(study: StudyPath) -> None:
 
     file = load(study)
     simulator = file.create_simulator()
-    report = check(file.create_study(file.fit_inputs()), simulator)
+    report = check(file.create_ledger(file.fit_inputs()), simulator)
     print(report)
     raise typer.Exit(0 if report.passed else 1)
 

@@ -44,7 +44,7 @@ def run(
             say_saved(folder)
             return
         origin, simulator = origin_of(study, "run"), file.create_simulator()
-        job = file.create_study(file.fit_inputs())
+        job = file.create_ledger(file.fit_inputs())
         with stored(job, simulator.fingerprint, folder, fresh=fresh):
             finish(carry_out(file, job, simulator, folder, workers, scheduler), folder, origin)
     except KeyboardInterrupt:

@@ -1,10 +1,11 @@
 """A few runs that show whether a simulator is wired up."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from simrisk.designs.days import Rota
 from simrisk.designs.nominal import nominal_runs
 from simrisk.designs.runs import RunSpec
 from simrisk.designs.space import Space
@@ -24,23 +25,33 @@ class CheckDesign:
     """For each input, ``base`` with that input alone shifted."""
     other_cycle: Sequence[RunSpec] = ()
     """If cycles are replayed, ``base`` on another."""
+    day_probes: Mapping[str, RunSpec] = field(default_factory=dict)
+    """For each input that replays with others, ``base`` with that input alone on another day."""
 
     @property
     def extra(self) -> list[RunSpec]:
         """The runs that are not nominal ones too."""
-        return [self.repeat, *self.probes.values(), *self.other_cycle]
+        return [self.repeat, *self.probes.values(), *self.other_cycle, *self.day_probes.values()]
 
     @property
     def runs(self) -> list[RunSpec]:
-        return [self.repeat, self.other, self.base, *self.probes.values(), *self.other_cycle]
+        return [self.repeat, self.other, self.base, *self.extra[1:]]
 
 
-def check_runs(space: Space, seed: int, *, probe: bool, lap: int = 0) -> CheckDesign:
-    other, base = nominal_runs(seed, 2, lap)
+def check_runs(space: Space, seed: int, rota: Rota, *, probe: bool) -> CheckDesign:
+    """Return the check. Without ``probe`` it takes one run besides the replications."""
+    other, base = nominal_runs(seed, 2, rota)
+    if not probe:
+        return CheckDesign(replace(base, id=REPEAT), other, base, {})
     probes = {}
-    for number, (name, fitted) in enumerate(space.inputs.items() if probe else (), 1):
+    for number, (name, fitted) in enumerate(space.inputs.items(), 1):
         shift = np.full(fitted.dimension, _PROBE / fitted.dimension**0.5)
         shifts = space.split(np.zeros(space.dimension)) | {name: shift}
         probes[name] = replace(base, id=f"check-input-{number}", shifts=shifts)
-    cycle = [replace(base, id="check-cycle", trace=other.trace)] if lap and probe else []
-    return CheckDesign(replace(base, id=REPEAT), other, base, probes, cycle)
+    cycle = [replace(other, id="check-cycle", seed=base.seed)] if rota.logs else []
+    day_probes = {
+        name: replace(base, id=f"check-day-{number}", traces={**base.traces, name: trace})
+        for number, name in enumerate(rota.probed, 1)
+        if (trace := other.trace_of(name)) is not None
+    }
+    return CheckDesign(replace(base, id=REPEAT), other, base, probes, cycle, day_probes)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import hadamard
 
+from simrisk.designs.nominal import twin_of
 from simrisk.designs.runs import RunSpec
 from simrisk.designs.space import Space
 from simrisk.inputs.models.streams import generator
@@ -56,7 +57,7 @@ def mirrored_pairs(
 
     def side(name: str, shifts: Floats) -> list[RunSpec]:
         return [
-            RunSpec(f"mirrored-{j}-{name}", twin.seed, space.split(shift), trace=twin.trace)
+            twin_of(twin, f"mirrored-{j}-{name}", space.split(shift))
             for j, (twin, shift) in enumerate(zip(twins, shifts, strict=True), 1)
         ]
 

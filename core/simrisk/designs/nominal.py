@@ -1,11 +1,14 @@
 """Runs at the fitted inputs, and the seeds that every other design borrows from them."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
+from simrisk.designs.days import Rota
 from simrisk.designs.runs import RunSpec
 from simrisk.inputs.models.streams import generator
+from simrisk.numerics import Floats
 
 _MASK = 2**31 - 1
-_SHORT_LAP = 50  # cycles, each of which comes round again within any usual budget
-_REPEAT_EVERY, _REPEATS_UNTIL = 5, 200  # which gives that noise 40 degrees of freedom
 
 
 def run_seeds(seed: int, count: int) -> list[int]:
@@ -21,20 +24,16 @@ def _scramble(value: int) -> int:
     return value ^ value >> 16
 
 
-def nominal_runs(seed: int, count: int, lap: int = 0) -> list[RunSpec]:
-    """Return independent replications, with every input as fitted.
-
-    If cycles are replayed, ``lap`` is a multiple of every input's number of them, and the runs then
-    take each cycle in turn.
-    """
-    start = lap * int(generator(seed, "traces").integers(2**20))
-    return [
-        RunSpec(f"nominal-{j}", own, trace=start + _trace(j, lap) if lap else None)
-        for j, own in enumerate(run_seeds(seed, count), 1)
-    ]
+def nominal_runs(seed: int, count: int, rota: Rota | None = None) -> list[RunSpec]:
+    """Return independent replications, with every input as fitted and the days taken in turn."""
+    rota = rota or Rota()
+    pairs = enumerate(zip(run_seeds(seed, count), rota.in_turn(seed, count), strict=True), 1)
+    runs = [RunSpec(f"nominal-{j}", own, trace=trace) for j, (own, trace) in pairs]
+    if any(log.offset for log in rota.logs):
+        return [replace(run, traces=rota.own_traces(run.trace)) for run in runs]
+    return runs
 
 
-def _trace(replication: int, lap: int) -> int:
-    """Number a replication's trace. In a long lap a few repeat the last, to show their noise."""
-    repeats = min(replication, _REPEATS_UNTIL) // _REPEAT_EVERY if lap > _SHORT_LAP else 0
-    return replication - 1 - repeats
+def twin_of(run: RunSpec, name: str, shifts: Mapping[str, Floats]) -> RunSpec:
+    """Return a run on the same seed and days, with its inputs shifted."""
+    return RunSpec(name, run.seed, shifts, trace=run.trace, traces=run.traces)

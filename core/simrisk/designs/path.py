@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from simrisk.designs.nominal import twin_of
 from simrisk.designs.runs import RunSpec
 from simrisk.designs.space import Space
 from simrisk.numerics import Floats
@@ -98,10 +99,7 @@ def _path(
 
     def side(name: str, step: float) -> list[RunSpec]:
         shifts = space.split(step * path.direction)
-        return [
-            RunSpec(f"{label}-{j}-{name}", t.seed, shifts, trace=t.trace)
-            for j, t in enumerate(fresh, 1)
-        ]
+        return [twin_of(twin, f"{label}-{j}-{name}", shifts) for j, twin in enumerate(fresh, 1)]
 
     return replace(
         path,

@@ -1,9 +1,12 @@
 """A run and its outcome, as plain data that can be stored or sent anywhere."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
+
+import numpy as np
 
 from simrisk.inputs.fitted import FittedInput
 from simrisk.inputs.models.base import Model
@@ -11,6 +14,8 @@ from simrisk.inputs.models.streams import generator
 from simrisk.numerics import Floats
 
 _NONE: Mapping[str, Any] = {}  # shared, since a large study keeps all its runs in memory
+_TABLES = ("scale", "traces")  # which are not set if they are empty
+_OPTIONAL = ("trace", "baseline", *_TABLES)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -30,18 +35,61 @@ class RunSpec:
     """In a scenario's checking run, the options with which its own are compared."""
     scale: Mapping[str, float] = field(default_factory=lambda: _NONE)
     """The factor on an input's values or arrival rate, for each that the scenario scales."""
+    traces: Mapping[str, int] = field(default_factory=lambda: _NONE)
+    """By input, the trace that it replays in place of ``trace``."""
 
     @property
     def nominal(self) -> bool:
         return not self.shifts and self.resample is None
 
-    def state(self, name: str, fitted: FittedInput) -> Model:
-        """Return the model that this run draws the input from."""
+    def trace_of(self, name: str) -> int | None:
+        return self.traces.get(name, self.trace)
+
+    def encoded(self) -> dict[str, Any]:
+        """Return all but the id and the seed as plain data, in which it is stored and sent.
+
+        The first three keys are always there. Any other field is there only if it is set.
+        """
+        shifts = {name: shift.tolist() for name, shift in self.shifts.items()}
+        content = {"shifts": shifts, "resample": self.resample, "options": self.options}
+        for key in _OPTIONAL:
+            if (value := getattr(self, key)) is not None and (value or key not in _TABLES):
+                content[key] = value
+        return content
+
+    @classmethod
+    def decoded(cls, run: str, seed: int, content: Mapping[str, Any]) -> "RunSpec":
+        """Undo `encoded`."""
+        shifts = {name: np.array(by, dtype=float) for name, by in content["shifts"].items()}
+        optional = {key: content[key] for key in _OPTIONAL if key in content}
+        return cls(run, seed, shifts, content["resample"], content["options"], **optional)
+
+    def digest(self) -> bytes:
+        """Return what a store knows the run by, since an id can recur under another budget.
+
+        A field enters only if it is set, so a run stored before there was such a field still
+        matches. Options may be any objects, and are left to the study's identity.
+        """
+        digest = hashlib.blake2b(repr((self.seed, self.resample)).encode(), digest_size=16)
+        if self.trace is not None:
+            digest.update(f"trace {self.trace}".encode())
+        if self.scale:
+            digest.update(repr(sorted(self.scale.items())).encode())
+        if self.traces:
+            digest.update(f"traces {sorted(self.traces.items())}".encode())
+        for shift in self.shifts.values():
+            digest.update(shift.astype("<f8").tobytes())
+        return digest.digest()
+
+    def model(self, name: str, fitted: FittedInput) -> Model:
+        """Return an input's model as this run has it: as fitted, shifted or resampled."""
         if self.resample is not None:
-            model = _resampled(fitted, name, self.resample)
-        else:
-            model = fitted.shifted(self.shifts[name]) if name in self.shifts else fitted.error.model
-        state = fitted.state(model, self.seed, name, self.trace)
+            return _resampled(fitted, name, self.resample)
+        return fitted.shifted(self.shifts[name]) if name in self.shifts else fitted.error.model
+
+    def state(self, name: str, fitted: FittedInput) -> Model:
+        """Return what this run draws the input from, with its own days and any scale."""
+        state = fitted.state(self.model(name, fitted), self.seed, name, self.trace_of(name))
         return (
             fitted.scaled(state, self.scale[name]).in_run(self.seed, name)
             if name in self.scale

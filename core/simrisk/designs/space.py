@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from simrisk.inputs.fitted import FittedInput
-from simrisk.inputs.shared_days import shared_blocks
+from simrisk.inputs.shared_days import days_of, replayed, shared_blocks
 from simrisk.inputs.uncertainty.blocks import Block
 from simrisk.numerics import Floats
 
@@ -20,11 +20,7 @@ class Space:
     """
 
     def __init__(self, inputs: Mapping[str, FittedInput]) -> None:
-        self.replayed = {
-            name: fitted
-            for name, fitted in sorted(inputs.items())
-            if fitted.kind == "arrivals" and fitted.process == "replay"
-        }
+        self.days, self.replayed = days_of(inputs), replayed(inputs)
         shifted = sorted(inputs.keys() - self.replayed.keys())
         self.inputs = {name: inputs[name] for name in shifted if inputs[name].dimension}
         self.errors = {name: fitted.error for name, fitted in self.inputs.items()}
@@ -34,7 +30,7 @@ class Space:
         for name, error in self.errors.items():
             self.slices[name] = slice(self.dimension, self.dimension + error.dimension)
             self.dimension += error.dimension
-        self.blocks = shared_blocks(inputs)
+        self.blocks = shared_blocks(inputs, self.days)
         self.by_day = {
             *self.replayed,
             *(name for block in self.blocks if block.days for name in block.inputs),

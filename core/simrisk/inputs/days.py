@@ -1,7 +1,8 @@
-"""Days as labels, by which the observations of different inputs are matched."""
+"""Days: their labels, and the one table by which the observations of all inputs are matched."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
@@ -12,6 +13,29 @@ from simrisk.errors import InputError
 
 Labels = NDArray[np.str_]
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+@dataclass(frozen=True)
+class Days:
+    """The days on which a study's inputs were observed. A day is known by its label alone."""
+
+    observed: Mapping[str, Sequence[str]]
+    """By input, the day of each cycle of arrivals, or each day that has values."""
+    labelled: Collection[str]
+    """The inputs whose data named their days. The others' labels are borrowed, or are numbers."""
+
+    def same(self, first: str, second: str) -> bool:
+        """Tell whether two inputs were observed on exactly the same days."""
+        return sorted(self.observed[first]) == sorted(self.observed[second])
+
+    def overlap(self, first: str, second: str) -> bool:
+        """Tell whether the data of two inputs name a day in common."""
+        named = first in self.labelled and second in self.labelled
+        return named and not set(self.observed[first]).isdisjoint(self.observed[second])
+
+    def differ(self, first: str, second: str) -> bool:
+        """Tell whether the data of two inputs show that their days are not the same."""
+        return first in self.labelled and second in self.labelled and not self.same(first, second)
 
 
 def day_labels(given: ArrayLike, count: int, what: str) -> Labels:

@@ -316,7 +316,7 @@ class FittedArrivals(_Fit[Arrivals]):
         """Return the lower and upper ends of a 95% interval for the rate at each time ``t``."""
         rate = self.data.rate
         errors = rate.relative_errors()[self.model.interval(np.asarray(t, dtype=float))]
-        margin = critical_value(rate.degrees_of_freedom) * errors
+        margin = critical_value(0.95, rate.degrees_of_freedom) * errors
         return self.rate(t) * np.maximum(1 - margin, 0), self.rate(t) * (1 + margin)
 
     def as_released(self) -> Self:

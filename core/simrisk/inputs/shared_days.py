@@ -1,22 +1,38 @@
-"""Which inputs were observed on the same days, and so share their error."""
+"""A study's table of days, and the blocks of inputs that share their error through it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-from simrisk.inputs.days import in_order
+from simrisk.inputs.days import Days, in_order
 from simrisk.inputs.diagnostics.cycles import FEW_CYCLES
 from simrisk.inputs.fitted import FittedArrivals, FittedInput
 from simrisk.inputs.uncertainty.blocks import Block
 from simrisk.inputs.uncertainty.by_day import DayInfluences, day_blocks
 
 
-def cycle_days(fitted: FittedArrivals, inputs: Mapping[str, FittedInput]) -> list[str]:
-    """Label an input's cycles.
+def days_of(inputs: Mapping[str, FittedInput]) -> Days:
+    """Make the table of days. It has all arrivals, and the values whose error is counted by day."""
+    observed: dict[str, Sequence[str]] = {}
+    for name, fitted in sorted(inputs.items()):
+        if fitted.kind == "distribution":
+            observed |= {name: fitted.by_day.days} if fitted.by_day else {}
+        elif fitted.observed.days is not None:
+            observed[name] = fitted.observed.days.tolist()
+        else:
+            observed[name] = _borrowed(fitted, inputs) or _numbered(fitted, inputs)
+    return Days(observed, {name for name in observed if inputs[name].observed.days is not None})
 
-    Cycles with no labels take those of an input whose values come from as many days, in order, or
-    from days that are numbered within 0 to their count.
-    """
-    if fitted.observed.days is not None:
-        return list(fitted.observed.days.tolist())
+
+def replayed(inputs: Mapping[str, FittedInput]) -> dict[str, FittedArrivals]:
+    """Return the inputs that replay their observed cycles, in order of name."""
+    return {
+        name: fitted
+        for name, fitted in sorted(inputs.items())
+        if fitted.kind == "arrivals" and fitted.process == "replay"
+    }
+
+
+def _borrowed(fitted: FittedArrivals, inputs: Mapping[str, FittedInput]) -> list[str]:
+    """Label cycles by an input whose values come from as many days, or from days 0, 1 and so on."""
     positions = list(map(str, range(fitted.cycles)))
     for _, other in sorted(inputs.items()):
         if other.kind == "distribution" and other.by_day and other.observed.days is not None:
@@ -24,10 +40,20 @@ def cycle_days(fitted: FittedArrivals, inputs: Mapping[str, FittedInput]) -> lis
                 return in_order(other.observed.days.tolist())
             if set(other.by_day.days) <= set(positions):
                 return positions
-    return [f"cycle {number}" for number in range(1, fitted.cycles + 1)]
+    return []
 
 
-def shared_blocks(inputs: Mapping[str, FittedInput]) -> list[Block]:
+def _numbered(fitted: FittedArrivals, inputs: Mapping[str, FittedInput]) -> list[str]:
+    """Number cycles from 1. Replayed logs of different lengths are told apart by an input's name."""
+    logs: dict[int, str] = {}
+    for name, other in replayed(inputs).items():
+        if other.observed.days is None:
+            logs.setdefault(other.cycles, name)
+    owner = f" of {logs[fitted.cycles]}" if len(logs) > 1 and fitted.process == "replay" else ""
+    return [f"cycle {number}{owner}" for number in range(1, fitted.cycles + 1)]
+
+
+def shared_blocks(inputs: Mapping[str, FittedInput], days: Days) -> list[Block]:
     """Make the blocks in which error is counted by day or by row. Replayed cycles are in none."""
     influences = {
         name: own
@@ -38,8 +64,8 @@ def shared_blocks(inputs: Mapping[str, FittedInput]) -> list[Block]:
     for name, fitted in inputs.items():
         if fitted.kind == "distribution" or fitted.process == "replay":
             continue
-        days = cycle_days(fitted, inputs)
+        cycles = days.observed[name]
         enough = len(fitted.observed.whole) == fitted.cycles >= FEW_CYCLES
-        if enough and (fitted.process == "cox" or dated.intersection(days)):
-            influences[name] = DayInfluences(days, fitted.error.influences(), allowed_for=True)
+        if enough and (fitted.process == "cox" or dated.intersection(cycles)):
+            influences[name] = DayInfluences(cycles, fitted.error.influences(), allowed_for=True)
     return day_blocks(influences)

@@ -1,1 +1,1 @@
-"""Methods: each chains designs and analyses into the stages of a study."""
+"""Methods: each chains designs and analyses into the stages of one round."""

@@ -1,99 +1,129 @@
 """The default method: nominal runs, then mirrored pairs, then the path."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from simrisk.analysis.bias import judge_bias, mirrored_curvature
-from simrisk.analysis.estimate import Estimate
+from simrisk.analysis.columns import Column
+from simrisk.analysis.estimate import Estimate, estimate_from
 from simrisk.analysis.gradient import fit_tangent
-from simrisk.analysis.interval import leaning_upwards, path_interval
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.profile import measure_profile, path_target, refined_variance
-from simrisk.analysis.replay import Replay, replay_sets
+from simrisk.analysis.replay import Replay, replayed_logs
 from simrisk.analysis.response import Response
-from simrisk.analysis.scores import Scores
+from simrisk.analysis.scores import Scores, scores_will_do
+from simrisk.analysis.shifted import leaning_upwards, path_error, with_days
+from simrisk.analysis.sources import replication_noise
 from simrisk.analysis.variance import input_variance
-from simrisk.designs.mirrored import mirrored_pairs
-from simrisk.designs.path import PathTarget, path_runs
-from simrisk.designs.points import is_point
+from simrisk.designs.mirrored import MirroredDesign, mirrored_pairs
+from simrisk.designs.path import PathDesign, PathTarget, path_runs
 from simrisk.designs.runs import RunSpec
-from simrisk.designs.space import Space
-from simrisk.methods.plan import LEAST_PATH_RUNS, Evidence, Plan, Stages
+from simrisk.methods.evidence import Evidence, Stage, Stages
+from simrisk.methods.plan import LEAST_PATH_RUNS, Plan
 
 _NOMINAL_SHARE = 0.6  # of what the mirrored pairs leave; the path has the rest
-_FEWEST_PROVISIONAL = 40
 
 
-def auto(
-    plan: Plan,
-    outcomes: Outcomes,
-    earlier: Evidence | None = None,
-    matters: Callable[[str], bool] = lambda output: not is_point(output),
-) -> Stages[Evidence]:
-    """Split the budget 45%, 25% and 30%. The runs behind ``earlier`` evidence count towards it.
-
-    If there are outputs that ``matters`` picks, the paths are laid for those first.
-    """
-    space, rest = plan.space, plan.budget - 2 * plan.pairs
+def auto(plan: Plan, outcomes: Outcomes, earlier: Evidence | None = None) -> Stages[Evidence]:
+    """Split the budget 45%, 25% and 30%. The runs behind ``earlier`` evidence count towards it."""
+    rest = plan.budget - 2 * plan.pairs
     count = max(min(round(_NOMINAL_SHARE * rest), rest - LEAST_PATH_RUNS), plan.pairs)
-    nominal = plan.nominal(max(count, plan.replications, earlier.replications if earlier else 0))
-    yield {"nominal": nominal}
+    first = plan.nominal(max(count, plan.replications, earlier.replications if earlier else 0))
+    mirrored = mirrored_pairs(plan.space, first, plan.pairs, plan.seed)
+    so_far = partial(_so_far, plan, first, mirrored)
+    yield Stage({"nominal": first}, partial(so_far, first, ()))
+    yield Stage({"mirrored": mirrored.runs}, partial(so_far, first, ()))
 
-    mirrored = mirrored_pairs(space, nominal, plan.pairs, plan.seed)
-    yield {"mirrored": mirrored.runs}
-    mirrored = outcomes.whole_pairs(mirrored, needed=not _scores_will_do(outcomes, nominal, space))
-
-    def responses(runs: Sequence[RunSpec]) -> Callable[[str], Response]:
-        runs = outcomes.succeeded(runs, plan.fewest_pairs)
-        scores = Scores(outcomes, runs, space)
-        return lambda name: Response(
-            name, outcomes, scores, fit_tangent(name, outcomes, runs, scores, mirrored)
-        )
-
-    def target_of(name: str) -> PathTarget | None:
-        tangent = first(name).tangent
-        return path_target(tangent, input_variance(tangent, space), space)
-
-    first = responses(nominal)
-    targets = {name: target_of(name) for name in outcomes.names}
+    gradients = _Gradients(plan, outcomes, first, outcomes.whole_pairs(mirrored))
+    targets = [(column, t) for column in outcomes.columns if (t := gradients.target(column))]
+    wanted = [target for column, target in targets if plan.matters(column)]
+    others = [target for column, target in targets if not plan.matters(column)]
     left = plan.budget - outcomes.spent
-    wanted = [target for name, target in targets.items() if target and matters(name)]
-    others = [target for name, target in targets.items() if target and not matters(name)]
-    paths = path_runs(space, wanted, others, nominal, left, earlier.paths if earlier else ())
+    paths = path_runs(plan.space, wanted, others, first, left, earlier.paths if earlier else ())
     last = [run for path in paths for run in path.runs if not outcomes.made(run)]
     # Whatever the paths do not need goes to more replications.
-    nominal = plan.nominal(len(nominal) + left - len(last))
-    yield {"path": last, "nominal": nominal}
+    nominal = plan.nominal(len(first) + left - len(last))
+    yield Stage({"path": last, "nominal": nominal}, partial(so_far, nominal, paths))
 
-    whole, estimator_bias = outcomes.whole_paths(paths), space.estimator_bias()
-    made, final = outcomes.succeeded(nominal, 0), responses(nominal)
-    sets = replay_sets(plan.inputs, space, outcomes, made)
+    evidence = _Analysis(gradients, nominal, paths, finished=True).evidence()
+    return replace(evidence, paths=paths, replications=len(nominal))
 
-    def measure(name: str) -> Estimate:
-        response, target = final(name), targets[name] if name in targets else target_of(name)
-        control = response.scores.of(made) @ response.tangent.gradient
-        replay = Replay.of(outcomes, made, name, control, sets)
+
+def _so_far(
+    plan: Plan,
+    first: Sequence[RunSpec],
+    mirrored: MirroredDesign,
+    nominal: Sequence[RunSpec],
+    paths: Sequence[PathDesign],
+    outcomes: Outcomes,
+) -> Evidence:
+    """Analyse a round that has not ended, from whichever of its runs have been made."""
+    pairs = outcomes.whole_pairs(mirrored, needed=not scores_will_do(outcomes, first, plan.space))
+    gradients = _Gradients(plan, outcomes, first, pairs)
+    return _Analysis(gradients, nominal, paths, finished=False).evidence()
+
+
+class _Gradients:
+    """Each column's response to the inputs, from some replications and the mirrored pairs."""
+
+    def __init__(
+        self, plan: Plan, outcomes: Outcomes, nominal: Sequence[RunSpec], mirrored: MirroredDesign
+    ) -> None:
+        self.plan, self.outcomes, self.mirrored = plan, outcomes, mirrored
+        self.nominal = outcomes.succeeded(nominal, plan.fewest_pairs)
+        self._scores = Scores(outcomes, self.nominal, plan.space)
+        self._targets: dict[Column, PathTarget | None] = {}
+
+    def response(self, column: Column) -> Response:
+        tangent = fit_tangent(column, self.outcomes, self.nominal, self._scores, self.mirrored)
+        return Response(column, self.outcomes, self._scores, tangent)
+
+    def target(self, column: Column) -> PathTarget | None:
+        """Return where a column's path belongs, or None if it responds to no input."""
+        if column not in self._targets:
+            tangent, space = self.response(column).tangent, self.plan.space
+            variance = input_variance(tangent, space)
+            self._targets[column] = path_target(tangent, variance, space, self.plan.level)
+        return self._targets[column]
+
+
+class _Analysis:
+    """The analysis of a round, whose paths were placed by the ``first`` gradients."""
+
+    def __init__(
+        self,
+        first: _Gradients,
+        nominal: Sequence[RunSpec],
+        paths: Sequence[PathDesign],
+        *,
+        finished: bool,
+    ) -> None:
+        plan, outcomes = self._plan, self._outcomes = first.plan, first.outcomes
+        self._first, self._final = first, _Gradients(plan, outcomes, nominal, first.mirrored)
+        self._paths, self._finished = outcomes.whole_paths(paths), finished
+        self._logs = replayed_logs(plan.space, plan.rota, plan.seed, outcomes, self._final.nominal)
+        self._estimator_bias = plan.space.estimator_bias()
+
+    def evidence(self) -> Evidence:
+        return Evidence.of(self._plan, self._outcomes, self._final.nominal, self.measure)
+
+    def measure(self, column: Column, *, corrected: bool = True) -> Estimate:
+        space, level, nominal = self._plan.space, self._plan.level, self._final.nominal
+        response, target = self._final.response(column), self._first.target(column)
+        control = response.scores.of(nominal) @ response.tangent.gradient
+        replay = Replay.of(self._outcomes, nominal, column, control, self._logs)
         response = replace(response, tangent=replay.stratified(response.tangent))
-        tangent, profile = response.tangent, measure_profile(response, whole, target)
+        tangent, profile = response.tangent, measure_profile(response, self._paths, target)
         variance = refined_variance(input_variance(tangent, space), tangent, profile)
-        curvature = mirrored_curvature(response, mirrored)
-        bias = judge_bias(curvature, estimator_bias, 0.0)
-        interval = path_interval(tangent, target, profile, variance, bias)
-        if outcomes.cut_short and profile is None:
-            interval = replace(interval, doubt=None)
-        if (is_point(name) or outcomes.cut_short) and not (outcomes.raw(made, name) < 0).any():
-            interval = leaning_upwards(interval, tangent.mean)
-        estimate = Estimate(tangent, variance, interval, curvature)
-        return estimate.completed(outcomes.raw(made, name), replay, space)
-
-    estimates = {name: measure(name) for name in outcomes.names}
-    return Evidence(made, estimates, paths, len(nominal), measure=measure)
-
-
-def _scores_will_do(outcomes: Outcomes, nominal: Sequence[RunSpec], space: Space) -> bool:
-    """Tell whether a provisional answer can take its gradient from the replications alone."""
-    if not outcomes.cut_short:
-        return False
-    made = outcomes.succeeded(nominal, 0)
-    enough = len(made) >= _FEWEST_PROVISIONAL + 2 * space.dimension
-    return enough and not Scores(outcomes, made, space).unscored
+        curvature = mirrored_curvature(response, self._final.mirrored)
+        bias = judge_bias(curvature, self._estimator_bias, 0.0, level)
+        shifted = with_days(path_error(target, profile, variance, bias, level), tangent, space)
+        if profile is None and not self._finished:  # its path is still to come
+            shifted = replace(shifted, doubt=None)
+        values = self._outcomes.raw(nominal, column)
+        if (column.is_point or not self._finished) and not (values < 0).any():
+            shifted = leaning_upwards(shifted, replication_noise(tangent, level), tangent.mean)
+        return estimate_from(
+            values, tangent, shifted, replay, curvature, level, corrected=corrected
+        )

@@ -1,17 +1,18 @@
 """Bias by a central composite design: sizing it, running it and judging its fit."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 
 from scipy import special
 
-from simrisk.analysis.bias import Bias, judge_bias
+from simrisk.analysis.bias import judge_bias
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.surface import SurfaceFit, fit_surface, named_hessian
 from simrisk.designs.ccd import CCD, MOST_PARAMETERS, Layout, composite_runs
 from simrisk.errors import InputError
-from simrisk.methods.plan import Evidence, Plan, Stages
+from simrisk.methods.biases import thresholds_of
+from simrisk.methods.evidence import Evidence, Stage, Stages
+from simrisk.methods.plan import Plan
 
 # In standard errors. Narrower, and rounding shows; further, and no simulator can be relied on.
 _NARROWEST = 0.05
@@ -49,45 +50,47 @@ class Composite:
                 f"width of at most {math.floor(self._widest * 1000) / 1000:g}."
             )
 
-    def biases(
-        self, outcomes: Outcomes, evidence: Evidence, thresholds: Mapping[str, float]
-    ) -> Stages[dict[str, Bias]]:
+    def with_biases(self, outcomes: Outcomes, evidence: Evidence) -> Stages[Evidence]:
+        """Run the design, sized by the evidence so far, and add each column's bias to that."""
+        thresholds, warnings = thresholds_of(evidence), list(evidence.warnings)
         layout, settings, nominal = self._layout, self._settings, evidence.nominal
         noise = {}
-        for name in thresholds:
-            outputs = outcomes.column(nominal, name)
-            noise[name] = float((outputs - outputs[0]).var(ddof=1))
+        for column in thresholds:
+            outputs = outcomes.values(nominal, column)
+            noise[column] = float((outputs - outputs[0]).var(ddof=1))
         # Replications times width**4, for the output that asks most.
         effort = max(
-            layout.variance * noise[name] / settings.needed_variance(threshold) if threshold else 0
-            for name, threshold in thresholds.items()
+            layout.variance * noise[column] / settings.needed_variance(threshold)
+            if threshold
+            else 0
+            for column, threshold in thresholds.items()
         )
-        width, replications = self._size(effort, evidence.warnings)
+        width, replications = self._size(effort, warnings)
         first = self._plan.budget - self.runs
         replicas = self._plan.nominal(first + replications * layout.count)[first:]
         design = composite_runs(self._space, layout, width, replicas)
-        yield {"ccd": design.runs}
+        yield Stage({"ccd": design.runs}, lambda _: evidence)
 
         biases, estimator_bias = {}, self._space.estimator_bias()
-        for name, threshold in thresholds.items():
+        for column, threshold in thresholds.items():
             curvature, hessian, fit = fit_surface(
-                name, outcomes, design, (noise[name], len(nominal) - 1)
+                column, outcomes, design, (noise[column], len(nominal) - 1)
             )
-            bias = judge_bias(curvature, estimator_bias, threshold)
-            error = math.sqrt(layout.variance * noise[name] / replications) / width**2
+            bias = judge_bias(curvature, estimator_bias, threshold, self._plan.level)
+            error = math.sqrt(layout.variance * noise[column] / replications) / width**2
             power = float(special.ndtr(threshold / error - settings.critical)) if error else 1.0
             detected = bias.p_value < settings.size
             named = named_hessian(hessian, self._space)
             details = SurfaceFit(layout.count, replications, width, power, detected, fit, *named)
-            biases[name] = replace(bias, ccd=details)
+            biases[column] = replace(bias, ccd=details)
             if fit is not None and fit < _LACK_OF_FIT_LEVEL:
-                evidence.warnings.append(
-                    f'The output "{name}" is not quadratic over the design (lack-of-fit p = '
+                warnings.append(
+                    f'The output "{column}" is not quadratic over the design (lack-of-fit p = '
                     f"{fit:.2g}), so its bias is doubtful. Narrow the design from {width:.2g} "
                     f'standard errors with more than {replications:,} replications, use bias = "'
                     'mirrored", or collect more data.'
                 )
-        return biases
+        return replace(evidence, biases=biases, warnings=warnings)
 
     def _size(self, effort: float, warnings: list[str]) -> tuple[float, int]:
         points, given = self._layout.count, self._settings

@@ -1,27 +1,21 @@
-"""What a method is given, and what it leaves."""
+"""What a method is given: the inputs, the settings, and the sizes that follow from them."""
 
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TypeVar
 
-from simrisk.analysis.choice import Choice, Goal
-from simrisk.analysis.estimate import Estimate
+from simrisk.analysis.choice import Goal
+from simrisk.analysis.columns import Column
+from simrisk.analysis.outcomes import FEWEST_DEFINED
+from simrisk.compat import TODAY, Defaults
 from simrisk.designs.ccd import CCD
 from simrisk.designs.check import CheckDesign, check_runs
+from simrisk.designs.days import Rota
 from simrisk.designs.mirrored import block_size
 from simrisk.designs.nominal import nominal_runs
-from simrisk.designs.path import PathDesign
 from simrisk.designs.runs import RunSpec
 from simrisk.designs.space import Space
 from simrisk.inputs.fitted import FittedInput
-
-T = TypeVar("T")
-Stages = Generator[Mapping[str, Sequence[RunSpec]], None, T]
-"""Yields one stage at a time, as runs by design, and resumes once all their outcomes are in.
-
-Runs that were made in an earlier stage may be listed again, and are not repeated.
-"""
 
 _RESIDUAL_PAIRS = 4  # beyond one for each coordinate, from which to estimate the noise
 _RUNS_PER_PAIR = 8  # of the budget, so that the mirrored pairs take a quarter of it
@@ -38,16 +32,15 @@ class Plan:
     seed: int
     method: str
     bias: str | CCD
+    level: float
     thresholds: Mapping[str, float] | float | None = None
     precision: float | None = None
     scenarios: int = 1
-    lap: int = 0
-    """The number of runs in which every replayed cycle has had its turn; 0 if there are none."""
+    rota: Rota = field(default_factory=Rota)
     replications: int = 0
     """The nominal runs that have been made already."""
     goal: Goal | None = None
-    first_stop_rule: bool = False
-    """Whether ``precision`` stops by version 0.1's rule, as in a store that it began."""
+    defaults: Defaults = TODAY
 
     @cached_property
     def space(self) -> Space:
@@ -55,7 +48,16 @@ class Plan:
 
     def nominal(self, count: int) -> list[RunSpec]:
         """Return the first ``count`` replications."""
-        return nominal_runs(self.seed, count, self.lap)
+        return nominal_runs(self.seed, count, self.rota)
+
+    def matters(self, column: Column) -> bool:
+        """Tell whether a column is among those that get a path first."""
+        return column.output in self.goal.outputs if self.goal else not column.is_point
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it asks for replications alone."""
+        return not self.inputs and self.method == "auto"
 
     @property
     def fewest_pairs(self) -> int:
@@ -65,13 +67,15 @@ class Plan:
     @property
     def least_budget(self) -> int:
         """This is what the method needs, besides a central composite design."""
+        if self.is_plain:
+            return FEWEST_DEFINED + 1  # one repeats another, as a check
         return (3 if self.method == "auto" else 6) * self.fewest_pairs + LEAST_PATH_RUNS
 
     @property
     def check(self) -> CheckDesign:
         """Inputs are probed one by one only where that takes a small part of the budget."""
         probe = _RUNS_PER_PROBE * len(self.inputs) <= self.budget - self.least_budget
-        return check_runs(self.space, self.seed, probe=probe, lap=self.lap)
+        return check_runs(self.space, self.seed, self.rota, probe=probe)
 
     @property
     def pairs(self) -> int:
@@ -84,16 +88,3 @@ class Plan:
         affordable = self.least_budget + 3 * (whole - self.fewest_pairs) <= self.budget
         close = whole >= self.fewest_pairs and abs(whole - pairs) <= _BLOCK_ROUNDING * pairs
         return whole if close and affordable else pairs
-
-
-@dataclass(frozen=True)
-class Evidence:
-    nominal: Sequence[RunSpec]
-    estimates: dict[str, Estimate]
-    paths: Sequence[PathDesign] = ()
-    replications: int = 0
-    """The nominal runs made, failed ones included, for a later round to go on from."""
-    warnings: list[str] = field(default_factory=list)
-    measure: Callable[[str], Estimate] | None = None
-    """Estimates any further difference from the same runs."""
-    choice: Choice | None = None

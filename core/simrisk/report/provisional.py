@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from simrisk.analysis.findings import OutputResult
+from simrisk.analysis.output_result import OutputResult
 from simrisk.report.choice_sentences import curve_summary
 from simrisk.report.record import ResultRecord
 from simrisk.report.sentences import estimate, span

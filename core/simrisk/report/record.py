@@ -9,11 +9,12 @@ from simrisk.analysis.choice import Choice
 from simrisk.analysis.collection import CollectionPlan
 from simrisk.analysis.comparison import ScenarioResult
 from simrisk.analysis.curves import Curve
-from simrisk.analysis.findings import OutputResult
+from simrisk.analysis.output_result import OutputResult
 from simrisk.designs.table import Design
 from simrisk.inputs.fitted import FittedInput
 
 FORMAT = 1
+_TEXTS = ("caveats", "caveat_codes")
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,12 +61,12 @@ class ResultRecord:
             "failed_runs": self.failed_runs,
             "warnings": self.warnings,
             "inputs": {name: fitted.summary() for name, fitted in self.inputs.items()},
-            "outputs": {name: asdict(output) for name, output in self.outputs.items()},
+            "outputs": {name: _record(output) for name, output in self.outputs.items()},
             "scenarios": {name: _scenario(case) for name, case in self.scenarios.items()},
             "plans": {name: asdict(plan) for name, plan in self.plans.items()},
             "level": self.level,
             "curves": {name: _curve(curve) for name, curve in self.curves.items()},
-            "choice": self.choice and asdict(self.choice),
+            "choice": self.choice and _record(self.choice),
         }
         plain: dict[str, Any] = json.loads(json.dumps(content, allow_nan=False))
         return plain
@@ -84,23 +85,37 @@ class ResultRecord:
         """Return a flat row for each point of each curve, in each scenario."""
         cases = {name: case.curves for name, case in self.scenarios.items()} or {"": self.curves}
         return [
-            {"scenario": case, "output": name}
-            | {key: entries[i] for key, entries in _curve(curve).items() if key != "caveats"}
+            {"scenario": case, "output": name} | dict(zip(lists, point, strict=True))
             for case, curves in cases.items()
             for name, curve in curves.items()
-            for i in range(len(curve.index))
+            for lists in [{k: row for k, row in _curve(curve).items() if k not in _TEXTS}]
+            for point in zip(*lists.values(), strict=True)
         ]
+
+
+def _record(content: Any) -> dict[str, Any]:
+    """Return a dataclass as a dict, with ``caveat_codes`` beside each list of ``caveats``."""
+
+    def with_codes(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+        record = {}
+        for key, value in fields:
+            record[key] = value
+            if key == "caveats":
+                record["caveat_codes"] = [caveat.code for caveat in value]
+        return record
+
+    return asdict(content, dict_factory=with_codes)
 
 
 def _scenario(case: ScenarioResult) -> dict[str, Any]:
     # An option may be any Python object. What JSON cannot hold is kept as its text.
     options = {str(key): _storable(value) for key, value in case.options.items()}
     curves = {name: _curve(curve) for name, curve in case.curves.items()}
-    return asdict(replace(case, options=options, curves={})) | {"curves": curves}
+    return _record(replace(case, options=options, curves={})) | {"curves": curves}
 
 
 def _curve(curve: Curve) -> dict[str, Any]:
-    return {key: [x if x == x else None for x in entries] for key, entries in vars(curve).items()}
+    return {key: [x if x == x else None for x in row] for key, row in _record(curve).items()}
 
 
 def _storable(value: object) -> object:

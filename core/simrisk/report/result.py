@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simrisk.analysis.collection import CollectionPlan, Forecast
-from simrisk.analysis.findings import forecast
+from simrisk.analysis.output_result import forecast
 from simrisk.errors import InputError, positive, suggest
-from simrisk.numerics import at_level
 from simrisk.report.choice_plots import curve_chart, option_charts
 from simrisk.report.files import save
 from simrisk.report.page import Origin, notebook_summary
@@ -32,10 +31,7 @@ class Result(ResultRecord):
         forecaster = self._forecaster(output, extra)
         for name, amount in extra.items():
             positive(f"extra.{name}", amount or 1)
-        with at_level(self.level):
-            return forecaster.width(
-                {n: 1 + x / self.inputs[n].sample_size for n, x in extra.items()}
-            )
+        return forecaster.width({n: 1 + x / self.inputs[n].sample_size for n, x in extra.items()})
 
     def plan(self, output: str, *, width: float, costs: Mapping[str, float]) -> CollectionPlan:
         """Find the cheapest data to collect for an interval of this width.
@@ -44,8 +40,7 @@ class Result(ResultRecord):
         be collected.
         """
         prices = {name: positive(f"costs.{name}", cost) for name, cost in costs.items()}
-        with at_level(self.level):
-            return self._forecaster(output, costs).plan(positive("width", width), prices, self.runs)
+        return self._forecaster(output, costs).plan(positive("width", width), prices, self.runs)
 
     def _forecaster(self, output: str, inputs: Mapping[str, float]) -> Forecast:
         if output not in self.outputs:
@@ -59,12 +54,14 @@ class Result(ResultRecord):
                     "data to remove. Give it a sample_size if an opinion, or leave it out."
                 )
         o = self.outputs[output]
+        if not self.inputs:
+            raise InputError("This study has no fitted input, so there are no data to collect.")
         if not o.contributions:
             raise InputError(
                 f'method = "{self.method}" cannot tell the inputs apart. Use method = "auto".'
             )
         return forecast(
-            self.inputs, o.contributions, o.estimate, o.interval, o.replication_interval
+            self.inputs, o.contributions, o.estimate, o.interval, o.replication_interval, self.level
         )
 
     def to_frame(self) -> "pd.DataFrame":

@@ -6,11 +6,11 @@ import numpy as np
 
 from simrisk.analysis.bias import Bias
 from simrisk.analysis.collection import MULTIPLES
-from simrisk.analysis.findings import OutputResult
+from simrisk.analysis.output_result import OutputResult
 from simrisk.analysis.variance import Stretch
 from simrisk.inputs.days import day_name
 from simrisk.inputs.fitted import FittedArrivals
-from simrisk.numerics import at_level, critical_value
+from simrisk.numerics import critical_value
 from simrisk.report.charts import (
     ACROSS,
     AMBER,
@@ -37,8 +37,8 @@ def output_charts(result: ResultRecord, name: str) -> dict[str, Chart]:
     """Draw what applies of "interval", "sources", "time/INPUT", "days", "bias" and the rest."""
     output, plots = result.outputs[name], {}
     if output.interval[0] < output.interval[1]:
-        plots["interval"] = _interval(name, output)
-    if shares := error_shares(output):
+        plots["interval"] = _interval(name, output, plain=not result.inputs)
+    if result.inputs and (shares := error_shares(output)):
         plots["sources"] = _shares(f"{name}: share of the error", shares)
     for source, stretches in output.interval_contributions.items():
         fitted = result.inputs[source]
@@ -49,8 +49,7 @@ def output_charts(result: ResultRecord, name: str) -> dict[str, Chart]:
     if output.day_contributions:
         plots["days"] = _days(name, output)
     if output.bias and output.bias.threshold:
-        with at_level(result.level):
-            plots["bias"] = _bias(name, output.bias)
+        plots["bias"] = _bias(name, output.bias, result.level)
     differences = {
         case: s.differences[name] for case, s in result.scenarios.items() if name in s.differences
     }
@@ -69,10 +68,13 @@ def _range(
     chart.notes.append(Note(span(output, ends), (ends[0] + ends[1]) / 2, row, (0, 13)))
 
 
-def _interval(name: str, output: OutputResult) -> Chart:
-    chart = Chart(name, 1.7, y=rows(["Honest", "Usual"]))
-    _range(chart, 0, output, output.interval, BLUE)
-    _range(chart, 1, output, output.replication_interval, GREY)
+def _interval(name: str, output: OutputResult, *, plain: bool) -> Chart:
+    """Draw the honest interval above the usual one, which is all that plain replications have."""
+    bars = {"Honest": (output.interval, BLUE)} if not plain else {}
+    bars["Usual"] = output.replication_interval, GREY
+    chart = Chart(name, 1.7, y=rows(bars))
+    for row, (ends, colour) in enumerate(bars.values()):
+        _range(chart, row, output, ends, colour)
     return chart
 
 
@@ -105,8 +107,8 @@ def _by_time(title: str, stretches: list[Stretch], fitted: FittedArrivals) -> Ch
     return chart
 
 
-def _bias(name: str, bias: Bias) -> Chart:
-    margin = critical_value() * bias.standard_error
+def _bias(name: str, bias: Bias, level: float) -> Chart:
+    margin = critical_value(level) * bias.standard_error
     reach = 1.15 * max(1.3 * bias.threshold, abs(bias.estimate) + margin)
     chart = Chart(f"{name}: bias", 1.5, Axis("", -reach, reach), rows([""]))
     chart.add("box", (-bias.threshold, bias.threshold), ACROSS, PALE, 0)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from simrisk.analysis.bias import Bias
 from simrisk.analysis.collection import CollectionPlan
 from simrisk.analysis.comparison import Difference
-from simrisk.analysis.findings import OutputResult
+from simrisk.analysis.output_result import OutputResult
 from simrisk.inputs.days import as_date, day_name
 from simrisk.inputs.fitted import FittedInput
 from simrisk.report.input_sentences import cycle_name, stretch_name
@@ -48,8 +48,16 @@ def statements(output: OutputResult, inputs: Mapping[str, FittedInput]) -> dict[
     standing = "but may not hold" if output.caveats else "quote this"
     honest = span(output, output.interval)
     counted = "no input adds to it" if output.unaffected else "counts the error in the inputs too"
+    interval = f"{level_name(output.level)} interval"
+    if not inputs:
+        return {
+            interval: f"{honest} (replication noise alone; no input error is counted)",
+            "Defined": _defined(output),
+            "A single run": single_run(output),
+            "To narrow it": "Raise the budget. Four times as many runs would halve the interval.",
+        }
     return {
-        f"{level_name(output.level)} interval": f"{honest} ({counted}; {standing})",
+        interval: f"{honest} ({counted}; {standing})",
         "Usual interval": f"{span(output, output.replication_interval)} ({comparison})",
         "Defined": _defined(output),
         "A single run": single_run(output),

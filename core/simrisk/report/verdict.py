@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from simrisk.analysis.curves import Curve
-from simrisk.analysis.findings import OutputResult
+from simrisk.analysis.output_result import OutputResult
+from simrisk.caveats import worded
 from simrisk.inputs.fitted import FittedInput
 from simrisk.report import choice_sentences
 from simrisk.report.input_sentences import (
@@ -52,7 +53,9 @@ def fit_report(inputs: Mapping[str, FittedInput]) -> str:
 
 
 def input_warnings(inputs: Mapping[str, FittedInput]) -> list[str]:
-    return [f'Input "{name}": {text}' for name, fit in inputs.items() for text in fit.warnings]
+    """Return each input's warnings with its name. A caveat stays one."""
+    said = ((name, text) for name, fitted in inputs.items() for text in fitted.warnings)
+    return [worded(text, f'Input "{name}": {text}') for name, text in said]
 
 
 def _warnings(warnings: Sequence[str]) -> list[str]:
@@ -61,7 +64,7 @@ def _warnings(warnings: Sequence[str]) -> list[str]:
 
 
 def _inputs(inputs: Mapping[str, FittedInput], *, parameters: bool = False) -> str:
-    lines, before = ["Inputs" if inputs else "Inputs: none yet"], None
+    lines, before = ["Inputs" if inputs else "Inputs: none is fitted to data"], None
     for name, fitted in inputs.items():
         lines.append(paragraph("  ", f"{name}: {describe_input(fitted)}"))
         lines += [paragraph("    ", text) for text in describe_cycles(fitted)]

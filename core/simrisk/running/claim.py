@@ -4,7 +4,7 @@ import platform
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import version
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from simrisk.inputs.fitted import FittedInput
 from simrisk.inputs.models.streams import generator
 from simrisk.running.file_digests import Fingerprint, without_comments, without_files
 from simrisk.running.folder import changes
+from simrisk.running.ledger import Ledger
 from simrisk.running.store import FORMAT, RunStore, options_text
 
 _OF_SCENARIOS = ("the setting scenarios", "the setting options.")
@@ -22,45 +23,34 @@ START_AGAIN = (
 )
 
 
-class Claimant(Protocol):
-    """What is needed of a `Study`."""
-
-    @property
-    def inputs(self) -> Mapping[str, FittedInput]: ...
-    def settings(self) -> dict[str, object]: ...
-    def option_sets(self) -> list[Mapping[str, Any]]: ...
-    def use_defaults_of(self, store_format: int) -> None: ...
-    def attach(self, store: RunStore) -> None: ...
-
-
 @contextmanager
-def claimed(store: RunStore, study: Claimant, model: Fingerprint, place: str) -> Iterator[None]:
+def claimed(store: RunStore, ledger: Ledger, model: Fingerprint, place: str) -> Iterator[None]:
     """Attach the store to the study, unless it has the runs of another. ``place`` names it.
 
     A comment is no change, and nor is a value that the model's own runs have been seen to change.
     Scenarios may come and go, if one stays and the store can tell their runs apart.
     """
-    study.use_defaults_of(store.format)
+    ledger.use_defaults_of(store.format)
     facts, parts, code = store.facts(), _named(model()), _named(without_comments(model))
     own = facts.get("changed by runs", [])
     harmless = [*own, *(key for key in code if facts.get("code", {}).get(key) == code[key])]
-    changed = [key for key in changes(store, _identity(study, parts)) if key not in harmless]
-    sets = {*map(options_text, study.option_sets())}
+    changed = [key for key in changes(store, _identity(ledger, parts)) if key not in harmless]
+    sets = {*map(options_text, ledger.option_sets())}
     if changed and None not in sets and sets & store.option_sets():
         changed = [key for key in changed if not key.startswith(_OF_SCENARIOS)]
     if changed and not store.has_results():
-        study.use_defaults_of(FORMAT)
-        store.begin(_facts(study, parts))
+        ledger.use_defaults_of(FORMAT)
+        store.begin(_facts(ledger, parts))
         own = []
     elif "identity" not in facts:  # a server's, from before servers kept any
-        store.note(_facts(study, parts))
+        store.note(_facts(ledger, parts))
     elif changed:
         raise InputError(
             f"{place} holds runs made before a change in {', '.join(changed)}, and they cannot be "
             f"mixed with new ones. {START_AGAIN}"
         )
     store.note({"code": code})
-    study.attach(store)
+    ledger.attach(store)
     before = _named(without_files(model))
     try:
         yield
@@ -74,20 +64,20 @@ def _named(parts: Mapping[str, str]) -> dict[str, str]:
     return {f"the model ({part})": digest for part, digest in parts.items()}
 
 
-def _facts(study: Claimant, model: Mapping[str, str]) -> dict[str, object]:
+def _facts(ledger: Ledger, model: Mapping[str, str]) -> dict[str, object]:
     versions = {package: version(package) for package in ("simrisk", "numpy", "scipy")}
     return {
-        "identity": _identity(study, model),
-        "inputs": {name: fitted.summary() for name, fitted in study.inputs.items()},
+        "identity": _identity(ledger, model),
+        "inputs": {name: fitted.summary() for name, fitted in ledger.inputs.items()},
         "versions": {"python": platform.python_version()} | versions,
     }
 
 
-def _identity(study: Claimant, model: Mapping[str, str]) -> dict[str, object]:
+def _identity(ledger: Ledger, model: Mapping[str, str]) -> dict[str, object]:
     return (
-        {f"the setting {key}": value for key, value in study.settings().items()}
+        {f"the setting {key}": value for key, value in ledger.settings().items()}
         | dict(model)
-        | {f'the data or fit of "{name}"': _behaviour(fit) for name, fit in study.inputs.items()}
+        | {f'the data or fit of "{name}"': _behaviour(fit) for name, fit in ledger.inputs.items()}
     )
 
 

@@ -1,6 +1,6 @@
 """What passes between a study and its worker processes.
 
-Runs and outcomes travel as tuples, which pickle several times faster than their classes.
+Runs and outcomes travel as plain data, which pickle several times faster than their classes.
 """
 
 import pickle
@@ -42,21 +42,13 @@ def pack_model(simulator: Simulator, inputs: Mapping[str, FittedInput]) -> bytes
 
 
 def pack_specs(specs: Iterable[RunSpec]) -> bytes:
-    rows = [
-        (s.id, s.seed, shifts, s.resample, s.options, s.trace, s.baseline, s.scale)
-        for s in specs
-        for shifts in [{name: shift.tolist() for name, shift in s.shifts.items()}]
-    ]
-    return pack(rows, "The options")
+    return pack([(spec.id, spec.seed, spec.encoded()) for spec in specs], "The options")
 
 
 def _answer(
     inputs: Mapping[str, FittedInput], simulator: Simulator, request: bytes
 ) -> Iterator[Rows]:
-    specs = [
-        RunSpec(run, seed, {name: np.array(by) for name, by in shifts.items()}, *rest)
-        for run, seed, shifts, *rest in pickle.loads(request)
-    ]
+    specs = [RunSpec.decoded(*row) for row in pickle.loads(request)]
     for done in Serial(simulator, inputs).reports(specs):
         yield [(o.id, o.outputs, use_rows(o.uses), o.error, o.remarks, o.seconds) for o in done]
 

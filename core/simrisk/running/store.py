@@ -1,6 +1,5 @@
 """The run store: every outcome of a study, in SQLite, written as it arrives."""
 
-import hashlib
 import json
 import math
 import re
@@ -16,16 +15,15 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from pydantic_core import to_json
 
+from simrisk.compat import TODAY
 from simrisk.designs.runs import Outcome, Remark, RunSpec
 from simrisk.errors import InputError, SimriskError
-from simrisk.inputs.fitted import FittedInput
 from simrisk.running.messages import use_rows, uses_from
 
-FORMAT = 2
-"""A study in format 1 began under the defaults of version 0.1, and its runs have no trace."""
+FORMAT = TODAY.store_format
+"""Every format has this schema. They differ in the defaults under which their studies began."""
 _APPLICATION = 0x5352534B  # "SRSK"
 _SCENARIO = re.compile(r"-s\d+$")
 _OPTIONS = "CASE WHEN json_valid(state) THEN json_extract(state, '$.options') ELSE '{\"\": 0}' END"
@@ -35,9 +33,9 @@ BEGIN IMMEDIATE;
 CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE runs (
     id TEXT NOT NULL,
-    digest BLOB NOT NULL,  -- of the seed and state, since an id can recur under another budget
+    digest BLOB NOT NULL,  -- as RunSpec gives it
     seed INTEGER NOT NULL,
-    state TEXT NOT NULL,   -- JSON: shifts, resample, options, and any trace and scale
+    state TEXT NOT NULL,   -- JSON: as RunSpec encodes it
     outputs TEXT NOT NULL, -- JSON
     uses TEXT NOT NULL,    -- JSON: by input, [exposure, score, read_parameters]; or null
     remarks TEXT NOT NULL, -- JSON: [text, warning] pairs
@@ -141,7 +139,7 @@ class RunStore:
                 places[_SCENARIO.sub("", run), digest].insert(0, place)
             for spec in specs if places else ():
                 options = options_text(spec.options)
-                for run, stored, *row in alike((_SCENARIO.sub("", spec.id), spec_columns(spec)[1])):
+                for run, stored, *row in alike((_SCENARIO.sub("", spec.id), spec.digest())):
                     if options_text(read(stored)) == options if options else run == spec.id:
                         yield outcome_from(spec.id, *row)
                         break
@@ -160,19 +158,7 @@ class RunStore:
         )
         with self._explained():
             for name, seed, text, finished, *rest in self._db.execute(query, (run,)):
-                state = json.loads(text)
-                shifts = {
-                    key: np.array(shift, dtype=float) for key, shift in state["shifts"].items()
-                }
-                spec = RunSpec(
-                    name,
-                    seed,
-                    shifts,
-                    state["resample"],
-                    state["options"],
-                    state.get("trace"),
-                    scale=state.get("scale", {}),
-                )
+                spec = RunSpec.decoded(name, seed, json.loads(text))
                 yield spec, outcome_from(name, *rest), finished
 
     def has_results(self) -> bool:
@@ -220,25 +206,8 @@ class RunStore:
             ) from error
 
 
-def inputs_for(store_format: int, inputs: Mapping[str, FittedInput]) -> dict[str, FittedInput]:
-    """Refit the inputs under the defaults with which a store of this format began."""
-    return {name: fit.as_released() if store_format == 1 else fit for name, fit in inputs.items()}
-
-
 def spec_columns(spec: RunSpec) -> tuple[str, bytes, int, str]:
-    shifts = {name: shift.tolist() for name, shift in spec.shifts.items()}
-    state = {"shifts": shifts, "resample": spec.resample, "options": spec.options}
-    # Options may be any objects, so they are left to the study's identity and not hashed here.
-    digest = hashlib.blake2b(repr((spec.seed, spec.resample)).encode(), digest_size=16)
-    if spec.trace is not None:
-        state["trace"] = spec.trace
-        digest.update(f"trace {spec.trace}".encode())
-    if spec.scale:
-        state["scale"] = dict(spec.scale)
-        digest.update(repr(sorted(spec.scale.items())).encode())
-    for shift in spec.shifts.values():
-        digest.update(shift.astype("<f8").tobytes())
-    return spec.id, digest.digest(), spec.seed, _json(state)
+    return spec.id, spec.digest(), spec.seed, _json(spec.encoded())
 
 
 def outcome_columns(outcome: Outcome) -> tuple[str, str, str, str | None, float]:

@@ -18,11 +18,11 @@ from pydantic import (
 from simrisk.designs.ccd import CCD
 from simrisk.errors import InputError, suggest
 from simrisk.inputs.fitted import FittedInput
-from simrisk.methods.settings import NoInputs
 from simrisk.report.result import Result
+from simrisk.running.ledger import Ledger
 from simrisk.running.plugins import create_simulator
 from simrisk.running.simulator import Simulator
-from simrisk.study import Study
+from simrisk.study import Study, ledger_of
 from simrisk.studyfile.fitting import Fits, data_path, fit_all, fit_section
 from simrisk.studyfile.keys import BELONGS_AT_TOP, TOP_KEYS, InputSection, Section, Unit
 
@@ -75,7 +75,7 @@ class StudyFile(Section):
     choose: dict[str, Any] | None = None
     collect: CollectSection | None = None
     simulator: SimulatorSection | None = None
-    inputs: dict[str, InputSection] = Field(default={}, validate_default=True)
+    inputs: dict[str, InputSection] = {}
 
     _path: Path = PrivateAttr()
     _content: dict[str, Any] = PrivateAttr()
@@ -88,9 +88,6 @@ class StudyFile(Section):
     def _usable(
         cls, inputs: dict[str, InputSection], info: ValidationInfo
     ) -> dict[str, InputSection]:
-        simulator = info.data.get("simulator")
-        if not inputs and not (simulator and "script" in simulator.model_extra):  # as drafted
-            raise ValueError("there are none. Add a section such as [inputs.service].")
         for name, section in inputs.items():
             if section.needs_time_unit and info.data.get("time_unit", "invalid") is None:
                 raise ValueError(
@@ -156,7 +153,7 @@ class StudyFile(Section):
     def create_study(self, inputs: Mapping[str, FittedInput]) -> Study:
         try:
             return Study(
-                inputs or NoInputs(),
+                inputs,
                 budget=self.budget,
                 seed=self.seed,
                 method=self.method,
@@ -173,6 +170,10 @@ class StudyFile(Section):
             )
         except InputError as error:
             raise InputError(f"{self.path.name}: {error}") from error
+
+    def create_ledger(self, inputs: Mapping[str, FittedInput]) -> Ledger:
+        """Create the study, as simrisk's own executors work with it."""
+        return ledger_of(self.create_study(inputs))
 
     def with_plans(self, result: Result) -> Result:
         """Add what [collect] asks for. A wrong output name only warns, as the runs are spent."""

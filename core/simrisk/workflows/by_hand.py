@@ -16,10 +16,10 @@ from simrisk.designs.table import parameter_columns
 from simrisk.errors import InputError
 from simrisk.report.files import csv_text
 from simrisk.running.folder import RESULTS, set_aside
+from simrisk.running.ledger import Ledger
 from simrisk.running.outputs import checked_outputs, fixed_names
 from simrisk.running.run import Run
 from simrisk.running.store import RunStore, as_stored
-from simrisk.study import Study
 from simrisk.writing import write_all
 
 MODEL = {"operated": "by hand"}
@@ -28,20 +28,20 @@ _UNDEFINED = ("nan", "na", "n/a", "#n/a", "none", "null")
 _JSON_LINES = (".jsonl", ".ndjson")
 
 
-def export_runs(study: Study, path: Path) -> int:
+def export_runs(ledger: Ledger, path: Path) -> int:
     """Write the pending runs, as JSON Lines or as CSV according to the file's ending."""
     if path.suffix.lower() not in (".csv", *_JSON_LINES):
         raise InputError(f"{path} must end in .csv or .jsonl, which chooses the format.")
-    pending = study.pending()
+    pending = ledger.pending()
     if path.suffix.lower() in _JSON_LINES:
-        write_all({path: "".join(json.dumps(_line(spec, study)) + "\n" for spec in pending)})
+        write_all({path: "".join(json.dumps(_line(spec, ledger)) + "\n" for spec in pending)})
     else:
-        write_all({path: csv_text([_row(spec, study) for spec in pending])})
+        write_all({path: csv_text([_row(spec, ledger) for spec in pending])})
     return len(pending)
 
 
-def _line(spec: RunSpec, study: Study) -> dict[str, Any]:
-    parameters = dict(Run(spec, study.inputs).parameters)
+def _line(spec: RunSpec, ledger: Ledger) -> dict[str, Any]:
+    parameters = dict(Run(spec, ledger.inputs).parameters)
     return {
         "id": spec.id,
         "seed": spec.seed,
@@ -50,20 +50,20 @@ def _line(spec: RunSpec, study: Study) -> dict[str, Any]:
     }
 
 
-def _row(spec: RunSpec, study: Study) -> dict[str, Any]:
+def _row(spec: RunSpec, ledger: Ledger) -> dict[str, Any]:
     options = {f"options.{name}": value for name, value in spec.options.items()}
-    return {"id": spec.id, "seed": spec.seed} | options | parameter_columns(spec, study.inputs)
+    return {"id": spec.id, "seed": spec.seed} | options | parameter_columns(spec, ledger.inputs)
 
 
-def import_results(study: Study, path: Path, replace: bool = False) -> list[str]:
+def import_results(ledger: Ledger, path: Path, replace: bool = False) -> list[str]:
     """Tell the study all of a file's results or, if any is at fault, none. Returns remarks.
 
     With ``replace``, other outputs for a run that was imported before take the old ones' place.
     """
     reader = _from_lines if path.suffix.lower() in _JSON_LINES else _from_table
-    pending = {spec.id: spec for spec in study.pending()}
-    rows = list(reader(path, study))
-    faults = _id_faults([run for _, run, _, _ in rows], study)
+    pending = {spec.id: spec for spec in ledger.pending()}
+    rows = list(reader(path, ledger))
+    faults = _id_faults([run for _, run, _, _ in rows], ledger)
     outcomes, corrections = [], []
     for place, run, seed, returned in rows:
         outputs = checked_outputs(returned)
@@ -73,15 +73,15 @@ def import_results(study: Study, path: Path, replace: bool = False) -> list[str]
             faults.append(f"{place}: run {run} has the seed {pending[run].seed}. Export it again.")
         elif run in pending:
             outcomes.append(Outcome(run, outputs))
-        elif (told := study.answer(run)) and not _agree(told.outputs, outputs):
+        elif (told := ledger.answer(run)) and not _agree(told.outputs, outputs):
             corrections.append(Outcome(run, outputs))
             if not replace:
                 faults.append(
                     f"{place}: run {run} was imported before, with other outputs. If these are the "
                     "right ones, add --replace."
                 )
-    faults += _superseded(outcomes, study.store) if study.store else []
-    known = [study.first] if study.first else []
+    faults += _superseded(outcomes, ledger.store) if ledger.store else []
+    known = [ledger.first] if ledger.first else []
     if (
         len(
             names := {
@@ -97,15 +97,15 @@ def import_results(study: Study, path: Path, replace: bool = False) -> list[str]
             f"Nothing was imported from {path}. Correct this, and import it again:{shown}"
         )
     said = [f"Imported {len(outcomes):,} runs from {path}."]
-    if corrections and study.store:
-        set_aside(study.store.path.parent, RESULTS)
-        study.correct(*corrections, *outcomes)
+    if corrections and ledger.store:
+        set_aside(ledger.store.path.parent, RESULTS)
+        ledger.correct(*corrections, *outcomes)
         said.append(
             f"Replaced {len(corrections):,}. Later runs that followed from them are due again."
         )
         return said
-    study.record(*outcomes)
-    if missing := [run for run in pending if study.answer(run) is None]:
+    ledger.record(*outcomes)
+    if missing := [run for run in pending if ledger.answer(run) is None]:
         said.append(f"{len(missing):,} are still missing: {listing(missing, 10)}.")
     return said
 
@@ -123,12 +123,12 @@ def _superseded(outcomes: list[Outcome], store: RunStore) -> list[str]:
     return []
 
 
-def _id_faults(ids: list[str], study: Study) -> list[str]:
-    pending = {spec.id for spec in study.pending()}
+def _id_faults(ids: list[str], ledger: Ledger) -> list[str]:
+    pending = {spec.id for spec in ledger.pending()}
     faults = []
     if twice := [run for run, times in Counter(ids).items() if times > 1]:
         faults.append(f"Duplicate ids: {listing(twice, 10)}. Keep one row for each.")
-    if unknown := [run for run in ids if run not in pending and study.answer(run) is None]:
+    if unknown := [run for run in ids if run not in pending and ledger.answer(run) is None]:
         faults.append(f"Unknown ids: {listing(unknown, 10)}. They are not runs of this study.")
     return faults
 
@@ -143,7 +143,7 @@ _Rows = Iterator[tuple[str, str, object, object]]
 """Where each result stands, its run's id, any seed given with it, and its outputs."""
 
 
-def _from_lines(path: Path, study: Study) -> _Rows:
+def _from_lines(path: Path, ledger: Ledger) -> _Rows:
     for number, line in enumerate(decode(read_bytes(path), path.name).split("\n"), 1):
         if not line.strip():
             continue
@@ -160,10 +160,10 @@ def _from_lines(path: Path, study: Study) -> _Rows:
             yield f"line {number}", run, content.get("seed"), rest.get("outputs", rest)
 
 
-def _from_table(path: Path, study: Study) -> _Rows:
+def _from_table(path: Path, ledger: Ledger) -> _Rows:
     """Read outputs from every column but the exported ones. A row with none is not done yet."""
     table = read_table(path, ["id"])
-    ours = ("options.", *(f"{name}." for name in study.inputs))
+    ours = ("options.", *(f"{name}." for name in ledger.inputs))
     names = [
         name
         for name in table.names

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from simrisk.analysis.checks import Check, remarks
+from simrisk.compat import BY_FORMAT
 from simrisk.designs.points import readable
 from simrisk.errors import InputError, SimulatorError
 from simrisk.inputs.fitted import FittedInput
@@ -14,13 +15,12 @@ from simrisk.report.text import duration, paragraph, plain
 from simrisk.report.verdict import input_warnings
 from simrisk.running.executors import open_executor, worker_count
 from simrisk.running.failures import describe
+from simrisk.running.ledger import Ledger
 from simrisk.running.run import Run, outcome_of
 from simrisk.running.serial import open_serial
 from simrisk.running.simulator import Simulator
 from simrisk.running.slow_start import slow_start_notice
-from simrisk.running.store import inputs_for
 from simrisk.running.table import existing_store
-from simrisk.study import Study
 
 _WORTH_WORKERS = 15  # seconds of running, beside which starting them costs little
 
@@ -51,25 +51,25 @@ class CheckReport:
         return plain("\n".join(lines))
 
 
-def check(study: Study, simulator: Simulator) -> CheckReport:
-    """Make the runs with which ``study`` begins, and no more."""
+def check(ledger: Ledger, simulator: Simulator) -> CheckReport:
+    """Make the runs with which a study begins, and no more."""
     seconds, outcomes = [], []
-    with open_executor(simulator, study.inputs) as executor, slow_start_notice() as has_stopped:
+    with open_executor(simulator, ledger.inputs) as executor, slow_start_notice() as has_stopped:
         started = time.perf_counter()
-        for outcome in executor.run(study.trial_runs()):
+        for outcome in executor.run(ledger.trial_runs()):
             seconds.append(time.perf_counter() - started)
             has_stopped()
-            study.record(outcome)
+            ledger.record(outcome)
             if outcome.error:  # even where the study would allow it
                 raise SimulatorError(f"The simulator failed in run {outcome.id}. {outcome.error}")
             outcomes.append(outcome)
             started = time.perf_counter()
     return CheckReport(
-        study.checks(),
+        ledger.checks(),
         remarks(outcomes, warnings=False),
-        input_warnings(study.inputs) + remarks(outcomes, warnings=True),
+        input_warnings(ledger.inputs) + remarks(outcomes, warnings=True),
         sum(seconds[1:]) / len(seconds[1:]),  # the first run pays for imports
-        study.budget,
+        ledger.budget,
     )
 
 
@@ -79,7 +79,7 @@ def replay(
     """Make a stored run again with today's model, and return its outputs."""
     with existing_store(folder) as store:
         specs = [spec for spec, _, _ in store.rows(run)]
-        inputs = inputs_for(store.format, inputs)
+        inputs = {name: fit.under(BY_FORMAT[store.format]) for name, fit in inputs.items()}
     if not specs:
         raise InputError(f'{folder} has no run "{run}". simrisk.read_runs lists those that it has.')
     with open_serial(simulator, inputs):

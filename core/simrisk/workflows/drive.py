@@ -18,13 +18,14 @@ from simrisk.report.provisional import provisional_line, provisional_verdict
 from simrisk.report.result import Result
 from simrisk.report.text import plain
 from simrisk.running.executors import open_executor, worker_count
+from simrisk.running.ledger import Ledger
 from simrisk.running.plugins import as_simulator
 from simrisk.running.progress import is_watched, progress_bar
 from simrisk.running.repeats import COSTLY_SECONDS, Witness
 from simrisk.running.run import Run
 from simrisk.running.simulator import Simulator
 from simrisk.running.slow_start import slow_start_notice
-from simrisk.study import Study
+from simrisk.study import Study, ledger_of
 from simrisk.workflows.resume import stored
 
 
@@ -58,7 +59,8 @@ def quantify(
     model
         A function that takes a `Run` and returns numbers or curves by name; or a simulator.
     inputs
-        Fitted inputs by name. Their data are assumed to be independent of one another.
+        Fitted inputs by name. With none, the runs are plain replications, and no input error is
+        counted.
     budget
         The most runs to make, all stages and scenarios together.
     seed
@@ -120,13 +122,14 @@ def quantify(
         scale=scale,
         choose=choose,
     )
+    ledger = ledger_of(study)
     simulator, workers = as_simulator(model), worker_count(workers)
     with ExitStack() as stack:
         if store is not None:
-            stack.enter_context(stored(study, simulator.fingerprint, Path(store), fresh=fresh))
+            stack.enter_context(stored(ledger, simulator.fingerprint, Path(store), fresh=fresh))
         try:
             result = drive(
-                study,
+                ledger,
                 simulator,
                 workers,
                 time_limit=time_limit,
@@ -134,7 +137,7 @@ def quantify(
                 place=str(store),
             )
         except KeyboardInterrupt:
-            print(provisional_verdict(study.provisional()), file=sys.stderr)
+            print(provisional_verdict(ledger.provisional()), file=sys.stderr)
             raise
     for message in result.warnings:
         warnings.warn(message, SimriskWarning, stacklevel=2)
@@ -142,7 +145,7 @@ def quantify(
 
 
 def drive(
-    study: Study,
+    ledger: Ledger,
     simulator: Simulator,
     workers: int,
     *,
@@ -158,51 +161,51 @@ def drive(
     A ``command`` reports failed checks even to a log. ``place`` names the store,
     and ``follow`` is called with outcomes once they are in it.
     """
-    earlier = study.finished()
-    if study.done:
-        _confirm_finished(study, simulator, time_limit, scheduler, place)
-        return study.result()
+    earlier = ledger.finished()
+    if ledger.done:
+        _confirm_finished(ledger, simulator, time_limit, scheduler, place)
+        return ledger.result()
     # A command's own workers load the model from its files, just as it would itself.
     elsewhere = scheduler is not None or (not command and (workers != 1 or time_limit is not None))
-    witness = Witness.of(simulator, study.inputs, time_limit) if earlier or elsewhere else None
+    witness = Witness.of(simulator, ledger.inputs, time_limit) if earlier or elsewhere else None
     watched = command or is_watched()
     with (
         open_executor(
-            simulator, study.inputs, workers, time_limit=time_limit, scheduler=scheduler
+            simulator, ledger.inputs, workers, time_limit=time_limit, scheduler=scheduler
         ) as executor,
-        progress_bar(study.budget, study.runs, partial(_so_far, study)) as show,
+        progress_bar(ledger.budget, ledger.runs, partial(_so_far, ledger)) as show,
         slow_start_notice(not earlier and watched) as has_stopped,
     ):
         if witness and earlier:
             witness.confirm_stored(earlier, executor.run, place)
-        unchecked = {run.id for run in study.trial_runs()} if watched else set()
-        while not study.done:
-            for outcomes in executor.batches(pending := study.pending()):
+        unchecked = {run.id for run in ledger.trial_runs()} if watched else set()
+        while not ledger.done:
+            for outcomes in executor.batches(pending := ledger.pending()):
                 has_stopped()
                 first = next((outcome for outcome in outcomes if not outcome.error), None)
                 if witness and elsewhere and first:
                     elsewhere = False
-                    witness.confirm_workers((study.spec(first.id), first), pending)
-                study.record(*outcomes)
+                    witness.confirm_workers((ledger.spec(first.id), first), pending)
+                ledger.record(*outcomes)
                 if follow:
                     follow(outcomes)
-                show(study.runs)
-                if unchecked and all(map(study.answer, unchecked)):
+                show(ledger.runs)
+                if unchecked and all(map(ledger.answer, unchecked)):
                     unchecked.clear()
-                    for text in _early_doubts(study):
+                    for text in _early_doubts(ledger):
                         print(plain(f"Check: {text}"), file=sys.stderr)
-    return study.result()
+    return ledger.result()
 
 
-def _so_far(study: Study) -> str:
-    return "" if study.done else provisional_line(study.provisional())
+def _so_far(ledger: Ledger) -> str:
+    return "" if ledger.done else provisional_line(ledger.provisional())
 
 
 def _confirm_finished(
-    study: Study, simulator: Simulator, time_limit: float | None, scheduler: object, place: str
+    ledger: Ledger, simulator: Simulator, time_limit: float | None, scheduler: object, place: str
 ) -> None:
     """Check a finished study's model too, but give its result even if no run can be made now."""
-    earlier, inputs = study.finished(), study.inputs
+    earlier, inputs = ledger.finished(), ledger.inputs
     reason = "A run takes too long to repeat for that alone."
     if min(outcome.seconds for _, outcome in earlier) <= COSTLY_SECONDS:
         witness = Witness.of(simulator, inputs, time_limit)
@@ -216,7 +219,7 @@ def _confirm_finished(
     warnings.warn(plain(doubt), SimriskWarning, stacklevel=4)
 
 
-def _early_doubts(study: Study) -> list[str]:
-    trial = filter(None, (study.answer(run.id) for run in study.trial_runs()))
-    failed = [check.text for check in study.checks() if not check.passed]
+def _early_doubts(ledger: Ledger) -> list[str]:
+    trial = filter(None, (ledger.answer(run.id) for run in ledger.trial_runs()))
+    failed = [check.text for check in ledger.checks() if not check.passed]
     return failed + remarks(trial, warnings=True)

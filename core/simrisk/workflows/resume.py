@@ -7,13 +7,13 @@ from pathlib import Path
 from simrisk.running.claim import claimed
 from simrisk.running.file_digests import Fingerprint
 from simrisk.running.folder import open_folder
-from simrisk.study import Study
+from simrisk.running.ledger import Ledger
 
 
 @contextmanager
 def stored(
-    study: Study, model: Fingerprint, folder: Path, *, fresh: bool = False
+    ledger: Ledger, model: Fingerprint, folder: Path, *, fresh: bool = False
 ) -> Iterator[None]:
     """Give the study the runs that the folder has of it, and keep its new ones there."""
-    with open_folder(folder, fresh=fresh) as store, claimed(store, study, model, str(folder)):
+    with open_folder(folder, fresh=fresh) as store, claimed(store, ledger, model, str(folder)):
         yield

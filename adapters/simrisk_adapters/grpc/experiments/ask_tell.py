@@ -10,8 +10,8 @@ from itertools import islice
 
 import grpc
 
-from simrisk import InputError, Run, Study
-from simrisk.execution import Outcome, RunSpec, outcome_of
+from simrisk import InputError, Run
+from simrisk._execution import Ledger, Outcome, RunSpec, outcome_of
 from simrisk_adapters.grpc.experiments.catalog import Entry
 from simrisk_adapters.grpc.experiments.definitions import LoadedStudy
 from simrisk_adapters.grpc.experiments.experiment import ServerState, ServerStudy
@@ -46,11 +46,11 @@ class AskTellStudy(ServerStudy):
         runs: list[run_pb2.Run] = []
         size = 0
         with self._ending_on_failure():
-            if study := self._current():
+            if ledger := self._current():
                 now, until = time.monotonic(), self._leased_until
                 free = (spec for spec in self._open.values() if until.get(spec.id, now) <= now)
                 for spec in islice(free, limit):
-                    message = self._sender.message(Run(spec, study.inputs))
+                    message = self._sender.message(Run(spec, ledger.inputs))
                     size += message.ByteSize() + 8
                     if runs and size > _RESPONSE_BYTES:
                         break
@@ -62,13 +62,13 @@ class AskTellStudy(ServerStudy):
         """Keep every usable result, then refuse the first that is not."""
         mistakes: list[str] = []
         with self._study_lock, self._ending_on_failure():
-            while study := self._current():
-                outcomes, results = list(self._outcomes(study, results, mistakes)), ()
+            while ledger := self._current():
+                outcomes, results = list(self._outcomes(ledger, results, mistakes)), ()
                 outcomes += [outcome for outcome in stored if outcome.id in self._open]
-                study.record(*outcomes)
+                ledger.record(*outcomes)
                 for outcome in outcomes:
                     self._open.pop(outcome.id, None)
-                self._report(study)
+                self._report(ledger)
                 self._told.notify_all()
                 if self._open or not stored:  # or else the rest may be of the next stage
                     break
@@ -76,7 +76,7 @@ class AskTellStudy(ServerStudy):
             raise InputError(mistakes[0])
 
     def _outcomes(
-        self, study: Study, results: Iterable[run_pb2.RunResult], mistakes: list[str]
+        self, ledger: Ledger, results: Iterable[run_pb2.RunResult], mistakes: list[str]
     ) -> Iterator[Outcome]:
         seen = set()
         for number, result in enumerate(results):
@@ -84,7 +84,7 @@ class AskTellStudy(ServerStudy):
                 continue
             self._leased_until.pop(result.id, None)
             try:
-                outcome = self._outcome(study, result)
+                outcome = self._outcome(ledger, result)
             except InputError as error:
                 mistakes.append(f"results[{number}], run {result.id:.80}: {error}")
                 continue
@@ -92,11 +92,11 @@ class AskTellStudy(ServerStudy):
                 seen.add(result.id)
                 yield outcome
 
-    def _outcome(self, study: Study, result: run_pb2.RunResult) -> Outcome | None:
+    def _outcome(self, ledger: Ledger, result: run_pb2.RunResult) -> Outcome | None:
         if result.id not in self._open:
-            study.record(Outcome(result.id))  # ignores a run told before, and refuses any other
+            ledger.record(Outcome(result.id))  # ignores a run told before, and refuses any other
             return None
-        run = Run(self._open[result.id], study.inputs)
+        run = Run(self._open[result.id], ledger.inputs)
         if (returned := self._sender.settle(run, result)) is None:
             return None
         outcome = outcome_of(run, returned)
@@ -104,15 +104,15 @@ class AskTellStudy(ServerStudy):
             raise InputError(f"outputs: {outcome.error}")
         return outcome
 
-    def _current(self) -> Study | None:
+    def _current(self) -> Ledger | None:
         """Return the study, with its unanswered runs in ``_open``; or None if it has ended."""
         if self.halt.is_set():
             return None
-        study = self._study()
+        ledger = self._ledger()
         if not self._open:
-            self._open = OrderedDict((spec.id, spec) for spec in study.pending())
-            self._report(study)
-        return None if study.done else study
+            self._open = OrderedDict((spec.id, spec) for spec in ledger.pending())
+            self._report(ledger)
+        return None if ledger.done else ledger
 
     def _forget(self) -> None:
         super()._forget()

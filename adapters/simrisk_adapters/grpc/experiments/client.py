@@ -13,8 +13,9 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path, PureWindowsPath
 
-from simrisk import InputError, SimriskError, SimulatorError, Study
-from simrisk.execution import (
+from simrisk import InputError, SimriskError, SimulatorError
+from simrisk._execution import (
+    Ledger,
     Outcome,
     RunStore,
     add_lines,
@@ -55,17 +56,17 @@ def run_on_server(
                 copy.create(definition)
             status = copy.watch()
         else:
-            study = file.create_study(file.fit_inputs())
-            stack.enter_context(claimed(copy.store, study, simulator.fingerprint, str(folder)))
+            ledger = file.create_ledger(file.fit_inputs())
+            stack.enter_context(claimed(copy.store, ledger, simulator.fingerprint, str(folder)))
             copy.create(definition)
             try:
                 carry_out(
-                    file, study, simulator, folder, workers, None, partial(copy.pass_on, study)
+                    file, ledger, simulator, folder, workers, None, partial(copy.pass_on, ledger)
                 )
             except SimriskError:
                 copy.delete()
                 raise
-            status = copy.catch_up(study)
+            status = copy.catch_up(ledger)
         files = copy.report() if status.state == pb.STUDY_STATE_SUCCEEDED else {}
         copy.delete()
         if not files:
@@ -109,15 +110,15 @@ class _Copy:
         request = pb.CreateStudyRequest(study_id=self._id, definition=definition, earlier_runs=runs)
         server.call(server.stub.CreateStudy, request)
 
-    def pass_on(self, study: Study, outcomes: Sequence[Outcome]) -> None:
+    def pass_on(self, ledger: Ledger, outcomes: Sequence[Outcome]) -> None:
         """Tell runs now and then, since a call for each would hold up the storing of quick ones."""
         self._untold += outcomes
-        if study.done or time.monotonic() > self._due:
-            self.tell(study, self._untold)
+        if ledger.done or time.monotonic() > self._due:
+            self.tell(ledger, self._untold)
             self._untold, self._due = [], time.monotonic() + _SYNC_SECONDS
 
-    def tell(self, study: Study, outcomes: Sequence[Outcome]) -> pb.StudyStatus:
-        lines = [line_of(study.spec(outcome.id), outcome) for outcome in outcomes]
+    def tell(self, ledger: Ledger, outcomes: Sequence[Outcome]) -> pb.StudyStatus:
+        lines = [line_of(ledger.spec(outcome.id), outcome) for outcome in outcomes]
         for at in range(0, len(lines) or 1, _RUNS_PER_TELL):
             request = pb.TellRunsRequest(
                 study_id=self._id, stored_runs=lines[at : at + _RUNS_PER_TELL]
@@ -127,11 +128,11 @@ class _Copy:
                 raise _failure(status)
         return status
 
-    def catch_up(self, study: Study) -> pb.StudyStatus:
+    def catch_up(self, ledger: Ledger) -> pb.StudyStatus:
         """Tell the runs that a server did not know for its own, as its last digits differ."""
-        runs, status = -1, self.tell(study, [])
+        runs, status = -1, self.tell(ledger, [])
         while not has_ended(status) and status.runs > runs:
-            runs, status = status.runs, self.tell(study, [told for _, told in study.finished()])
+            runs, status = status.runs, self.tell(ledger, [told for _, told in ledger.finished()])
         return status
 
     def watch(self) -> pb.StudyStatus:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simrisk import InputError, Study, fit_arrivals, fit_distribution
-from simrisk.execution import FittedInput
+from simrisk import InputError, fit_arrivals, fit_distribution
+from simrisk._execution import FittedInput, Ledger
 from simrisk.studyfile import Fits, InputSection, StudyFile, fit_all, fit_section, from_content
 from simrisk_adapters.grpc.experiments.limits import Limits
 from simrisk_adapters.grpc.experiments.reader import Reader
@@ -33,10 +33,10 @@ _FOR_ARRIVALS = ("breaks", "cyclic", "knots", "periods", "generation", "process"
 
 @dataclass(frozen=True)
 class LoadedStudy:
-    """A study, with the checked keys that it was made from."""
+    """A ledger, with the checked keys that it was made from."""
 
     file: StudyFile
-    study: Study
+    ledger: Ledger
 
 
 class Builder:
@@ -55,7 +55,7 @@ class Builder:
         inputs = self._fit(file, definition.inputs)
         if name := definition.server_simulator:
             self._offers[name].check_names(inputs)
-        return LoadedStudy(file, file.create_study(inputs))
+        return LoadedStudy(file, file.create_ledger(inputs))
 
     def fit(self, definition: StudyDefinition) -> dict[str, FittedInput]:
         return self._fit(self._checked(definition), definition.inputs)

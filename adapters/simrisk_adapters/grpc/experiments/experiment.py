@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from simrisk import InputError, SimriskError, SimulatorError, Study
-from simrisk.execution import RunStore
+from simrisk import InputError, SimriskError, SimulatorError
+from simrisk._execution import Ledger, RunStore
 from simrisk_adapters.grpc.experiments.catalog import Catalog, Entry
 from simrisk_adapters.grpc.experiments.definitions import Builder, LoadedStudy
 from simrisk_adapters.grpc.experiments.results import ReportFile, report_files
@@ -35,7 +35,7 @@ class ServerState:
 
 
 class ServerStudy:
-    """An unfinished study. Its `Study` can leave memory between calls, and is rebuilt from disk.
+    """An unfinished study. Its `Ledger` can leave memory between calls, and is rebuilt from disk.
 
     ``_study_lock`` may be held for long, and ``_status_lock`` never is.
     """
@@ -91,31 +91,31 @@ class ServerStudy:
             self._store.close()
         self._loaded = self._store = None
 
-    def _study(self) -> Study:
+    def _ledger(self) -> Ledger:
         """Return the study, with every stored run in it. Hold ``_study_lock``."""
         self.used = time.monotonic()
         if self._loaded is None:
             self._loaded = self._state.builder.build(self._state.catalog.definition(self.number))
-        study = self._loaded.study
+        ledger = self._loaded.ledger
         if self._store is None:
             self._store = RunStore(self._state.runs_path(self.number))
             try:
-                self._attach(study, self._store)
+                self._attach(ledger, self._store)
             except BaseException:
                 self._forget()
                 raise
-        return study
+        return ledger
 
-    def _attach(self, study: Study, store: RunStore) -> None:
-        study.attach(store)
+    def _attach(self, ledger: Ledger, store: RunStore) -> None:
+        ledger.attach(store)
 
-    def _report(self, study: Study) -> None:
+    def _report(self, ledger: Ledger) -> None:
         """Publish the progress, and the result if there is one. Hold ``_study_lock``."""
         with self._status_lock:
             if not has_ended(self._status):
-                self._status.state, self._status.runs = pb.STUDY_STATE_RUNNING, study.runs
-        if study.done and self._loaded:
-            files = report_files(self._loaded.file.with_plans(study.result()))
+                self._status.state, self._status.runs = pb.STUDY_STATE_RUNNING, ledger.runs
+        if ledger.done and self._loaded:
+            files = report_files(self._loaded.file.with_plans(ledger.result()))
             self._end(pb.StudyStatus(state=pb.STUDY_STATE_SUCCEEDED), files)
             self._forget()
 

@@ -6,8 +6,7 @@ from itertools import chain
 
 import grpc
 
-from simrisk import Study
-from simrisk.execution import Outcome, Remark, RunStore, Witness, claimed, open_pool
+from simrisk._execution import Ledger, Outcome, Remark, RunStore, Witness, claimed, open_pool
 from simrisk.plugin import SimulatorError
 from simrisk_adapters.grpc.experiments.catalog import Entry
 from simrisk_adapters.grpc.experiments.definitions import LoadedStudy
@@ -50,24 +49,24 @@ class HostedStudy(ServerStudy):
                 "would not match. Create the study again, under a new id.",
             )
         self._simulator = offer.digest
-        study = self._study()
+        ledger = self._ledger()
         assert self._loaded
-        earlier, limit = study.finished(), self._loaded.file.time_limit
-        witness = Witness.of(offer.simulator, study.inputs, limit)
-        with open_pool(offer.simulator, study.inputs, workers, limit) as pool:
+        earlier, limit = ledger.finished(), self._loaded.file.time_limit
+        witness = Witness.of(offer.simulator, ledger.inputs, limit)
+        with open_pool(offer.simulator, ledger.inputs, workers, limit) as pool:
             if earlier:
                 witness.confirm_stored(
                     earlier, lambda runs: chain.from_iterable(pool.batches(runs, self.halt)), _PLACE
                 )
             if not self.halt.is_set():
-                self._report(study)
+                self._report(ledger)
             while not self.halt.is_set():
-                for outcomes in pool.batches(study.pending(), self.halt):
-                    study.record(*map(_without_folders, outcomes))
-                    self._report(study)
+                for outcomes in pool.batches(ledger.pending(), self.halt):
+                    ledger.record(*map(_without_folders, outcomes))
+                    self._report(ledger)
 
-    def _attach(self, study: Study, store: RunStore) -> None:
-        with claimed(store, study, lambda: {"the server's simulator": self._simulator}, _PLACE):
+    def _attach(self, ledger: Ledger, store: RunStore) -> None:
+        with claimed(store, ledger, lambda: {"the server's simulator": self._simulator}, _PLACE):
             pass
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from simrisk.execution import limits
+from simrisk._execution import limits
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,10 @@
 import json
 import threading
 from contextlib import closing
+from typing import Any
 
 from simrisk import Result, SimriskError
-from simrisk.execution import RunStore, report_page, result_texts
+from simrisk._execution import RunStore, report_page, result_texts
 from simrisk_adapters.grpc.experiments.experiment import ServerState
 from simrisk_adapters.grpc.experiments.results import RESULT, VERDICT, ReportFile
 from simrisk_adapters.grpc.refusals import Refusal, log
@@ -39,10 +40,17 @@ def _again(state: ServerState, number: int, stored: bytes) -> Result | None:
         if not path.exists():
             return None
         with closing(RunStore(path)) as store:
-            loaded.study.attach(store)
-        result = loaded.file.with_plans(loaded.study.result())
+            loaded.ledger.attach(store)
+        result = loaded.file.with_plans(loaded.ledger.result())
     except (SimriskError, Refusal) as error:
         log.warning("A report has no plots: %s", error)
         return None
     now, then = json.loads(result_texts(result)[RESULT]), json.loads(stored)
-    return result if all(now[key] == then[key] for key in ("outputs", "scenarios")) else None
+    return result if _headlines(now) == _headlines(then) else None
+
+
+def _headlines(content: dict[str, Any]) -> list[str]:
+    """List every estimate and interval, without the last digits, which depend on the release."""
+    cases = [content, *content["scenarios"].values()]
+    outputs = (output for case in cases for output in case["outputs"].values())
+    return [f"{x:.8g}" for output in outputs for x in (output["estimate"], *output["interval"])]

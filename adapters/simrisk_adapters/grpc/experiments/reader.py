@@ -7,7 +7,7 @@ from typing import Any
 
 import grpc
 
-from simrisk.execution import SharedWorkers, WorkerFault, pack
+from simrisk._execution import SharedWorkers, WorkerFault, pack
 from simrisk.plugin import InputError, Run, Simulator
 from simrisk.studyfile import Fits, InputSection, fit_section
 from simrisk_adapters.grpc.refusals import Refusal, log

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from google.protobuf.message import Message
 
 from simrisk import Result
-from simrisk.execution import result_texts
+from simrisk._execution import result_texts
 from simrisk_adapters.grpc.v1 import result_pb2 as pb
 from simrisk_adapters.grpc.v1.run_pb2 import Numbers
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import grpc
 
-from simrisk.execution import outcome_in
+from simrisk._execution import outcome_in
 from simrisk.plugin import InputError
 from simrisk_adapters.grpc.experiments.experiment import has_ended
 from simrisk_adapters.grpc.experiments.limits import Limits

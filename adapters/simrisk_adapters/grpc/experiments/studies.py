@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 
 import grpc
 
-from simrisk.execution import RunStore, add_lines, lines_of
+from simrisk._execution import RunStore, add_lines, lines_of
 from simrisk.plugin import InputError
 from simrisk_adapters.grpc.experiments.ask_tell import AskTellStudy
 from simrisk_adapters.grpc.experiments.catalog import Catalog, Entry

@@ -1,25 +1,45 @@
-"""From a user's arguments to a `Plan`."""
+"""From a user's arguments to a `Question`."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from numbers import Integral
 
 from simrisk import limits
+from simrisk.compat import Defaults
 from simrisk.designs.ccd import CCD
+from simrisk.designs.days import Rota
+from simrisk.designs.scenarios import Scenarios
 from simrisk.errors import InputError, positive, suggest
 from simrisk.inputs.fits.given import held_fixed, is_frozen
 from simrisk.inputs.fitted import FittedInput
-from simrisk.methods.goals import checked_goal
-from simrisk.methods.pipeline import METHODS
+from simrisk.inputs.scaling import scale_by_input
+from simrisk.inputs.stand_ins import as_published
 from simrisk.methods.plan import Plan
-from simrisk.methods.processes import as_published
+from simrisk.questions.cases import Case
+from simrisk.questions.goals import checked_goal
+from simrisk.questions.question import METHODS, Question
 
 _LEVELS = (0.5, 0.999)
 _BIAS_METHODS = ("mirrored", "ccd", "none")
+Pose = Callable[[Defaults], Question]
+"""Gives a study's question under any defaults, since a store may turn out to have earlier ones."""
 
 
-class NoInputs(dict[str, FittedInput]):
-    """The inputs of a drafted study that has no data yet. A plain empty dict is a mistake."""
+def posed(plan: Plan, cases: Mapping[str, Case], *, gridded: bool) -> Pose:
+    """Return the maker of a checked plan's question."""
+
+    def pose(defaults: Defaults) -> Question:
+        inputs = {name: fitted.under(defaults) for name, fitted in plan.inputs.items()}
+        if plan.method != "auto" or isinstance(plan.bias, CCD):
+            inputs = as_published(inputs)
+        scenarios = Scenarios(
+            {name: case.options for name, case in cases.items()},
+            {name: scale_by_input(case.scale, inputs) for name, case in cases.items()},
+        )
+        own = replace(plan, inputs=inputs, rota=Rota.of(inputs, defaults), defaults=defaults)
+        return Question(own, scenarios, gridded=gridded)
+
+    return pose
 
 
 def checked_plan(
@@ -31,9 +51,11 @@ def checked_plan(
     bias: str | CCD,
     bias_threshold: Mapping[str, float] | float | None,
     precision: float | None,
+    level: object,
     scenarios: int,
     choose: object,
 ) -> Plan:
+    """Check a study's arguments, and refuse the first that is at fault."""
     if method not in METHODS:
         raise InputError(f'Unknown method "{method}". {suggest(method, METHODS)}')
     if not isinstance(bias, CCD) and bias not in _BIAS_METHODS:
@@ -54,7 +76,7 @@ def checked_plan(
     if choose is not None and (method != "auto" or isinstance(bias, CCD)):
         raise InputError('choose needs method = "auto", and bias = "mirrored" or "none".')
     limits.check_limit("budget", total := whole("budget", budget), limits.BUDGET, "Lower it.")
-    each, fits = total // scenarios, _inputs(inputs)
+    fits = _inputs(inputs)
     limits.check_limit("inputs", len(fits), limits.INPUTS, "Join the smaller classes.")
     limits.check_limit(
         "Fitted parameters",
@@ -62,24 +84,21 @@ def checked_plan(
         limits.PARAMETERS,
         "Use fewer breaks, knots or categories.",
     )
-    if method != "auto" or isinstance(bias, CCD):
-        fits = as_published(fits)
-    replayed = [f.cycles for f in fits.values() if f.kind == "arrivals" and f.process == "replay"]
     return Plan(
         fits,
-        each,
+        total // scenarios,
         whole("seed", seed),
         method,
         bias,
+        _level(level),
         bias_threshold,
         precision,
         scenarios,
-        lap=math.lcm(*replayed) if replayed else 0,
         goal=None if choose is None else checked_goal(choose),
     )
 
 
-def checked_level(level: object) -> float:
+def _level(level: object) -> float:
     if not _LEVELS[0] <= (number := positive("level", level)) <= _LEVELS[1]:
         raise InputError(f"level = {level} must be from {_LEVELS[0]} to {_LEVELS[1]}, such as 0.9.")
     return number
@@ -93,8 +112,8 @@ def whole(key: str, value: object) -> int:
 
 def _inputs(inputs: object) -> dict[str, FittedInput]:
     example = '{"service": simrisk.fit_distribution(durations)}'
-    if not isinstance(inputs, Mapping) or not (inputs or isinstance(inputs, NoInputs)):
-        raise InputError(f"inputs must be a dict of one or more fitted inputs, such as {example}.")
+    if not isinstance(inputs, Mapping):
+        raise InputError(f"inputs must be a dict of fitted inputs, such as {example}.")
     inputs = {
         name: held_fixed(given) if is_frozen(given) else given for name, given in inputs.items()
     }

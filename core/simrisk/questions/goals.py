@@ -6,8 +6,8 @@ from numbers import Real
 
 from simrisk.analysis.choice import Goal, Requirement
 from simrisk.designs.points import curve_of, is_point
+from simrisk.designs.scenarios import Options
 from simrisk.errors import InputError, suggest
-from simrisk.methods.cases import Options
 
 _KEYS = ("minimize", "maximize", "require")
 _EXAMPLE = 'as in {"minimize": "cost", "require": {"wait": {"below": 0.5}}}'

@@ -9,9 +9,9 @@ from simrisk import limits
 from simrisk.designs.points import curve_of, is_listed, is_point, label_of, point_name
 from simrisk.designs.runs import Outcome, Remark, RunSpec
 from simrisk.inputs.fitted import FittedInput
+from simrisk.lazy import on_first_use
 from simrisk.report.text import plain
 from simrisk.running.backlog import Backlog, Batch, BatchExecutor
-from simrisk.running.claim import claimed
 from simrisk.running.file_digests import without_comments
 from simrisk.running.fingerprints import is_users
 from simrisk.running.folder import open_folder
@@ -30,6 +30,11 @@ from simrisk.writing import write_all
 
 if TYPE_CHECKING:
     from simrisk.report.result import Result
+    from simrisk.running.claim import claimed
+    from simrisk.running.ledger import Ledger
+
+# Late, as worker processes have no use for the analysis.
+__getattr__ = on_first_use("simrisk", Ledger="running.ledger", claimed="running.claim")
 
 
 def result_texts(result: "Result") -> dict[str, str]:

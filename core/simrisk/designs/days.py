@@ -1,0 +1,93 @@
+"""Which observed days each run replays.
+
+A run has a *trace*, a number that stands for a sequence of days. The replications take the traces
+in turn, so that every day begins equally many of them. Each other run has the trace of its twin.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simrisk.compat import Defaults
+from simrisk.designs.runs import RunSpec
+from simrisk.inputs.fitted import FittedInput
+from simrisk.inputs.models.arrivals.replay import cycle_sequence
+from simrisk.inputs.models.streams import generator
+from simrisk.inputs.shared_days import days_of, replayed
+
+_STARTS = 2**20  # the laps at which a study may start
+_SHORT_LAP = 50  # days, each of which comes round again within any usual budget
+_REPEAT_EVERY, _REPEATS_UNTIL = 5, 200  # which gives the noise within a day 40 degrees of freedom
+
+
+@dataclass(frozen=True)
+class Log:
+    """Inputs that replay the same day together."""
+
+    inputs: Sequence[str]
+    days: Sequence[str]
+    """The days' labels, in the order in which a trace numbers them."""
+    offset: int = 0
+    """Added to a run's trace, so that this log's days are independent of another's."""
+    mixed: bool = False
+    """Whether its inputs have other dates, so that ``days`` is true of one of them only."""
+
+    def sequences(self, runs: Sequence[RunSpec], length: int) -> NDArray[np.int64]:
+        """Return a row for each run, with the positions in ``days`` of the first that it takes."""
+        traces = (run.trace_of(self.inputs[0]) or 0 for run in runs)
+        return np.array([cycle_sequence(trace, len(self.days), length) for trace in traces])
+
+
+@dataclass(frozen=True)
+class Rota:
+    """The order in which a study's replications take the days of its logs."""
+
+    logs: Sequence[Log] = ()
+    probed: Sequence[str] = ()
+    """The inputs that share a log, and are each tried alone on another day."""
+
+    @classmethod
+    def of(cls, inputs: Mapping[str, FittedInput], defaults: Defaults) -> "Rota":
+        """Group the replayed inputs by their days. One with no dates joins any with as many."""
+        table, fits = days_of(inputs), replayed(inputs)
+        groups: list[list[str]] = []
+
+        def belongs(name: str, first: str) -> bool:
+            apart = defaults.logs_replay_apart and table.differ(name, first)
+            return fits[name].cycles == fits[first].cycles and not apart
+
+        for name in sorted(fits, key=lambda name: name not in table.labelled):
+            if group := next((each for each in groups if belongs(name, each[0])), None):
+                group.append(name)
+            else:
+                groups.append([name])
+        lap = math.lcm(*(fitted.cycles for fitted in fits.values()))
+        logs: list[Log] = []
+        for names in sorted(groups, key=min):
+            days = [table.observed[names[0]][i] for i in fits[names[0]].data.order]
+            in_step = sum(len(log.days) == len(days) for log in logs)
+            mixed = any(table.differ(name, names[0]) for name in names)
+            logs.append(Log(sorted(names), days, in_step * 2 * _STARTS * lap, mixed))
+        shared = [name for log in logs if len(log.inputs) > 1 for name in log.inputs]
+        return cls(logs, shared if defaults.probes_replayed_inputs else ())
+
+    def in_turn(self, seed: int, count: int) -> Sequence[int | None]:
+        """Return the traces of a study's first ``count`` replications.
+
+        In a *lap* of them, every day of every log has had its turn. If a lap is long, a few
+        replications repeat the last one's trace, to show the noise within a day.
+        """
+        if not self.logs:
+            return [None] * count
+        lap = math.lcm(*(len(log.days) for log in self.logs))
+        start = lap * int(generator(seed, "traces").integers(_STARTS))
+        until = _REPEATS_UNTIL if lap > _SHORT_LAP else 0
+        return [start + j - min(j + 1, until) // _REPEAT_EVERY for j in range(count)]
+
+    def own_traces(self, trace: int | None) -> dict[str, int]:
+        """Return the traces of the inputs that do not replay a run's own."""
+        apart = (log for log in self.logs if log.offset)
+        return {name: (trace or 0) + log.offset for log in apart for name in log.inputs}

@@ -1,0 +1,29 @@
+"""Checking the factors by which a scenario multiplies its inputs."""
+
+from collections.abc import Mapping
+
+from simrisk import limits
+from simrisk.errors import InputError, suggest
+from simrisk.inputs.fitted import FittedInput
+
+
+def scale_by_input(
+    scale: Mapping[str, float], inputs: Mapping[str, FittedInput]
+) -> dict[str, float]:
+    """Return the factor on each input that has one. A section's name stands for all its classes."""
+    found = {}
+    for given, factor in sorted(scale.items(), key=lambda item: "[" in item[0]):
+        names = [name for name in inputs if given in (name, name.partition("[")[0])]
+        if not names:
+            raise InputError(f'scale: there is no input "{given}". {suggest(given, inputs)}')
+        for name in names:
+            fitted, found[name] = inputs[name], factor
+            if fitted.kind == "distribution" and (fitted.labels or fitted.fit == "bernoulli"):
+                raise InputError(
+                    f'scale: "{name}" is a choice and no amount, so it cannot be multiplied. Use '
+                    "an option."
+                )
+            if fitted.kind == "arrivals":
+                what = f'scale: arrivals of "{name}" in one cycle'
+                limits.check_limit(what, factor * fitted.model.total, limits.DRAWS, "Lower it.")
+    return {name: factor for name, factor in found.items() if factor != 1}

@@ -1,0 +1,60 @@
+"""The inputs as they stand in for one another: for a published method, or for a rate reader."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from simrisk.caveats import Caveat
+from simrisk.inputs.fitted import FittedArrivals, FittedInput
+
+Inputs = dict[str, FittedInput]
+
+
+def as_published(inputs: Mapping[str, FittedInput]) -> Inputs:
+    """Take families as known and arrivals as Poisson, as the published methods do, unless told."""
+    return {
+        name: fitted.without_rivals() if fitted.kind == "distribution" else fitted
+        for name, fitted in inputs.items()
+    } | {
+        name: fitted.using(fitted.data.process("poisson", "the published methods assume it"))
+        for name, fitted in inputs.items()
+        if fitted.kind == "arrivals" and fitted.method.reason and fitted.process != "poisson"
+    }
+
+
+def resampling_doubts(name: str, fitted: FittedInput) -> Iterator[Caveat]:
+    """Yield what the bootstrap method loses by resampling an input's values one by one."""
+    if fitted.kind == "arrivals":
+        return
+    if fitted.joint_with:
+        yield Caveat(
+            f'The bootstrap method resamples "{name}" apart from the inputs that it is joint with, '
+            'so the interval is too narrow. Use method = "auto".',
+            "bootstrap_by_value",
+        )
+    elif fitted.by_day and fitted.by_day.days_differ:
+        yield Caveat(
+            f'The values of "{name}" differ from day to day, but the bootstrap method resamples '
+            'them one by one, so the interval is too narrow. Use method = "auto".',
+            "bootstrap_by_value",
+        )
+
+
+def unsettled(inputs: Mapping[str, FittedInput]) -> dict[str, FittedArrivals]:
+    """Return the inputs that are replayed only if the simulator turns out to take arrivals."""
+    return {
+        name: fitted
+        for name, fitted in inputs.items()
+        if fitted.kind == "arrivals" and fitted.method.substitute
+    }
+
+
+def settled(fitted: FittedArrivals, *, replay: bool) -> FittedArrivals:
+    """Return an unsettled input that replays for good, or else has its substitute process."""
+    assert fitted.method.substitute
+    kept = replace(fitted.method, substitute=None)
+    return fitted.using(kept if replay else fitted.method.substitute)
+
+
+def for_rates(inputs: Mapping[str, FittedInput]) -> Inputs:
+    """Return the inputs as they would be for a simulator that reads only their parameters."""
+    return dict(inputs) | {n: settled(f, replay=False) for n, f in unsettled(inputs).items()}

@@ -1,0 +1,143 @@
+"""From a question's evidence to its result, sorted by scenario and into outputs and curves."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from simrisk.analysis.arrival_use import with_caveats
+from simrisk.analysis.choice import Choice
+from simrisk.analysis.columns import Column
+from simrisk.analysis.comparison import ScenarioResult, compare
+from simrisk.analysis.curves import curve_from
+from simrisk.analysis.findings import Findings
+from simrisk.analysis.outcomes import FEWEST_DEFINED, Outcomes
+from simrisk.analysis.output_result import OutputResult
+from simrisk.caveats import Caveat
+from simrisk.designs.points import Label
+from simrisk.designs.table import Design
+from simrisk.errors import SimulatorError, suggest
+from simrisk.limits import SMALLEST_OUTPUT
+from simrisk.methods.biases import biases_of
+from simrisk.methods.evidence import Evidence
+from simrisk.questions.question import Question
+from simrisk.report.result import Result
+from simrisk.report.verdict import input_warnings
+
+_NEAR = 2.0  # widths of its limits, within which a target makes an option's caveats matter
+
+
+@dataclass(frozen=True)
+class Account:
+    """What is known of a study's runs, besides their outputs."""
+
+    designs: Mapping[str, Design]
+    runs: int
+    failed_runs: int
+    doubts: Sequence[str]
+    """The simulator's warnings, and those about failed runs."""
+    notices: Sequence[str]
+
+
+def answer(question: Question, evidence: Evidence, outcomes: Outcomes, account: Account) -> Result:
+    """Make the result. A caveat that is not about one column is put beside every number."""
+    findings, left_out = _findings(question, evidence, outcomes), list(_left_out(outcomes))
+    if not findings.outputs:
+        raise SimulatorError(" ".join(["No output was defined well enough to analyse.", *left_out]))
+    general = [text for text in (*account.doubts, *findings.general) if isinstance(text, Caveat)]
+    found = {c: replace(o, caveats=o.caveats + general) for c, o in findings.outputs.items()}
+    cases, choice = question.scenarios, evidence.choice
+    scenarios = {name: _scenario(name, found, outcomes) for name in cases.options}
+    of_curves = [t for s in scenarios.values() for c in s.curves.values() for t in c.caveats]
+    warnings = [*input_warnings(findings.inputs), *account.doubts, *findings.warnings, *of_curves]
+    return Result(
+        outputs=scenarios[cases.baseline].outputs,
+        curves=scenarios[cases.baseline].curves,
+        scenarios=scenarios if cases.named else {},
+        choice=choice and _with_caveats(choice, scenarios, general),
+        gridded=question.gridded,
+        level=evidence.plan.level,
+        inputs=findings.inputs,
+        designs=account.designs,
+        warnings=list(dict.fromkeys([*warnings, *left_out, *account.notices])),
+        runs=account.runs,
+        failed_runs=account.failed_runs,
+        method=evidence.plan.method,
+        seed=evidence.plan.seed,
+    )
+
+
+def _findings(question: Question, evidence: Evidence, outcomes: Outcomes) -> Findings:
+    plan, biases = evidence.plan, biases_of(evidence)
+    inputs = with_caveats(plan.inputs, plan.space.days, outcomes, question.check)
+    findings = Findings(inputs, outcomes, evidence.nominal, plan.space.by_day, plan.level)
+    for column, estimate in evidence.estimates.items():
+        exact = plan.goal is not None and column.output == plan.goal.objective
+        findings.add(column, estimate, biases.get(column), exact=exact)
+    findings.add_checks(question.check)
+    findings.general += evidence.warnings
+    if isinstance(plan.thresholds, Mapping):
+        known = dict.fromkeys(column.output for column in evidence.estimates)
+        findings.general += [
+            f'bias_threshold names "{name}", which is not an output. {suggest(name, known)}'
+            for name in plan.thresholds
+            if name not in known
+        ]
+    return findings
+
+
+def _scenario(
+    name: str, found: Mapping[Column, OutputResult], outcomes: Outcomes
+) -> ScenarioResult:
+    cases = outcomes.scenarios
+    # A point that only another scenario gave is undefined in this one.
+    columns = dict.fromkeys(replace(each, scenario=name, versus=None) for each in outcomes.met)
+    own = [column for column in columns if column in found and not column.is_point]
+    changes = [column.less(cases.baseline) for column in own]
+    curves: dict[str, list[tuple[Label, OutputResult | None]]] = {}
+    for column in columns:
+        if column.point is not None:
+            curves.setdefault(column.output, []).append((column.point, found.get(column)))
+    return ScenarioResult(
+        cases.options[name],
+        {column.output: found[column] for column in own},
+        {column.output: compare(found[column]) for column in changes if column in found},
+        {curve: curve_from(points) for curve, points in curves.items()},
+        cases.scales[name],
+    )
+
+
+def _left_out(outcomes: Outcomes) -> Iterator[str]:
+    """Yield a warning for each output that was named but could not be analysed."""
+    for column in outcomes.met:
+        if column.is_difference or outcomes.is_usable(column):
+            continue
+        if outcomes.is_tiny(column):
+            yield (
+                f'The output "{column}" is below {SMALLEST_OUTPUT:g} in every run, too small to '
+                "analyse, so it is left out. Return it in a smaller unit, or return its logarithm."
+            )
+        elif not column.is_point:
+            yield (
+                f'The output "{column}" was defined in fewer than {FEWEST_DEFINED} replications, '
+                "so it is left out. Check that the model computes it."
+            )
+
+
+def _with_caveats(
+    choice: Choice, scenarios: Mapping[str, ScenarioResult], general: Sequence[Caveat]
+) -> Choice:
+    """Add the caveats of the options that a small error could move: the best, and near a target."""
+    texts = list(general)
+    for name, case in scenarios.items():
+        outputs = set(
+            choice.goal.outputs if name in choice.possibly_best + choice.undecided else ()
+        )
+        for wanted in choice.goal.requirements:
+            targets = [each for each in (wanted.below, wanted.above) if each is not None]
+            low, high = choice.bounds.get(wanted.output, {}).get(name, (0.0, 0.0))
+            reach = _NEAR * (high - low)
+            if wanted.output in case.curves or any(low - reach < t < high + reach for t in targets):
+                outputs.add(wanted.output)
+        for output in sorted(outputs):
+            found = case.outputs.get(output) or case.curves.get(output)
+            texts += found.caveats if found else []
+    return replace(choice, caveats=list(dict.fromkeys(texts)))
