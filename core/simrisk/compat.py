@@ -8,10 +8,40 @@ from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
+class FittingDefaults:
+    """The choices that decide how data are read and fitted. As declared here, they are today's."""
+
+    guesses_cycles: bool = True
+    """Whether to work out the cycles that a table leaves open: which empty ones were watched, and
+    where an unlabelled log starts again. If not, its cycles are those that it has rows for."""
+    uses_time_unit: bool = True
+    """Whether arrivals are binned by the clock of their own time unit. If not, every unit is taken
+    for seconds, minutes or hours."""
+    finds_breaks_by_shape: bool = True
+    """Whether cycles that differ in shape get their breaks from a comparison of nearby hours."""
+    chooses_process: bool = True
+    """Whether ``process = "auto"`` may take replay or Cox. If not, it is Poisson."""
+    counts_rivals: bool = True
+    """Whether the doubt about an automatic choice of family is counted."""
+    tries_count_families: bool = True
+    """Whether the automatic choice for counts is among the families of counts."""
+    tries_loglogistic: bool = True
+    """Whether the automatic choice goes on to the loglogistic if no simple family is adequate."""
+    detects_serial: bool = True
+    """Whether values that clearly depend on the one before are fitted so without being asked."""
+    counts_error_by_day: bool = True
+    """Whether the error of values whose days are known is counted by day."""
+    keeps_whole_numbers: bool = True
+    """Whether a model is told that an input's values were whole, so that it can round its draws."""
+
+
+@dataclass(frozen=True)
 class Defaults:
     """The choices that decide which runs a study makes. As declared here, they are today's."""
 
     store_format: int = 3
+    fitting: FittingDefaults = FittingDefaults()
+    """Those that bear on the inputs, which ``fitted.under`` applies."""
     logs_replay_apart: bool = True
     """Whether logs with other dates replay their days independently. If not, any two with the same
     number of days take them in step."""
@@ -33,6 +63,18 @@ _RELEASE_0_2 = replace(
 _RELEASE_0_1 = replace(
     _RELEASE_0_2,
     store_format=1,
+    fitting=FittingDefaults(
+        guesses_cycles=False,
+        uses_time_unit=False,
+        finds_breaks_by_shape=False,
+        chooses_process=False,
+        counts_rivals=False,
+        tries_count_families=False,
+        tries_loglogistic=False,
+        detects_serial=False,
+        counts_error_by_day=False,
+        keeps_whole_numbers=False,
+    ),
     precision_waits_for_paths=False,
     precision_accepts_close_bias=False,
     notice=(
@@ -42,3 +84,16 @@ _RELEASE_0_1 = replace(
     ),
 )
 BY_FORMAT = {each.store_format: each for each in (_RELEASE_0_1, _RELEASE_0_2, TODAY)}
+
+FINGERPRINT_DEFAULTS = _RELEASE_0_1
+"""Stores of every format know a fitted input that a model holds by its fit under these."""
+_FINGERPRINT_NAMES = {
+    **{fit: f"{fit.title()}Fit" for fit in ("bernoulli", "categorical", "empirical", "piecewise")},
+    **{"CountError": "PoissonFit", "FisherError": "ParametricFit"},
+    **{"TiltingError": "FlexibleFit", "EstimationError": "HeldFit"},
+}
+
+
+def fingerprint_name(fit: str, error: type) -> str:
+    """Return the class name by which stores know a fitted input, from its fit or its error."""
+    return _FINGERPRINT_NAMES.get(fit) or _FINGERPRINT_NAMES.get(error.__name__, "SmoothFit")

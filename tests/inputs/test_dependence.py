@@ -9,6 +9,7 @@ from scipy import signal, stats
 
 import simrisk
 from simrisk import InputError, fit_distribution, fit_joint, fit_table, quantify
+from simrisk.compat import BY_FORMAT
 from simrisk.designs.runs import RunSpec
 
 
@@ -67,7 +68,7 @@ def test_dependence_is_simulated_by_default_only_with_times():
         assert "set serial = true" in fit.warnings[0]
     independent = fit_table(log.assign(x=series(0, 600)), values="x", times="at")
     assert ("autocorrelation" in independent.parameters, independent.warnings) == (False, ())
-    assert "autocorrelation" not in timed.as_released().parameters
+    assert "autocorrelation" not in timed.under(BY_FORMAT[1]).parameters
 
 
 def test_a_longer_memory_is_a_caveat():

@@ -101,7 +101,7 @@ def _values(*arguments, values=None, **keys):
     def fit():
         fitted = simrisk.fit_distribution(values, *arguments, **keys)
         # "auto" now counts the doubt about its choice, except in a store that 0.1 began.
-        return fitted.as_released() if fitted.ranking and POISSON else fitted
+        return fitted.under(simrisk.compat.BY_FORMAT[1]) if fitted.ranking and POISSON else fitted
 
     return fit
 

@@ -42,7 +42,7 @@ class OfferedSimulator:
                 self.simulator.fingerprint(),
             )
         )
-        """The second counts comments too, and is what studies of version 0.1 know it by."""
+        """The second counts comments too, and a stored study may know the simulator by either."""
         self.file = file
         self.declared = [file.options, *(file.scenarios or {}).values(), *_tried(file.grid)]
         """Every set of options that the operator wrote."""

@@ -44,9 +44,9 @@ def without_closed(table: Table, read: Counts, cycle: Calendar | float) -> Count
                 f"a usually busy day has only zeros in the week of {listing(labels[partly])}. "
                 "It is averaged in. If it was closed, leave it out with exclude_dates."
             )
-    if table.released or not shut.any():
+    if not (table.guesses_cycles and shut.any()):
         return read
-    table.guessed = True
+    table.has_guessed_cycles = True
     table.warn(
         f"left out {counted(int(shut.sum()), noun)} whose counts are all 0 "
         f"({listing(labels[shut], 10)}), as closed or not counted. If they were open, set "

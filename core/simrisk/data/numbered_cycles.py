@@ -124,7 +124,7 @@ def _appended(table: Table, times: Floats) -> tuple[Integers, Days]:
     restarts, one = falls > 0, (np.zeros(len(times), dtype=np.int64), np.array(["1"]))
     if not 0 < restarts.sum() < len(times) / _FEWEST_IN_A_RUN - 1:
         return one
-    if falls[restarts].min() < np.ptp(times) / 4 or table.released:
+    if falls[restarts].min() < np.ptp(times) / 4 or not table.guesses_cycles:
         return one
     said = f"the times start again at row {listing(table.row_numbers[restarts])}"
     for position, name in enumerate(table.names):
@@ -134,7 +134,7 @@ def _appended(table: Table, times: Floats) -> tuple[Integers, Days]:
             fix = f'If those are days or units, set cycle_column = "{name}".'
             table.warnings.append(Caveat(f"{doubt} {fix}"))
             return one
-    table.guessed, index = True, restarts.cumsum()
+    table.has_guessed_cycles, index = True, restarts.cumsum()
     table.warn(f"{said}, so they are read as {index[-1] + 1} cycles. If they are one, sort them.")
     return index, np.arange(1, index[-1] + 2).astype(str)
 
@@ -193,9 +193,9 @@ def empty_cycles(
             "These cycles are taken as not observed. If they had no demand, the fitted rate is too "
             'high: set empty_days = "zero".'
         )
-    if not quiet or table.released:
+    if not (quiet and table.guesses_cycles):
         return []
-    table.guessed = True
+    table.has_guessed_cycles = True
     table.warn(
         f"counted {counted(len(quiet), 'cycle')} with no selected rows as having no arrivals "
         f'("{column}" {listing(quiet)}); empty_days = "zero" confirms that. If they were not '

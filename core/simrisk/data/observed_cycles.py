@@ -165,7 +165,7 @@ def _observed(rows: _Rows, *, arrivals: bool = False) -> Integers:
                 "row or after the last, counted as having no demand. If not logged, narrow dates."
             )
         return starts
-    if len(absent) and calendar.empty_days is None and arrivals and not table.released:
+    if len(absent) and calendar.empty_days is None and arrivals and table.guesses_cycles:
         absent = _closed_among(rows, starts, absent)
     if len(absent) and calendar.empty_days is None:
         table.warn(
@@ -182,7 +182,7 @@ def _closed_among(rows: _Rows, starts: Integers, absent: Integers) -> Integers:
     table, noun, firsts = rows.table, rows.calendar.noun, rows.calendar.cycle_start(rows.days)
     counts = np.bincount(firsts - starts[0], minlength=np.ptp(starts) + 1)[starts - starts[0]]
     if (quiet := empty_by_chance(starts, counts)).any():
-        table.guessed = True
+        table.has_guessed_cycles = True
         table.warn(
             f"counted {counted(int(quiet.sum()), noun)} with no selected rows as open with no "
             f"demand ({listing(map(day_name, starts[quiet][:6]))}), as chance explains them; "

@@ -99,10 +99,10 @@ class Table:
     unit: str | None = None
     """Of the numbers, and of the first part of a duration such as 4:30."""
     time_format: str | None = None
-    released: bool = False
-    """Whether to take empty cycles as version 0.1 did, for a study that began so."""
-    guessed: bool = False
-    """Whether that would make a difference."""
+    guesses_cycles: bool = True
+    """Whether to work out which empty cycles were watched, and where unlabelled ones begin."""
+    has_guessed_cycles: bool = False
+    """Whether that has made a difference."""
     filtered: bool = False
     """Whether ``where`` has left out any row."""
     left_out: Counter[str] = field(default_factory=Counter)

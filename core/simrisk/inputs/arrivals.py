@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simrisk import limits
+from simrisk.compat import TODAY, FittingDefaults
 from simrisk.errors import InputError, suggest
 from simrisk.inputs.days import day_labels
 from simrisk.inputs.fitted import FittedArrivals
@@ -153,6 +154,7 @@ def observed_counts(counts: ArrayLike, edges: ArrayLike, model: str) -> Arrivals
 def fit_observed(
     observed: Arrivals,
     name: str,
+    defaults: FittingDefaults = TODAY.fitting,
     /,
     *,
     cyclic: bool,
@@ -183,17 +185,18 @@ def fit_observed(
             f'Some cycles were observed only in part, which "{name}" cannot allow for. Use '
             '"leemis", or leave those cycles out.'
         )
-    fitted: FittedArrivals = model.fit(observed, cyclic=cyclic, **settings)
-    # Version 0.1 took every time unit for seconds, minutes or hours.
-    earlier = replace(observed, seconds_per_unit=1.0, released=True)
-    then = "poisson" if process == "auto" else process
-    fitted.released = partial(fit_observed, earlier, name, cyclic=cyclic, process=then, **settings)
+    unit = observed.seconds_per_unit if defaults.uses_time_unit else 1.0
+    data = replace(observed, seconds_per_unit=unit, breaks_by_shape=defaults.finds_breaks_by_shape)
+    fitted: FittedArrivals = model.fit(data, cyclic=cyclic, **settings)
+    fitted.refit = partial(fit_observed, observed, name, cyclic=cyclic, process=process, **settings)
     last = observed.edges[np.flatnonzero(np.nansum(observed.counts, axis=0)).max(initial=0) + 1]
     if last < observed.length / 12:
         fitted.doubts += (
             f"Nothing arrives after time {last:.3g}, though the cycle runs to {observed.length:g}. "
             "Check that the times and the length are in the same unit.",
         )
+    if process == "auto" and not defaults.chooses_process:
+        process = "poisson"
     return fitted.using(fitted.data.process(process))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from simrisk.caveats import Caveat
+from simrisk.compat import TODAY, FittingDefaults
 from simrisk.errors import InputError, suggest
 from simrisk.inputs.days import day_labels
 from simrisk.inputs.diagnostics.dependence import clearly_serial, serial_doubts
@@ -109,34 +110,33 @@ def _like_counts(whole: Floats) -> bool:
 def fit_values(
     observed: Values,
     family: str,
+    defaults: FittingDefaults = TODAY.fitting,
     *,
     method: str,
     fixed: Mapping[str, Any] | None,
     points: int | None,
     serial: bool | None,
-    rivals: bool = True,
-    released: bool = False,
 ) -> FittedDistribution:
-    """Fit the named family. The last two arguments are those of `choose_family`."""
+    """Fit the named family. If ``serial`` is None, the data and the defaults decide."""
     model = input_model("distribution", family)
     if method not in METHODS:
         raise InputError(f'Unknown fitting method "{method}". {suggest(method, METHODS)}')
     if not isinstance(fixed, Mapping | None):
         raise InputError(f'fixed = {fixed!r:.60} must name its values, as in {{"minimum": 0}}.')
-    given = {
+    given: dict[str, object] = {
         "method": None if method == "mle" else method,
         "fixed": fixed or None,
         "points": points,
     }
     model.check(settings := {key: value for key, value in given.items() if value is not None})
     if family == "auto":
-        settings = {"rivals": rivals and not released, "released": released}
+        settings = {"defaults": defaults}
     possible = observed.censored is None and family != "categorical"
     if serial and not possible:
         raise InputError("serial does not go with censored or categorical values. Remove it.")
-    dependent = (
-        serial if serial is not None else possible and not released and clearly_serial(observed)
-    )
+    dependent = serial
+    if serial is None:
+        dependent = possible and defaults.detects_serial and clearly_serial(observed)
     fit_to = partial(model.fit, **settings)
     fit: FittedDistribution = fit_serial(observed, fit_to) if dependent else fit_to(observed)
     fit.doubts = (

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simrisk.caveats import Caveat
+from simrisk.compat import TODAY, Defaults, FittingDefaults
 from simrisk.errors import InputError
 from simrisk.inputs.days import Labels
 from simrisk.inputs.diagnostics.cycles import FEW_CYCLES, by_weekday, thirds
@@ -43,6 +44,10 @@ class _Fit(Generic[Observed]):
     ranking: Sequence[Mapping[str, Any]] = ()
     """If the fit was chosen automatically, a row for each candidate, best first."""
     source: Source | None = None
+    defaults: FittingDefaults = TODAY.fitting
+    """Those under which it was fitted."""
+    refit: Callable[[FittingDefaults], Self] | None = None
+    """Fits the same data under other defaults, if that could make a difference. Must pickle."""
 
     def __init__(self, fit: str, observed: Observed, error: EstimationError) -> None:
         self.fit = fit
@@ -121,6 +126,15 @@ class _Fit(Generic[Observed]):
         other.source = source
         return other
 
+    def under(self, defaults: Defaults) -> Self:
+        """Return the fit as these defaults would have made it: itself, if they fit as today's."""
+        return self if defaults.fitting == TODAY.fitting else self._refitted(defaults.fitting)
+
+    def _refitted(self, defaults: FittingDefaults) -> Self:
+        other = self.refit(defaults) if self.refit else copy(self)
+        other.source, other.defaults = self.source, defaults
+        return other
+
     def __repr__(self) -> str:
         return f"<{self.fit} fit to {self.observations} observations: {self.parameters!s:.300}>"
 
@@ -135,8 +149,6 @@ class FittedDistribution(_Fit[Values]):
     by_row: DayInfluences | None = None
     """The rows' influences, if the values are drawn jointly with others."""
     joint_with: Sequence[str] = ()
-    refit: Callable[..., Self] | None = None
-    """Fits again under other defaults, if that could make a difference."""
 
     @property
     def degrees_of_freedom(self) -> float:
@@ -177,20 +189,19 @@ class FittedDistribution(_Fit[Values]):
 
     def without_rivals(self) -> Self:
         """Return the fit as if its family had been named, and not chosen."""
-        return self._refitted(rivals=False) if self.has_rivals else self
-
-    def as_released(self) -> Self:
-        """Return the fit under the defaults of version 0.1, for a study that began with those."""
-        other = copy(self._refitted(released=True))
-        other.by_day = other.least_whole = None
-        return other
-
-    def _refitted(self, **settings: bool) -> Self:
-        if self.refit is None:
+        if not (self.has_rivals and self.refit):
             return self
-        other, days = self.refit(**settings), self.observed.days
-        other.source = self.source
-        return other if days is None else other.on_days(days)
+        return self._refitted(replace(self.defaults, counts_rivals=False))
+
+    def _refitted(self, defaults: FittingDefaults) -> Self:
+        other = super()._refitted(defaults)
+        if self.refit and self.observed.days is not None:
+            other = other.on_days(self.observed.days)
+        if not defaults.counts_error_by_day:
+            other.by_day = None
+        if not defaults.keeps_whole_numbers:
+            other.least_whole = None
+        return other
 
     @property
     def has_rivals(self) -> bool:
@@ -251,8 +262,6 @@ class FittedArrivals(_Fit[Arrivals]):
     kind: Literal["arrivals"] = "arrivals"
     model: StepRate
     """The mean rate."""
-    released: Callable[[], Self] | None = None
-    """Refits under the defaults of version 0.1."""
 
     def __init__(self, fit: str, cycles: Cycles) -> None:
         super().__init__(fit, cycles.rate.observed, cycles.rate)
@@ -318,12 +327,6 @@ class FittedArrivals(_Fit[Arrivals]):
         errors = rate.relative_errors()[self.model.interval(np.asarray(t, dtype=float))]
         margin = critical_value(rate.degrees_of_freedom) * errors
         return self.rate(t) * np.maximum(1 - margin, 0), self.rate(t) * (1 + margin)
-
-    def as_released(self) -> Self:
-        """Return the fit under the defaults of version 0.1, for a study that began with those."""
-        if self.released is None:
-            return self
-        return self.released().read_from(self.source) if self.source else self.released()
 
     def _details(self) -> dict[str, Any]:
         details: dict[str, Any] = {

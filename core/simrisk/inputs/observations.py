@@ -87,8 +87,8 @@ class Arrivals:
     """The date on which each cycle began, or its label in the table."""
     seconds_per_unit: float | None = None
     """The size of the time unit, if it is known."""
-    released: bool = False
-    """Whether to find breaks as version 0.1 did, for a study that began with those."""
+    breaks_by_shape: bool = True
+    """Whether to find breaks by comparing nearby hours, if the cycles differ in shape."""
 
     @classmethod
     def of_times(

@@ -17,18 +17,13 @@ from pathlib import Path, PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
+from simrisk.compat import FINGERPRINT_DEFAULTS, fingerprint_name
 from simrisk.running.failures import _OURS, _libraries
 from simrisk.running.file_digests import file_digest
 
 _SCALARS = (type(None), str, bytes, bytearray, Number, range, date, time, timedelta)
 _CALLED = (FunctionType, staticmethod, classmethod, property, cached_property)
 _SHORT = 60
-# The names under which stores know a fitted input that a model holds, by its fit or its error.
-_STORED_NAMES = {
-    **{fit: f"{fit.title()}Fit" for fit in ("bernoulli", "categorical", "empirical", "piecewise")},
-    **{"CountError": "PoissonFit", "FisherError": "ParametricFit"},
-    **{"TiltingError": "FlexibleFit", "EstimationError": "HeldFit"},
-}
 
 
 def fingerprint_of(values: Mapping[str, object]) -> dict[str, str]:
@@ -101,10 +96,11 @@ class _Walk:
     def _pieces(self, value: Any) -> Iterator[str]:
         kind = type(value)
         package = _package(kind.__module__)
-        if package == "simrisk" and hasattr(value, "as_released"):
-            value = value.as_released()
-            name = _STORED_NAMES.get(value.fit) or _STORED_NAMES.get(type(value.error).__name__)
-            kind = ABCMeta(name or "SmoothFit", (), {"__module__": package})
+        # A fitted input. To import its class would load SciPy wherever an adapter is imported.
+        if package == "simrisk" and hasattr(value, "under"):
+            value = value.under(FINGERPRINT_DEFAULTS)
+            name = fingerprint_name(value.fit, type(value.error))
+            kind = ABCMeta(name, (), {"__module__": package})
         yield kind.__qualname__
         if isinstance(value, set | frozenset):
             yield from sorted(map(self._text, value))

@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_json
 
+from simrisk.compat import BY_FORMAT
 from simrisk.designs.runs import Outcome, Remark, RunSpec
 from simrisk.errors import InputError, SimriskError
 from simrisk.inputs.fitted import FittedInput
@@ -222,7 +223,7 @@ class RunStore:
 
 def inputs_for(store_format: int, inputs: Mapping[str, FittedInput]) -> dict[str, FittedInput]:
     """Refit the inputs under the defaults with which a store of this format began."""
-    return {name: fit.as_released() if store_format == 1 else fit for name, fit in inputs.items()}
+    return {name: fit.under(BY_FORMAT[store_format]) for name, fit in inputs.items()}
 
 
 def spec_columns(spec: RunSpec) -> tuple[str, bytes, int, str]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from simrisk.compat import FittingDefaults
 from simrisk.data import counts, logs
 from simrisk.data.clocks import DAY
 from simrisk.data.cycles import Calendar
@@ -38,24 +39,32 @@ def fit_arrival_section(
             notes.append(f'"{name}" has only {few}, too few to fit, so it has no input.')
     fits: dict[str, FittedArrivals] = {}
     for name, (own, observed) in read.items():
-        fitted = fit_observed(observed, model, **_settings(section, cycle, model, observed.length))
+        settings = _settings(section, cycle, model, observed.length)
+        fitted = fit_observed(observed, model, **settings)
         hours_open = "hours" not in section.model_fields_set and not section.by
         if isinstance(cycle, Calendar) and not cycle.weekly and hours_open:
             _warn_of_late_opening(own, fitted, cycle)
         clock = cycle.clock if isinstance(cycle, Calendar) else None
         warnings = (*own.warnings, *(() if fits else notes))
         source = Source(own.file, len(own.frame), dict(own.left_out), warnings, time_unit, clock)
-        if own.guessed:
-            (earlier := table.copy()).released = True
-            observed = _read(earlier, section, cycle, time_unit, model, groups[name])[1]
-            settings = _settings(section, cycle, model, observed.length)
-            fitted.released = partial(_as_released, observed, model, settings)
+        if own.has_guessed_cycles:  # read it both ways now, so that the fit need not keep the table
+            (literal := table.copy()).guesses_cycles = False
+            as_written = _read(literal, section, cycle, time_unit, model, groups[name])[1]
+            fitted.refit = partial(_refit, observed, as_written, model, settings)
         fits[name] = fitted.read_from(source)
     return fits
 
 
-def _as_released(observed: Arrivals, model: str, settings: dict[str, Any]) -> FittedArrivals:
-    return fit_observed(observed, model, **settings).as_released()
+def _refit(
+    with_guesses: Arrivals,
+    as_written: Arrivals,
+    model: str,
+    settings: dict[str, Any],
+    defaults: FittingDefaults,
+) -> FittedArrivals:
+    """Fit whichever reading of a table these defaults would have made."""
+    observed = with_guesses if defaults.guesses_cycles else as_written
+    return fit_observed(observed, model, defaults, **settings)
 
 
 def _warn_of_late_opening(table: Table, fitted: FittedArrivals, day: Calendar) -> None:

@@ -7,6 +7,7 @@ from contextlib import suppress
 import numpy as np
 from scipy import special
 
+from simrisk.compat import FittingDefaults
 from simrisk.errors import InputError
 from simrisk.inputs.diagnostics.values import shape_misfits
 from simrisk.inputs.estimators.distributions.ranking import Candidate, ranked, table
@@ -33,26 +34,21 @@ _SMALL = 100  # values
 _WEIGHTS = special.softmax(-0.5 * SCORES**2)
 
 
-def choose_family(
-    observed: Values, *, rivals: bool = True, released: bool = False
-) -> FittedDistribution:
-    """Fit the adequate family with the best BIC, or the empirical distribution if there is none.
-
-    ``rivals`` counts the doubt about that choice. ``released`` keeps to version 0.1's families.
-    """
+def choose_family(observed: Values, defaults: FittingDefaults) -> FittedDistribution:
+    """Fit the adequate family with the best BIC, or the empirical distribution if none is."""
     values = observed.values
     if np.isin(values, (0, 1)).all() and observed.censored is None:
         return fit_bernoulli(observed)
     if np.ptp(values) == 0:
         return fit_empirical(observed)
-    counts = observed.counts and not released
-    order = ranked(_counts(observed) if counts else _continuous(observed, released), "bic")
+    counts = observed.counts and defaults.tries_count_families
+    order = ranked(_counts(observed) if counts else _continuous(observed, defaults), "bic")
     best = next((each for each in order if each.adequate), None)
     if best is None:
         fit = fit_empirical(observed)
     else:
         fit = fit_poisson(observed) if best.name == "poisson" else with_error(best, observed)
-    if rivals and not counts and (changes := list(_towards_rivals(fit, order))):
+    if defaults.counts_rivals and not counts and (changes := list(_towards_rivals(fit, order))):
         fit = fit.with_error(RivalError(fit.error, changes))
     fit.ranking = table(order, "bic", fit.fit)
     return fit
@@ -69,9 +65,9 @@ def _counts(observed: Values) -> Iterator[Candidate]:
                 yield Candidate(kind.name, model, len(kind.labels), observed)
 
 
-def _continuous(observed: Values, released: bool) -> list[Candidate]:
+def _continuous(observed: Values, defaults: FittingDefaults) -> list[Candidate]:
     """Fit the simple families and, if none of them is adequate, those with richer shapes."""
-    richer = [] if released else ["loglogistic"]
+    richer = ["loglogistic"] if defaults.tries_loglogistic else []
     if observed.censored is None and len(np.unique(observed.values)) >= _FEWEST_FOR_FOUR_PARAMETERS:
         richer += _FOUR_PARAMETERS
     candidates: list[Candidate] = []

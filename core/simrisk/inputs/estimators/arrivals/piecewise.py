@@ -41,7 +41,7 @@ def steps(observed: Arrivals, breaks: Floats | None = None) -> Arrivals:
         counts = Arrivals.of_times(observed.times, edges).counts
     if breaks is None:
         kept = change_points(counts, edges)
-        if not observed.released and _differ_in_shape(counts):
+        if observed.breaks_by_shape and _differ_in_shape(counts):
             kept = _local_change_points(counts, edges, _hours(observed, edges))
         counts, edges = np.add.reduceat(counts, kept[:-1], axis=1), edges[kept]
     return replace(observed, counts=counts, edges=edges)
