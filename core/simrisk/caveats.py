@@ -2,7 +2,27 @@
 
 from typing import Literal, Self
 
-InputCode = Literal[""]
+InputCode = Literal[
+    "",
+    "class_pooled",
+    "constant_values",
+    "cycles_read_as_one",
+    "empty_days_left_out",
+    "few_days",
+    "few_values",
+    "gaps_not_poisson",
+    "long_memory",
+    "not_a_correlation",
+    "opinion_held_fixed",
+    "overdispersed",
+    "poor_fit",
+    "poor_rate_fit",
+    "serial_dependence",
+    "steps_as_arrivals",
+    "tail_unobserved",
+    "trend",
+    "unended_left_out",
+]
 """The kinds that come from an input's data or fit."""
 StudyCode = Literal[
     "adapter",

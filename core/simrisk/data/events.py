@@ -99,7 +99,8 @@ def add_durations(table: Table, wanted: Between, times: Sequence[str], ids: Sequ
                 f"{table.file}: {counted(int(lost.sum()), 'start')} with no end went unused (row "
                 f"{listing(table.row_numbers[lost])}). If they had not ended yet, the durations "
                 'are too short: add unended = "censored" beside start and end. If they never '
-                'would, add unended = "skip".'
+                'would, add unended = "skip".',
+                "unended_left_out",
             )
         )
     table.add_column(DURATION, (as_text(timedelta(seconds=each)) for each in seconds.tolist()))

@@ -132,7 +132,7 @@ def _appended(table: Table, times: Floats) -> tuple[Integers, Days]:
         if ((cells[1:] != cells[:-1]) == restarts[1:]).all():
             doubt = f'{table.file}: {said}, where "{name}" changes, but are read as one cycle.'
             fix = f'If those are days or units, set cycle_column = "{name}".'
-            table.warnings.append(Caveat(f"{doubt} {fix}"))
+            table.warnings.append(Caveat(f"{doubt} {fix}", "cycles_read_as_one"))
             return one
     table.has_guessed_cycles, index = True, restarts.cumsum()
     table.warn(f"{said}, so they are read as {index[-1] + 1} cycles. If they are one, sort them.")

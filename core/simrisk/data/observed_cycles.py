@@ -192,7 +192,8 @@ def _closed_among(rows: _Rows, starts: Integers, absent: Integers) -> Integers:
         table.warnings.append(
             Caveat(
                 f"{table.file}: most {noun}s with a row have only one or two, so those with none "
-                'may well have been open. If so the rate is far too high: set empty_days = "zero".'
+                'may well have been open. If so the rate is far too high: set empty_days = "zero".',
+                "empty_days_left_out",
             )
         )
     return np.setdiff1d(absent, starts[quiet])

@@ -73,7 +73,8 @@ def _warn_of_later_steps(table: Table, ids: Sequence[str], times: Floats, kept: 
         table.warnings.append(
             Caveat(
                 f"{table.file}: {int((kept & ~first).sum()):,} of the arrivals look like later "
-                f'steps of {int(first.sum()):,} cases. To count each once, set id = "{ids[0]}".'
+                f'steps of {int(first.sum()):,} cases. To count each once, set id = "{ids[0]}".',
+                "steps_as_arrivals",
             )
         )
 

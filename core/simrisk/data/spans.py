@@ -48,7 +48,8 @@ def read_spans(table: Table, span: Span, censored: Mask | None = None) -> Floats
             Caveat(
                 f"{table.file}: {counted(lost, 'row')} with a start and no end went unused. If "
                 "they had not ended yet, the durations are too short: mark them as lower bounds "
-                f'with censored = {{ "{span.end[-1]}" = "" }}. If not, leave them out with where.'
+                f'with censored = {{ "{span.end[-1]}" = "" }}. If not, leave them out with where.',
+                "unended_left_out",
             )
         )
     if (still_open == table.kept).all():

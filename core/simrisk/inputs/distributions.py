@@ -167,7 +167,8 @@ def _fit_doubts(fit: FittedDistribution, family: str, fixed: int) -> Iterator[st
         if faults := list(misfits(observed, model, count, fixed=bool(fixed))):
             yield Caveat(
                 f"The {fit.fit} distribution fits poorly: {'; '.join(faults)}. The interval "
-                'does not count the error of a wrong family. Use "auto" or "empirical".'
+                'does not count the error of a wrong family. Use "auto" or "empirical".',
+                "poor_fit",
             )
 
 

@@ -168,7 +168,8 @@ class FittedDistribution(_Fit[Values]):
             other.doubts += (
                 Caveat(
                     f"The values come from only {count} {'day' if count == 1 else 'days'}, too few "
-                    "to tell whether days differ. The interval assumes not. Observe more days."
+                    "to tell whether days differ. The interval assumes not. Observe more days.",
+                    "few_days",
                 ),
             )
         return other.with_error(self.error)

@@ -95,7 +95,8 @@ def fit_opinion(
             Caveat(
                 "It is an opinion, held fixed: the interval counts no error in it, and is too "
                 "narrow if it is wrong. Give sample_size, the number of observations that it is "
-                "worth."
+                "worth.",
+                "opinion_held_fixed",
             ),
         )
     return fit

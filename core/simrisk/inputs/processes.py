@@ -79,7 +79,7 @@ class Cycles:
             return self._chosen()
         cycles, whole = self.observed.cycles, len(self.observed.whole)
         trend = tuple(trend_doubts(self.rate.tested.sum(axis=1)))
-        shape = (*self.bunching, *map(Caveat, self.misfit))
+        shape = (*self.bunching, *(Caveat(text, "poor_rate_fit") for text in self.misfit))
         if name == "poisson":
             doubts = tuple(poisson_doubts(self.rate.tested, cycles))
             return Process(name, self.rate, (*doubts, *trend, *shape), reason)
@@ -91,7 +91,7 @@ class Cycles:
         doubts = trend
         if cycles < (FEW_CYCLES if name == "cox" else FEWEST_TO_REPLAY):
             few = f"Only {cycles} cycles were observed, too few to show how busy a cycle can be."
-            doubts = (Caveat(f"{few} The interval is rough. Observe more."), *trend)
+            doubts = (Caveat(f"{few} The interval is rough. Observe more.", "few_days"), *trend)
         if name == "replay":
             return Process(name, self.rate, (*doubts, *self.misfit), reason)
         error = CoxError(self.rate.by_cycle(), estimate_variation(self.observed))

@@ -78,7 +78,9 @@ def fit_value_section(
         if section.by and seen < _FEWEST_IN_A_CLASS and not routes:
             fits[name] = fit(np.ones(len(column.values), dtype=bool))
             few = f"It has only {counted(seen, 'value')} seen in full, too few to fit"
-            fits[name].doubts += (Caveat(f"{few}, so it has the fit to all classes together."),)
+            fits[name].doubts += (
+                Caveat(f"{few}, so it has the fit to all classes together.", "class_pooled"),
+            )
             continue
         try:
             fits[name] = fit(rows[table.kept])

@@ -34,7 +34,8 @@ def poisson_doubts(counts: Floats, observed: int) -> Iterator[str]:
             "random (Poisson) arrivals would. The interval allows for the "
             f"differences between your {cycles} cycles. But simulated cycles vary less than real "
             "ones, so congestion is probably understated. If some days are predictably busier, "
-            'study them separately. To simulate the differences, set process = "replay" or "cox".'
+            'study them separately. To simulate the differences, set process = "replay" or "cox".',
+            "overdispersed",
         )
     elif cycles < FEW_CYCLES:
         few, more = f"{cycles} observed {'cycle' if cycles == 1 else 'cycles'}", "more"
@@ -43,7 +44,8 @@ def poisson_doubts(counts: Floats, observed: int) -> Iterator[str]:
             more = "more whole cycles"
         yield Caveat(
             f"With {few}, it cannot be told whether some are busier than others. The interval "
-            f"assumes that they are alike, and is too narrow if not. Observe {more}."
+            f"assumes that they are alike, and is too narrow if not. Observe {more}.",
+            "few_days",
         )
 
 
@@ -57,7 +59,8 @@ def trend_doubts(totals: Floats) -> Iterator[str]:
             yield Caveat(
                 f"The arrivals trend {'up' if r > 0 else 'down'}: {first:,.1f} per cycle in the "
                 f"first third of the data, {last:,.1f} in the last. The fit is their average. Use "
-                "only recent cycles to describe the present."
+                "only recent cycles to describe the present.",
+                "trend",
             )
 
 

@@ -61,7 +61,8 @@ def serial_doubts(observed: Values) -> Iterator[str]:
         yield Caveat(
             f"Each value depends on the one before (lag-1 autocorrelation {lag_one:.2f}). The "
             f"simulation draws them independently, so the result and its interval may be {effect}. "
-            "Ignore this if the rows are not in time order. If they are, set serial = true."
+            "Ignore this if the rows are not in time order. If they are, set serial = true.",
+            "serial_dependence",
         )
 
 
@@ -72,7 +73,8 @@ def memory_doubts(scores: Floats, correlation: float) -> Iterator[str]:
     if left > max(0.25, _CLEAR * math.sqrt(_LAGS / len(scores))):
         yield Caveat(
             "The values depend on more than the one before, as with a trend or long spells. Only "
-            "that one is simulated, so the interval is too narrow. Fit the spells apart, with by."
+            "that one is simulated, so the interval is too narrow. Fit the spells apart, with by.",
+            "long_memory",
         )
 
 

@@ -58,5 +58,6 @@ def rescaled_time_doubts(observed: Arrivals, fitter: Fitter) -> Iterator[str]:
         yield Caveat(
             f"On cycles left out of the fit, the arrivals are {manner} than it predicts "
             f"(rescaled-time Kolmogorov-Smirnov distance {distance:.2f}). They may come in groups "
-            "or by appointment, or their times may be rounded. The interval does not count this."
+            "or by appointment, or their times may be rounded. The interval does not count this.",
+            "gaps_not_poisson",
         )

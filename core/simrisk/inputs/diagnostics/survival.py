@@ -67,4 +67,4 @@ def reach_doubts(observed: Values, model: Distribution) -> Iterator[str]:
             "data reach. Those, and the mean, rest on the assumed shape of the tail. If the answer "
             "depends on them, observe for longer."
         )
-        yield Caveat(text) if share > _SERIOUS else text
+        yield Caveat(text, "tail_unobserved") if share > _SERIOUS else text

@@ -112,14 +112,16 @@ def sample_doubts(observed: Values, *, codes: bool) -> Iterator[str]:
         yield Caveat(
             f"All {n:,} values are {values[0]:g}, so they show nothing of their own error. "
             f"Another value could still occur in up to {1 - 0.05 ** (1 / n):.2%} of cases; the "
-            "interval leaves that out."
+            "interval leaves that out.",
+            "constant_values",
         )
         return
     if events < _FEW:
         what = "observations" if events == n else "observations that are not censored"
         yield Caveat(
             f"There are only {events} {what}. With fewer than {_FEW}, the interval is itself "
-            "rough, and likely too narrow. Collect more."
+            "rough, and likely too narrow. Collect more.",
+            "few_values",
         )
     away = np.abs(values - np.median(values))
     second, furthest = np.partition(away, -2)[-2:]

@@ -67,7 +67,9 @@ def joined(fits: Mapping[str, FittedDistribution]) -> dict[str, FittedDistributi
         doubts.append(
             Caveat(
                 f"The columns {' and '.join(fits)} depend on one another in a way that a "
-                "correlation does not capture. If the rows are of several kinds, fit those with by."
+                "correlation does not capture. If the rows are of several kinds, fit those "
+                "with by.",
+                "not_a_correlation",
             )
         )
     found = {}

@@ -105,7 +105,8 @@ def fit_poisson(observed: Values) -> FittedDistribution:
         fit.doubts = (
             Caveat(
                 f"The counts' variance is {dispersion:.3g} times a Poisson distribution's, so the "
-                'simulated ones vary by the wrong amount. Use "empirical".'
+                'simulated ones vary by the wrong amount. Use "empirical".',
+                "poor_fit",
             ),
         )
     return fit
