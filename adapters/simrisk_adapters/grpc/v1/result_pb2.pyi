@@ -200,6 +200,7 @@ class Curve(_message.Message):
     PREDICTION_HIGH_FIELD_NUMBER: _builtins.int
     DEFINED_SHARE_FIELD_NUMBER: _builtins.int
     CAVEATS_FIELD_NUMBER: _builtins.int
+    CAVEAT_CODES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def index(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The points' keys or positions, as text."""
@@ -224,6 +225,10 @@ class Curve(_message.Message):
 
     @_builtins.property
     def caveats(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def caveat_codes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The code of each caveat, in the same order. Empty for a result stored before codes existed."""
+
     def __init__(
         self,
         *,
@@ -235,10 +240,11 @@ class Curve(_message.Message):
         prediction_high: _abc.Iterable[_builtins.float] | None = ...,
         defined_share: _abc.Iterable[_builtins.float] | None = ...,
         caveats: _abc.Iterable[_builtins.str] | None = ...,
+        caveat_codes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["caveats", b"caveats", "defined_share", b"defined_share", "estimate", b"estimate", "high", b"high", "index", b"index", "low", b"low", "prediction_high", b"prediction_high", "prediction_low", b"prediction_low"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["caveat_codes", b"caveat_codes", "caveats", b"caveats", "defined_share", b"defined_share", "estimate", b"estimate", "high", b"high", "index", b"index", "low", b"low", "prediction_high", b"prediction_high", "prediction_low", b"prediction_low"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -255,6 +261,7 @@ class Choice(_message.Message):
     FAILS_FIELD_NUMBER: _builtins.int
     UNDECIDED_FIELD_NUMBER: _builtins.int
     CAVEATS_FIELD_NUMBER: _builtins.int
+    CAVEAT_CODES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def possibly_best(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Those that may be the best, likeliest first. Empty if there is no objective."""
@@ -271,6 +278,10 @@ class Choice(_message.Message):
     def caveats(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Known reasons why they may not hold."""
 
+    @_builtins.property
+    def caveat_codes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The code of each caveat, in the same order. Empty for a result stored before codes existed."""
+
     def __init__(
         self,
         *,
@@ -279,10 +290,11 @@ class Choice(_message.Message):
         fails: _abc.Iterable[_builtins.str] | None = ...,
         undecided: _abc.Iterable[_builtins.str] | None = ...,
         caveats: _abc.Iterable[_builtins.str] | None = ...,
+        caveat_codes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["caveats", b"caveats", "fails", b"fails", "meets", b"meets", "possibly_best", b"possibly_best", "undecided", b"undecided"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["caveat_codes", b"caveat_codes", "caveats", b"caveats", "fails", b"fails", "meets", b"meets", "possibly_best", b"possibly_best", "undecided", b"undecided"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -414,6 +426,7 @@ class OutputResult(_message.Message):
     CONTRIBUTIONS_FIELD_NUMBER: _builtins.int
     BIAS_FIELD_NUMBER: _builtins.int
     CAVEATS_FIELD_NUMBER: _builtins.int
+    CAVEAT_CODES_FIELD_NUMBER: _builtins.int
     DAY_CONTRIBUTIONS_FIELD_NUMBER: _builtins.int
     PREDICTION_INTERVAL_FIELD_NUMBER: _builtins.int
     DEFINED_SHARE_FIELD_NUMBER: _builtins.int
@@ -452,6 +465,10 @@ class OutputResult(_message.Message):
         """Known reasons why the interval may not hold. Show them beside the number."""
 
     @_builtins.property
+    def caveat_codes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The code of each caveat, in the same order. Empty for a result stored before codes existed."""
+
+    @_builtins.property
     def day_contributions(self) -> _containers.RepeatedCompositeFieldContainer[Global___DayContribution]:
         """The days whose data cause most input variance, largest first, where error is counted by day."""
 
@@ -472,13 +489,14 @@ class OutputResult(_message.Message):
         contributions: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         bias: Global___Bias | None = ...,
         caveats: _abc.Iterable[_builtins.str] | None = ...,
+        caveat_codes: _abc.Iterable[_builtins.str] | None = ...,
         day_contributions: _abc.Iterable[Global___DayContribution] | None = ...,
         prediction_interval: Global___Interval | None = ...,
         defined_share: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["bias", b"bias", "interval", b"interval", "prediction_interval", b"prediction_interval", "replication_interval", b"replication_interval"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bias", b"bias", "caveats", b"caveats", "contributions", b"contributions", "day_contributions", b"day_contributions", "defined_share", b"defined_share", "estimate", b"estimate", "input_variance", b"input_variance", "input_variance_se", b"input_variance_se", "interval", b"interval", "mse", b"mse", "prediction_interval", b"prediction_interval", "replication_interval", b"replication_interval", "simulation_variance", b"simulation_variance"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bias", b"bias", "caveat_codes", b"caveat_codes", "caveats", b"caveats", "contributions", b"contributions", "day_contributions", b"day_contributions", "defined_share", b"defined_share", "estimate", b"estimate", "input_variance", b"input_variance", "input_variance_se", b"input_variance_se", "interval", b"interval", "mse", b"mse", "prediction_interval", b"prediction_interval", "replication_interval", b"replication_interval", "simulation_variance", b"simulation_variance"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
