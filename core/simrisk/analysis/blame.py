@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from simrisk.analysis.cycle_effects import CycleEffects
@@ -58,9 +59,9 @@ def _chances(y: Floats, x: Floats) -> Floats:
     return np.array([_chance_without(y, x, alone) for alone in np.eye(x.shape[1], dtype=bool)])
 
 
-def _chance_without(y: Floats, x: Floats, left_out: Sequence[bool] | Floats) -> float:
+def _chance_without(y: Floats, x: Floats, dropped: NDArray[np.bool_]) -> float:
     """Return the p-value of the F test that some columns add nothing to the others."""
-    dropped, freedom = np.asarray(left_out, bool), len(y) - 1 - x.shape[1]
+    freedom = len(y) - 1 - x.shape[1]
     if freedom < 1 or not dropped.any():
         return 1.0
     whole, rest = (

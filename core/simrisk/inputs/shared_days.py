@@ -44,7 +44,7 @@ def _borrowed(fitted: FittedArrivals, inputs: Mapping[str, FittedInput]) -> list
 
 
 def _numbered(fitted: FittedArrivals, inputs: Mapping[str, FittedInput]) -> list[str]:
-    """Number cycles from 1. Replayed logs of different lengths are told apart by an input's name."""
+    """Number cycles from 1. Replayed logs of other lengths are told apart by an input's name."""
     logs: dict[int, str] = {}
     for name, other in replayed(inputs).items():
         if other.observed.days is None:

@@ -10,7 +10,7 @@ from types import FrameType
 
 from simrisk.errors import SimriskError
 
-_OURS = ("simrisk", "simrisk_adapters")
+OUR_PACKAGES = ("simrisk", "simrisk_adapters")
 _Frames = list[tuple[FrameType, int]]
 
 
@@ -49,7 +49,7 @@ def _chain(error: BaseException) -> list[BaseException]:
 
 def _frames(error: BaseException) -> _Frames:
     frames = traceback.walk_tb(error.__traceback__)
-    return [(frame, line) for frame, line in frames if _package(frame) not in (*_OURS, "importlib")]
+    return [(frame, line) for frame, line in frames if _package(frame) not in (*OUR_PACKAGES, "importlib")]
 
 
 def _package(frame: FrameType) -> str:
@@ -64,10 +64,10 @@ def _file(frame: FrameType) -> str:
 
 def _in_library(frame: FrameType) -> bool:
     file = Path(frame.f_globals.get("__file__") or frame.f_code.co_filename)
-    return any(file.is_relative_to(folder) for folder in _libraries())
+    return any(file.is_relative_to(folder) for folder in library_folders())
 
 
 @cache
-def _libraries() -> tuple[str, ...]:
+def library_folders() -> tuple[str, ...]:
     paths = sysconfig.get_paths()
     return (paths["stdlib"], paths["purelib"], paths["platlib"], site.getusersitepackages())

@@ -117,7 +117,7 @@ class Ledger:
         return list(all_checks(design, outcomes, self.inputs))
 
     def record(self, *outcomes: Outcome) -> None:
-        """Take outcomes. All that can be kept are, before the first failure among them is raised."""
+        """Keep all the outcomes that can be kept, and then raise the first failure among them."""
         fresh = {o.id: o for o in reversed(outcomes) if o.id not in self._told}
         if unknown := [run for run in fresh if run not in self._pending]:
             raise InputError(f'This study has no run "{unknown[0]}". Tell it only what it asked.')
@@ -168,7 +168,7 @@ class Ledger:
         self._enter(so_far := self._outcomes.copy())
         try:
             evidence = self._stage.so_far(so_far)
-            return evidence and self._result(evidence, so_far)
+            return self._result(evidence, so_far) if evidence else None
         except (SimriskError, ArithmeticError, ValueError):  # which must not end the study itself
             return None
 

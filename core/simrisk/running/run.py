@@ -202,6 +202,10 @@ class Run:
         return f"<Run {self.id}, seed {self.seed}>"
 
 
+def spec_of(run: Run) -> RunSpec:
+    return run._spec
+
+
 def usage_of(run: Run) -> tuple[Mapping[str, Stream], Mapping[str, object]]:
     """Return the streams that a run has opened, and the parameters that it has read, by input."""
     streams, read = vars(run).get("inputs"), vars(run).get("parameters")

@@ -13,7 +13,7 @@ from simrisk.errors import InputError, SimriskError, SimulatorError
 from simrisk.inputs.fitted import FittedInput
 from simrisk.running.descendants import ending_descendants
 from simrisk.running.failures import describe
-from simrisk.running.run import Run, outcome_of
+from simrisk.running.run import Run, outcome_of, spec_of
 from simrisk.running.simulator import Simulator
 
 # A run that is quicker than this costs less to repeat than to store alone.
@@ -89,7 +89,7 @@ class Serial(Executor):
                     raise InputError(describe(returned)) from returned
                 if isinstance(returned, _TRANSIENT) and retries[run.id] < _RETRIES:
                     retries[run.id] += 1
-                    waiting.appendleft(run._spec)
+                    waiting.appendleft(spec_of(run))
                     time.sleep(_PAUSE_SECONDS)
                     yield None
                 else:

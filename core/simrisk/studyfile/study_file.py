@@ -75,7 +75,7 @@ class StudyFile(Section):
     choose: dict[str, Any] | None = None
     collect: CollectSection | None = None
     simulator: SimulatorSection | None = None
-    inputs: dict[str, InputSection] = {}
+    inputs: dict[str, InputSection] = Field(default={})
 
     _path: Path = PrivateAttr()
     _content: dict[str, Any] = PrivateAttr()

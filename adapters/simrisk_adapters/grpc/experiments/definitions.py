@@ -33,7 +33,7 @@ _FOR_ARRIVALS = ("breaks", "cyclic", "knots", "periods", "generation", "process"
 
 @dataclass(frozen=True)
 class LoadedStudy:
-    """A ledger, with the checked keys that it was made from."""
+    """A study's ledger, with the checked keys that it was made from."""
 
     file: StudyFile
     ledger: Ledger

@@ -65,7 +65,7 @@ class Studies:
         status = pb.StudyStatus(
             study_id=study_id,
             state=pb.STUDY_STATE_QUEUED if name else pb.STUDY_STATE_RUNNING,
-            budget=loaded.study.budget,
+            budget=loaded.ledger.budget,
             server_simulator=name,
         )
         with self._earlier_runs(earlier) as runs, self._lock:
