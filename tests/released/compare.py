@@ -1,8 +1,22 @@
 """Comparing a result with a released one."""
 
 import re
+from dataclasses import dataclass
 
 import pytest
+
+ABSENT = "(absent)"
+
+
+@dataclass(frozen=True)
+class Correction:
+    """A deliberate change to a released result: why it was made, and the places that it moves.
+
+    A place is a path such as "/outputs/wait/interval/0". It stands for all that is under it too.
+    """
+
+    reason: str
+    places: set[str]
 
 
 def changes(then, now):
@@ -27,6 +41,33 @@ def _kept(place, then, now):
     if "/warnings/" in place and isinstance(then, str):
         return str(now).startswith(then)
     return now == (pytest.approx(then, rel=1e-9) if type(then) is float else then)
+
+
+def strict_changes(then, now):
+    """Each entry of ``then`` that ``now`` lacks, words otherwise, or has moved by a relative 1e-7.
+
+    ``now`` may have more keys, but no longer lists.
+    """
+    now = _leaves(now)
+    return {
+        place: (value, now.get(place, ABSENT))
+        for place, value in _leaves(then).items()
+        if now.get(place, ABSENT)
+        != (pytest.approx(value, rel=1e-7) if type(value) is float else value)
+    }
+
+
+def unexplained(then, now, corrections=()):
+    """The strict changes that no correction names, and the named places that have not moved."""
+    changed = strict_changes(then, now)
+    found = dict(changed)
+    for correction in corrections:
+        for named in correction.places:
+            moved = [place for place in changed if f"{place}/".startswith(f"{named}/")]
+            found = {place: change for place, change in found.items() if place not in moved}
+            if not moved:
+                found[named] = f"has not moved, though a correction says: {correction.reason}"
+    return found
 
 
 def _leaves(content, place=""):

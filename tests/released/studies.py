@@ -4,9 +4,6 @@
 its name to ``python -m tests.released.studies`` with that version installed.
 """
 
-import json
-import sys
-import warnings
 from functools import partial
 from inspect import signature
 from pathlib import Path
@@ -16,6 +13,7 @@ import pandas as pd
 
 import simrisk
 from benchmarks import queues
+from tests.released.records import print_answers
 
 COMMIT = "8639a85"
 RECORD = Path(__file__).with_name("results.jsonl")
@@ -213,11 +211,5 @@ def _shortened(content):
     return list(map(_shortened, content))
 
 
-def recorded():
-    return dict(map(json.loads, RECORD.read_text().splitlines()))
-
-
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", simrisk.SimriskWarning)
-    for name in map(str.strip, sys.stdin):
-        print(json.dumps([name, answer(name)], separators=(",", ":")), flush=True)
+    print_answers(answer)
