@@ -15,10 +15,13 @@ ROOT = Path(__file__).parents[2]
 PARTS = ("core", "adapters")
 
 
-def unpack(commit, folder):
-    """Put a commit's code in ``folder``, and return an environment in which Python imports it."""
+def unpack(commit, folder, *more):
+    """Put a commit's code in ``folder``, and return an environment in which Python imports it.
+
+    ``more`` names other folders of the repository to put there.
+    """
     try:
-        command = ["git", "archive", "--format=zip", commit, *PARTS]
+        command = ["git", "archive", "--format=zip", commit, *PARTS, *more]
         archive = subprocess.check_output(command, cwd=ROOT)
     except (OSError, subprocess.CalledProcessError):
         pytest.skip(f"it differs from the record, and git has no commit {commit} to compare with")
