@@ -12,6 +12,7 @@ from benchmarks.cases import CASES
 from benchmarks.coverage import covered, true_mean
 from benchmarks.pages import table, write_tables
 from benchmarks.repeats import seed_from
+from simrisk.study import ledger_of
 from simrisk.studyfile.drafts.draft import DRAFTED_RUNS
 
 # Song, Lam and Barton (2024), section 6.2: observations, then their runs, coverage and width.
@@ -94,7 +95,7 @@ def _interrupted(rng, name):
         while study.runs < share * study.budget:
             for run in study.ask(round(share * study.budget) - study.runs):
                 study.tell(run, case.model(run))
-        ends.append(case.answer(study.provisional()).interval)
+        ends.append(case.answer(ledger_of(study).provisional()).interval)
     return ends
 
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from unittest import mock
 
 import numpy as np
+from simrisk.analysis.interval import path_interval
 
 import simrisk
 from benchmarks import infinite_server
@@ -20,7 +21,6 @@ from benchmarks.pages import publish, table
 from benchmarks.queues import mm1c_in_system
 from benchmarks.removals import TERMS, without
 from benchmarks.repeats import seed_from
-from simrisk.analysis.interval import path_interval
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.methods import auto
 from simrisk.methods.plan import Plan

@@ -5,13 +5,14 @@ import pytest
 from benchmarks import infinite_server as mtm
 from simrisk import Study, quantify
 from simrisk.running.plugins import as_simulator
+from simrisk.study import ledger_of
 from simrisk.workflows.check import check
 
 INPUTS = mtm.QUICK.inputs()
 
 
 def failures(model):
-    report = check(Study(INPUTS), as_simulator(model))
+    report = check(ledger_of(Study(INPUTS)), as_simulator(model))
     return [item.text for item in report.checks if not item.passed]
 
 
@@ -61,6 +62,6 @@ def test_remarks_reach_the_report_and_the_result():
             run.remark("Mind the units.", warning=True)
         return mtm.from_streams(run)
 
-    report = check(Study(INPUTS), as_simulator(model))
+    report = check(ledger_of(Study(INPUTS)), as_simulator(model))
     assert (report.notes, report.warnings[-1:]) == (["All is well."], ["Mind the units."])
     assert quantify(model, INPUTS, budget=100).warnings.count("Mind the units.") == 1

@@ -219,7 +219,7 @@ def study_of(folder, top, section):
         "\n".join([*lines, f"inputs.x = {toml(section | {'data': 'd'})}"])
     )
     file = load(folder / "s.toml")
-    return file.create_study(file.fit_inputs())
+    return file.create_ledger(file.fit_inputs())
 
 
 @fuzz

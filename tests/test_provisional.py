@@ -9,6 +9,7 @@ from scipy import stats
 import simrisk
 from simrisk.report.provisional import provisional_line, provisional_verdict
 from simrisk.running.progress import now_and_then, progress_lines
+from simrisk.study import ledger_of
 
 VALUES = np.random.default_rng(0).exponential(2, 100)
 INPUTS = {"x": simrisk.fit_distribution(VALUES, "exponential")}
@@ -17,6 +18,10 @@ DAYS = [np.sort(np.random.default_rng(day).uniform(0, 8, 20 + 3 * day)) for day 
 
 def drawn(run):
     return {"y": run.inputs["x"].sample(20).mean() * run.options.get("k", 1)}
+
+
+def so_far_of(study):
+    return ledger_of(study).provisional()
 
 
 def advance(study, model, runs):
@@ -28,7 +33,7 @@ def advance(study, model, runs):
 
 @pytest.mark.parametrize("runs", [60, 200, 260, 380])
 def test_it_has_the_exact_mean_and_input_variance(runs):
-    so_far = advance(simrisk.Study(INPUTS, budget=400), drawn, runs).provisional()
+    so_far = so_far_of(advance(simrisk.Study(INPUTS, budget=400), drawn, runs))
     y, mean = so_far.outputs["y"], VALUES.mean()
     assert (so_far.runs, y.caveats) == (runs, [])
     assert (y.estimate, y.input_variance) == pytest.approx((mean, mean**2 / 100), rel=0.01)
@@ -41,15 +46,15 @@ def test_there_is_none_until_the_inputs_error_can_be_counted():
     def from_parameters(run):
         return run.parameters["x"]["mean"] + run.rng.normal()
 
-    assert advance(simrisk.Study(INPUTS), drawn, 20).provisional() is None
+    assert so_far_of(advance(simrisk.Study(INPUTS), drawn, 20)) is None
     study = advance(simrisk.Study(INPUTS), from_parameters, 300)
-    assert "too few runs" in provisional_verdict(study.provisional())
-    variance = advance(study, from_parameters, 500).provisional().outputs["output"].input_variance
+    assert "too few runs" in provisional_verdict(so_far_of(study))
+    variance = so_far_of(advance(study, from_parameters, 500)).outputs["output"].input_variance
     assert variance == pytest.approx(VALUES.mean() ** 2 / 100)
 
 
 def test_with_precision_it_is_the_last_finished_round():
-    so_far = advance(simrisk.Study(INPUTS, budget=1600, precision=1e-4), noisy, 500).provisional()
+    so_far = so_far_of(advance(simrisk.Study(INPUTS, budget=1600, precision=1e-4), noisy, 500))
     finished = simrisk.quantify(noisy, INPUTS, budget=400, precision=1e-4)
     assert so_far.outputs["y"].interval == finished.outputs["y"].interval
 
@@ -75,7 +80,7 @@ def test_asking_for_it_changes_nothing(settings):
     study = simrisk.Study(inputs, budget=500, **settings)
     for runs in range(130, 500, 90):
         if not advance(study, noisy, runs).done:
-            assert provisional_line(so_far := study.provisional()).startswith("provisional: y")
+            assert provisional_line(so_far := so_far_of(study)).startswith("provisional: y")
             assert so_far.choice is None
     whole = simrisk.quantify(noisy, inputs, budget=500, **settings)
     assert str(advance(study, noisy, 500).result()) == str(whole)

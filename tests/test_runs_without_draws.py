@@ -10,6 +10,7 @@ import pytest
 
 import simrisk
 from simrisk import Study, quantify
+from simrisk.study import ledger_of
 from simrisk.workflows.resume import stored
 
 INPUTS = {"x": simrisk.fit_distribution(np.random.default_rng(0).gamma(3, 2, 60), "gamma")}
@@ -55,7 +56,7 @@ def test_and_that_of_a_study_resumed_from_its_store(tmp_path):
     model = MODELS["only the seed"]
     for most in (50, None):
         study = Study(INPUTS, **SETTINGS)
-        with stored(study, dict, tmp_path):
+        with stored(ledger_of(study), dict, tmp_path):
             assert study.runs == (0 if most else 50)
             tell_all(study, lambda run, study=study: study.tell(run, model(run)), most)
     assert study.result().to_dict() == quantify(model, INPUTS, **SETTINGS).to_dict()
@@ -84,7 +85,7 @@ def test_a_run_that_may_have_been_made_elsewhere_is_unseen(send):
     send(run)
     run.rng.random(), run.options["idle"]
     study.tell(run, 1.0)
-    assert study.answer(run.id).uses is None
+    assert ledger_of(study).answer(run.id).uses is None
 
 
 @pytest.mark.parametrize("told", [lambda run: run.id, lambda run: pickle.loads(pickle.dumps(run))])
@@ -92,4 +93,4 @@ def test_so_is_one_told_by_id_or_through_an_untouched_copy(told):
     study = Study(INPUTS, **SETTINGS)
     [run] = study.ask(1)
     study.tell(told(run), busy(run))
-    assert study.answer(run.id).uses is None
+    assert ledger_of(study).answer(run.id).uses is None

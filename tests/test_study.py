@@ -12,6 +12,7 @@ import simrisk
 from benchmarks import infinite_server as mtm
 from simrisk import InputError, SimriskError, SimulatorError, Study, quantify
 from simrisk.designs.nominal import run_seeds
+from simrisk.study import ledger_of
 
 INPUTS = mtm.QUICK.inputs()
 
@@ -52,7 +53,7 @@ def test_a_refused_result_can_be_told_again():
     with pytest.raises(SimulatorError, match="NaN"):
         study.tell(run, float("nan"))
     study.tell(run, 1.0)
-    assert run.id not in [spec.id for spec in study.pending()]
+    assert run.id not in [spec.id for spec in ledger_of(study).pending()]
     with pytest.raises(InputError, match="no run"):
         study.tell("nominal-0", 1.0)
 

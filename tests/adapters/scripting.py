@@ -8,6 +8,7 @@ import simrisk
 from simrisk import Study
 from simrisk.designs.runs import RunSpec
 from simrisk.running.run import Run
+from simrisk.study import ledger_of
 from simrisk.workflows.check import check
 from simrisk_adapters import Script
 
@@ -31,4 +32,4 @@ def script(folder, text, output="y", **settings):
 
 
 def checked(simulator, inputs=X):
-    return check(Study(inputs), simulator)
+    return check(ledger_of(Study(inputs)), simulator)

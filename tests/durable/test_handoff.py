@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from simrisk import InputError, Study, fit_distribution
+from simrisk.study import ledger_of
 from simrisk.workflows.by_hand import export_runs, import_results
 
 INPUTS = {"service": fit_distribution([3, 1, 8, 0.5, 2, 4] * 10, "exponential")}
@@ -34,7 +35,7 @@ def test_by_hand_through_csv_gives_the_automatic_result(command, study, tmp_path
 def test_json_lines_in_parts_and_in_any_order(tmp_path):
     job, path = Study(INPUTS, budget=100), tmp_path / "runs.jsonl"
     while not job.done:
-        export_runs(job, path)
+        export_runs(ledger_of(job), path)
         runs = list(map(json.loads, path.read_text().splitlines()))
         random.Random(0).shuffle(runs)
         lines = [
@@ -42,9 +43,9 @@ def test_json_lines_in_parts_and_in_any_order(tmp_path):
             for r in runs
         ]
         path.write_text("\n".join(lines[2:]))
-        assert runs[0]["id"] in import_results(job, path)[1]
+        assert runs[0]["id"] in import_results(ledger_of(job), path)[1]
         path.write_text("\n".join(lines))
-        assert import_results(job, path) == [f"Imported 2 runs from {path}."]
+        assert import_results(ledger_of(job), path) == [f"Imported 2 runs from {path}."]
     assert job.result().runs == 100
 
 
@@ -66,11 +67,11 @@ def test_a_faulty_file_imports_nothing(tmp_path, text, message):
     job.tell("nominal-1", {"y": 5})
     path.write_text(text)
     with pytest.raises(InputError, match=message):
-        import_results(job, path)
+        import_results(ledger_of(job), path)
     assert job.runs == 1
 
 
 def test_text_stays_text_in_a_spreadsheet(tmp_path):
-    export_runs(Study(INPUTS, options={"site": "=1+1", "n": -2}), tmp_path / "runs.csv")
+    export_runs(ledger_of(Study(INPUTS, options={"site": "=1+1", "n": -2})), tmp_path / "runs.csv")
     row = next(csv.DictReader((tmp_path / "runs.csv").read_text().splitlines()))
     assert (row["options.site"], row["options.n"]) == ("'=1+1", "-2")

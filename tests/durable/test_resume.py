@@ -12,6 +12,7 @@ import pytest
 
 from benchmarks import infinite_server as mtm
 from simrisk import InputError, Study, fit_distribution, quantify, read_runs
+from simrisk.study import ledger_of
 from simrisk.workflows.resume import stored
 
 INPUTS = mtm.QUICK.inputs()
@@ -127,7 +128,7 @@ def test_a_change_deep_in_an_option_is_noticed(tmp_path):
 
 
 def test_a_second_process_is_turned_away(command, study, tmp_path):
-    with stored(Study(INPUTS), dict, tmp_path / "busy"):
+    with stored(ledger_of(Study(INPUTS)), dict, tmp_path / "busy"):
         refused = command("run", study(), "--out", "busy")
     assert (refused.returncode, "Another simrisk" in refused.stderr) == (2, True)
 

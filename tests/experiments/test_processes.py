@@ -41,7 +41,7 @@ def desk(tmp_path_factory):
 @pytest.fixture(scope="module")
 def local(desk):
     file = load(desk[0])
-    return file.with_plans(drive(file.create_study(file.fit_inputs()), file.create_simulator(), 1))
+    return file.with_plans(drive(file.create_ledger(file.fit_inputs()), file.create_simulator(), 1))
 
 
 @pytest.fixture(scope="module")

@@ -5,6 +5,7 @@ import pytest
 from scipy import linalg
 
 from simrisk import Run, fit_distribution
+from simrisk.analysis.columns import Column
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.inputs.uncertainty.blocks import Block
 from simrisk.methods.auto import auto
@@ -19,7 +20,7 @@ COVARIANCE = np.array([[4, 1.2], [1.2, 1]])
 @pytest.fixture(autouse=True)
 def shared(monkeypatch):
     block = Block(("a", "c"), 9, linalg.sqrtm(COVARIANCE))
-    monkeypatch.setattr("simrisk.designs.space.shared_blocks", lambda inputs: [block])
+    monkeypatch.setattr("simrisk.designs.space.shared_blocks", lambda inputs, days: [block])
 
 
 @pytest.mark.parametrize("weights", [(1, 0, 1), (1, 0, -1), (1, 2, 3), (0, 0, 1)])
@@ -34,13 +35,13 @@ def test_shared_error_has_its_exact_variance(weights, drawn):
         )
 
     outcomes = Outcomes()
-    stages = auto(Plan(INPUTS, 200, 0, "auto", "mirrored"), outcomes)
+    stages = auto(Plan(INPUTS, 200, 0, "auto", "mirrored", 0.95), outcomes)
     try:
         while True:
-            for spec in (spec for runs in next(stages).values() for spec in runs):
-                outcomes.add(spec, outcome_of(run := Run(spec, INPUTS), model(run)))
+            for spec in (spec for runs in next(stages).runs.values() for spec in runs):
+                outcomes.add(spec, [outcome_of(run := Run(spec, INPUTS), model(run))])
     except StopIteration as end:
-        variance = end.value.estimates["output"].variance
+        variance = end.value.estimates[Column("output")].variance
     shared = np.array(weights[::2]) @ COVARIANCE @ weights[::2]
     assert variance.total == pytest.approx(shared + weights[1] ** 2, rel=0.01)
     assert sum(variance.by_input.values()) == pytest.approx(variance.total)

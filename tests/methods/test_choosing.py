@@ -1,6 +1,7 @@
 """Grids, choices, scaled inputs and levels."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,10 +11,9 @@ import simrisk
 from benchmarks import decisions
 from simrisk import InputError, Run, quantify
 from simrisk.analysis.choice import JointErrors
-from simrisk.analysis.estimate import Estimate
 from simrisk.analysis.gradient import Tangent
 from simrisk.designs.runs import RunSpec
-from simrisk.methods.cases import cases_of
+from simrisk.questions.cases import cases_of
 
 VALUES = np.random.default_rng(0).gamma(3, 2, 200)
 X = {"x": simrisk.fit_distribution(np.random.default_rng(0).exponential(6, 200), "exponential")}
@@ -64,7 +64,9 @@ def test_options_that_overlap_are_told_apart_by_their_shared_error():
 
 
 def test_independent_errors_get_sidaks_multiple():
-    estimates = [Estimate(Tangent(0, 0, 9, row, None), None, None, None) for row in np.eye(6)]
+    estimates = [
+        SimpleNamespace(tangent=Tangent(0, 0, 9, row, None), day_influences={}) for row in np.eye(6)
+    ]
     errors = JointErrors(estimates, [np.zeros(2)] * 6)
     assert errors.two_sided(0.05) == pytest.approx(
         stats.norm.isf((1 - 0.95 ** (1 / 6)) / 2), abs=0.08

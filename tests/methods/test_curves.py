@@ -140,7 +140,7 @@ def test_all_of_it_in_a_study_file_here_and_through_both_services(tmp_path):
         return load(tmp_path / name)
 
     def answer(file):
-        return drive(file.create_study(file.fit_inputs()), file.create_simulator(), 1)
+        return drive(file.create_ledger(file.fit_inputs()), file.create_simulator(), 1)
 
     result = answer(study("desk.toml", OWN))
     assert (result.choice.possibly_best, result.choice.fails) == (["AGENTS=2"], ["AGENTS=1"])

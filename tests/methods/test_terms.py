@@ -13,13 +13,13 @@ import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
 from scipy import optimize, special, stats
+from simrisk.analysis.interval import path_interval
 
 from benchmarks.removals import TERMS, without
 from benchmarks.terms import Variants
 from simrisk import fit_arrival_counts, fit_distribution, quantify
 from simrisk.analysis.bias import Bias, judge_bias
 from simrisk.analysis.gradient import Tangent, _Pairs, regress
-from simrisk.analysis.interval import path_interval
 from simrisk.analysis.profile import Profile, path_target, refined_variance
 from simrisk.analysis.response import Change
 from simrisk.analysis.surface import Curvature

@@ -6,6 +6,7 @@ import pytest
 from benchmarks import infinite_server as mtm
 from simrisk import InputError, SimulatorError, Study, quantify
 from simrisk.running.store import RunStore
+from simrisk.study import ledger_of
 
 INPUTS = mtm.QUICK.inputs()
 
@@ -14,7 +15,7 @@ def advance(path, limit, budget=200, **settings):
     """Open the study anew, and make up to ``limit`` runs."""
     with closing(RunStore(path)) as store:
         study, made = Study(INPUTS, budget=budget, **settings), 0
-        study.attach(store)
+        ledger_of(study).attach(store)
         while made < limit and (runs := study.ask(1)):
             study.tell(runs[0], mtm.from_streams(runs[0]))
             made += 1
@@ -44,7 +45,7 @@ def test_a_larger_budget_reuses_runs_and_gives_its_own_result(tmp_path):
 def test_a_failed_run_is_asked_for_again(tmp_path):
     with closing(RunStore(tmp_path / "runs")) as store:
         study = Study(INPUTS, budget=200)
-        study.attach(store)
+        ledger_of(study).attach(store)
         with pytest.raises(SimulatorError):
             study.tell(study.ask(1)[0], float("nan"))
     assert advance(tmp_path / "runs", 200)[1] == 200

@@ -163,7 +163,7 @@ def test_the_banks_types_of_call_drive_the_call_centre(real_data, tmp_path):
     arrivals = [fit.observations for name, fit in inputs.items() if name.startswith("arrivals[")]
     assert (len(arrivals), sum(arrivals)) == (6, 30_009)
     assert inputs["patience[PS]"].observed.censored.any()
-    study = file.create_study(inputs)
+    study = file.create_ledger(inputs)
     with open_serial(file.create_simulator(), inputs) as executor:
         (outcome,) = executor.run(study.trial_runs()[:1])
     assert 0 < outcome.outputs["abandoned"] < 0.5

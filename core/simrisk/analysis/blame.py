@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from simrisk.analysis.cycle_effects import CycleEffects
@@ -11,8 +10,7 @@ from simrisk.analysis.variance import Stretch
 from simrisk.inputs.fitted import FittedArrivals
 from simrisk.numerics import Floats
 
-_SIZE = 0.05  # of the tests that an input, or a set of them, explains more of the days' effects
-_STRICT_SIZE = 0.01  # of a test that overrules a run, or that names a time of day
+_SIZE = 0.01  # of a test that overrules a run, or that names a time of day
 _ROUNDING = 1e-20  # of a sum of squares
 
 
@@ -22,20 +20,20 @@ def input_shares(
     """Divide a log's variance among its inputs, by how the days' effects follow their totals.
 
     Inputs of one log are busy on the same days, so an output follows even one that it never reads.
-    An input gets nothing if a run showed it to be ``unread``, or if others explain the effects
-    without it. Only inputs that the days cannot tell apart share by their correlation.
+    So each is judged with the others held fixed, and gets nothing if a run showed it ``unread``.
     """
-    names = list(inputs)
-    weights = np.array([name not in unread for name in names], float)
-    if len(names) > 1 and effects.influences is not None and effects.influences.any():
+    weights = (read := np.array([name not in unread for name in inputs])).astype(float)
+    if len(inputs) > 1 and effects.influences is not None and effects.influences.any():
         y = effects.influences / np.abs(effects.influences).max()
         x = np.column_stack([_totals(fitted) for fitted in inputs.values()])
-        # Two days can give the same output by chance, so clear evidence overrules the run.
-        read = weights.astype(bool) | (_chances(y, x) < _STRICT_SIZE / len(names))
-        found = np.zeros(len(names))
+        if (freedom := len(y) - 1 - len(inputs)) > 0:
+            # Two days can give the same output by chance, so clear evidence overrules the run.
+            squares, variances = _slopes(y, x)
+            read |= special.fdtrc(1, freedom, squares / variances) < _SIZE / len(inputs)
+        found = np.zeros(len(inputs))
         found[read] = _weights(y, x[:, read])
         weights = found if found.any() else weights
-    return dict(zip(names, (weights / weights.sum()).tolist(), strict=True))
+    return dict(zip(inputs, (weights / weights.sum()).tolist(), strict=True))
 
 
 def _totals(fitted: FittedArrivals) -> Floats:
@@ -46,30 +44,22 @@ def _totals(fitted: FittedArrivals) -> Floats:
 
 
 def _weights(y: Floats, x: Floats) -> Floats:
-    """Return the squared slopes on the columns that are needed, if those explain what all do."""
-    needed = _chances(y, x) < _SIZE
-    if not needed.any() or _chance_without(y, x, ~needed) < _SIZE:
+    """Return each slope's expected square, so that inputs which cannot be told apart share.
+
+    With too few days for the slopes, return the squared covariances.
+    """
+    if len(y) - 1 <= x.shape[1]:
         return np.asarray((y @ x) ** 2, float)
-    slopes = np.zeros(x.shape[1])
-    slopes[needed] = np.linalg.lstsq(x[:, needed], y)[0]
-    return slopes**2
+    weights = np.add(*_slopes(y, x)) * x.any(axis=0)
+    return np.where(weights > _ROUNDING**0.5 * weights.max(), weights, 0.0)
 
 
-def _chances(y: Floats, x: Floats) -> Floats:
-    return np.array([_chance_without(y, x, alone) for alone in np.eye(x.shape[1], dtype=bool)])
-
-
-def _chance_without(y: Floats, x: Floats, dropped: NDArray[np.bool_]) -> float:
-    """Return the p-value of the F test that some columns add nothing to the others."""
-    freedom = len(y) - 1 - x.shape[1]
-    if freedom < 1 or not dropped.any():
-        return 1.0
-    whole, rest = (
-        float(((y - part @ np.linalg.lstsq(part, y)[0]) ** 2).sum()) + _ROUNDING
-        for part in (x, x[:, ~dropped])
-    )
-    ratio = max(rest / whole - 1, 0.0) * freedom / dropped.sum()
-    return float(special.fdtrc(dropped.sum(), freedom, ratio))
+def _slopes(y: Floats, x: Floats) -> tuple[Floats, Floats]:
+    """Return the squares of the least-squares slopes, and the slopes' variances."""
+    inverse = np.linalg.pinv(x.T @ x, 1e-10, hermitian=True)
+    slopes = inverse @ (y @ x)
+    residual = float(((y - x @ slopes) ** 2).sum()) / (len(y) - 1 - x.shape[1])
+    return slopes**2, residual * np.diag(inverse) + _ROUNDING
 
 
 def stretches(fitted: FittedArrivals, effects: CycleEffects, variance: float) -> list[Stretch]:
@@ -88,7 +78,7 @@ def stretches(fitted: FittedArrivals, effects: CycleEffects, variance: float) ->
     counts -= counts.mean(axis=0)
     sizes = (counts**2).sum(axis=0).clip(1e-9) * (effects.influences @ effects.influences)
     squares = ((effects.influences @ counts) ** 2 / sizes).clip(0, 1)
-    if special.betainc(fitted.cycles / 2 - 1, 0.5, 1 - squares.max()) * len(parts) > _STRICT_SIZE:
+    if special.betainc(fitted.cycles / 2 - 1, 0.5, 1 - squares.max()) * len(parts) > _SIZE:
         return whole
     shares = (squares - 1 / (fitted.cycles - 1)).clip(0)  # less what chance gives
     shares *= variance / shares.sum()

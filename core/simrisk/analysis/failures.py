@@ -35,9 +35,9 @@ def failure_doubts(runs: Sequence[RunSpec], failed: Sequence[bool], space: Space
     )
     return [
         Caveat(
-            f"The failures depend on the shift of {next(blamed, 'the inputs')}, so leaving them out "
-            "biases the answer, and the interval is probably too narrow. Make the model cope with "
-            "those inputs.",
+            f"The failures depend on the shift of {next(blamed, 'the inputs')}, so leaving them "
+            "out biases the answer, and the interval is probably too narrow. Make the model cope "
+            "with those inputs.",
             "failures_depend_on_inputs",
         )
     ]

@@ -41,7 +41,7 @@ def answer(question: Question, evidence: Evidence, outcomes: Outcomes, account: 
     """Make the result. A caveat that is not about one column is put beside every number."""
     findings, left_out = _findings(question, evidence, outcomes), list(_left_out(outcomes))
     if not findings.outputs:
-        raise SimulatorError(" ".join(["No output was defined well enough to analyse.", *left_out]))
+        raise SimulatorError(" ".join(["No output can be analysed.", *left_out]))
     general = [text for text in (*account.doubts, *findings.general) if isinstance(text, Caveat)]
     found = {c: replace(o, caveats=o.caveats + general) for c, o in findings.outputs.items()}
     cases, choice = question.scenarios, evidence.choice

@@ -49,7 +49,11 @@ def _chain(error: BaseException) -> list[BaseException]:
 
 def _frames(error: BaseException) -> _Frames:
     frames = traceback.walk_tb(error.__traceback__)
-    return [(frame, line) for frame, line in frames if _package(frame) not in (*OUR_PACKAGES, "importlib")]
+    return [
+        (frame, line)
+        for frame, line in frames
+        if _package(frame) not in (*OUR_PACKAGES, "importlib")
+    ]
 
 
 def _package(frame: FrameType) -> str:
