@@ -13,7 +13,7 @@ import simrisk
 from benchmarks.pages import table, write_tables
 from benchmarks.queues import multi_server_waits, poisson_day, single_server_waits
 from benchmarks.repeats import seed_from
-from simrisk.questions import choose
+from simrisk.questions import choose as rounds
 
 AGENTS, CALLERS, MOST_WAIT = range(5, 11), 120, 0.6
 DEMAND, PERIODS, LEAST_SERVICE = stats.gamma(3, scale=10), 20, 0.85
@@ -77,7 +77,7 @@ def choose(rng, problem, options=8, budget=2400, racing=True):
         )
     inputs = {name: simrisk.fit_distribution(values, "gamma") for name, values in data.items()}
     # For an equal split, the first round is each option's whole share.
-    with patch.object(choose, "_FIRST_ROUND", choose._FIRST_ROUND if racing else 10**9):
+    with patch.object(rounds, "_FIRST_ROUND", rounds._FIRST_ROUND if racing else 10**9):
         result = simrisk.quantify(
             model, inputs, budget=budget, seed=seed_from(rng), grid=grid, choose=goal
         )

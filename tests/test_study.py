@@ -180,7 +180,7 @@ def test_result_as_json_and_as_a_table():
         ({"workers": 0}, "whole number"),
         ({"method": "atuo"}, 'Did you mean "auto"'),
         ({"bias": "mirror"}, 'Did you mean "mirrored"'),
-        ({"inputs": {}}, "one or more"),
+        ({"inputs": None}, "must be a dict"),
         ({"inputs": {"x": [1, 2, 3]}}, "fit_distribution"),
     ],
 )

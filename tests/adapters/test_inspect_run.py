@@ -64,7 +64,7 @@ def test_the_draft_runs_as_it_is_and_then_with_nothing_added_but_data(command, t
         return json.loads((tmp_path / "study-results/result.json").read_text())["outputs"]["days"]
 
     alone = answer(draft)
-    assert "No input is fitted to data yet" in alone["caveats"][0]
+    assert alone["caveat_codes"] == ["no_inputs"]
     for seed, (name, mean) in enumerate({"service": 3, "gap": 6}.items()):
         values = np.random.default_rng(seed).exponential(mean, 500)
         np.savetxt(tmp_path / f"{name}.csv", values, header=name, comments="")

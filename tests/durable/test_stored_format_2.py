@@ -9,26 +9,33 @@ import json
 import shutil
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
-from simrisk import read_runs
+from simrisk import Study, fit_arrival_counts, read_runs
+from simrisk.running.plugins import as_simulator
+from simrisk.running.store import RunStore
+from simrisk.study import ledger_of
+from simrisk.workflows.drive import drive
 from simrisk_adapters.grpc.v1 import experiment_pb2 as pb
 from tests.durable.format_2 import model, samples
 from tests.experiments.common import ask, finish, serving
+from tests.released import corrections
 from tests.released.archive import ROOT, unpack
-from tests.released.compare import Correction, unexplained
+from tests.released.compare import unexplained
 from tests.released.studies_0_2 import COMMIT
 
 SAMPLES = Path(__file__).with_name("format_2")
 MOST_CHECKS = 6  # runs made again to see that the model is the same: one a scenario, and two more
 
-# By sample, the corrections that move its result. Each place must move, and nothing else may:
-#     "choose-killed": [Correction("The reason.", {"/choice/bounds", "/verdict"})],
+# By sample, the corrections that move its result. Each must move it, and nothing else may.
 # The server's are "asked" and "hosted". Nothing may move the result of its ended study.
-CORRECTIONS: dict[str, list[Correction]] = {}
+CORRECTIONS = {name: [corrections.UNIT] for name in (*samples.FOLDERS, "asked", "hosted")}
+CORRECTIONS["two-logs-killed"] += [corrections.BLAME, corrections.IN_STEP]
 
 
 class Trial:
@@ -98,8 +105,25 @@ def on_the_samples(request, tmp_path):
     return make
 
 
-def test_the_corrections_name_samples():
-    assert CORRECTIONS.keys() <= {*samples.FOLDERS, "asked", "hosted"}
+@pytest.mark.parametrize("store_format", [2, 3])
+def test_a_stored_study_drops_options_by_the_interval_that_it_began_with(store_format, tmp_path):
+    """Format 2 took a wait in hours for a share, and so had a lower limit than in minutes."""
+    inputs = {"a": fit_arrival_counts(np.arange(30, 54, 2)[:, None], [0, 8])}
+
+    def limit(unit):
+        def wait(run):
+            return {"wait": len(run.inputs["a"].times()) / run.options["n"] / unit}
+
+        goal = {"require": {"wait": {"below": 41 / unit}}}
+        ledger = ledger_of(Study(inputs, grid={"n": [1, 9]}, choose=goal, budget=800))
+        with closing(RunStore(tmp_path / f"{unit}.sqlite")) as store:
+            store.note({}, store_format)
+            ledger.attach(store)
+            choice = drive(ledger, as_simulator(wait), 1).choice
+        assert choice.meets == ["n=9"]
+        return choice.bounds["wait"]["n=9"][1] * unit
+
+    assert (limit(60) == pytest.approx(limit(1))) == (store_format == 3)
 
 
 @pytest.mark.parametrize("name", samples.FOLDERS)
@@ -134,6 +158,7 @@ def test_an_ended_study_keeps_its_result_and_gets_its_plots(on_the_samples):
         assert json.loads(answer.json) | {"verdict": files["report.txt"]} == released
         assert (answer.result.runs, files["result.json"]) == (released["runs"], answer.json)
         assert "There are no plots" not in files["report.html"]
+        assert "a corrected analysis of the stored runs" in files["report.html"]
         assert "data:image/svg+xml" in files["report.html"]
         trial.assert_unbroken_runs("ended", *trial.server_runs("ended"))
 

@@ -229,3 +229,14 @@ def test_days_are_replayed_and_their_caveats_reach_the_client(stub, usage):
     assert output.input_variance == pytest.approx(np.var(sizes, ddof=1) / 20)
     assert [("rests on a few cycles" in text) for text in output.caveats] == [True]
     assert output.day_contributions[0].day == "cycle 11"
+
+
+def test_a_study_with_no_inputs_makes_plain_replications(stub):
+    def plain(run):
+        return {"y": run.rng.normal()}
+
+    create(stub, "plain", inputs=[])
+    output = finish(stub, "plain", plain).result.outputs["y"]
+    local = simrisk.quantify(plain, {}, budget=100).outputs["y"]
+    assert (output.interval.low, output.interval.high) == local.interval
+    assert (output.caveat_codes, output.caveats) == (["no_inputs"], local.caveats)

@@ -22,7 +22,6 @@ ARRIVALS = pb.Arrivals(length=10, cycles=[Numbers(values=[1, 20])])
 @pytest.mark.parametrize(
     ("fields", "words"),
     [
-        ({"inputs": []}, "[inputs]: there are none"),
         ({"inputs": [numbers(), numbers()]}, "repeated"),
         ({"inputs": [numbers(f"x{n}") for n in range(201)]}, "inputs: 201 is above"),
         ({"inputs": [pb.InputDefinition(name="x")]}, "[inputs.x]"),

@@ -56,6 +56,52 @@ def test_a_target_that_one_option_straddles(objective):
     assert json.loads(json.dumps(result.to_dict()))["choice"]["undecided"] == ["n=4"]
 
 
+def limits_of_the_load(n, risk):
+    """The exact interval for an exponential mean over n."""
+    return MEAN / n * 400 / stats.chi2.ppf([1 - risk / 2, risk / 2], 400)
+
+
+@pytest.mark.parametrize(("objective", "risk"), [("cost", 0.05), ("spare", 0.025)])
+def test_an_uncertain_objective_takes_half_the_risk_from_the_requirements(objective, risk):
+    def model(run):
+        outputs = shared(run)
+        return outputs | {"spare": run.options["n"] - outputs["load"]}
+
+    goal = {"minimize": objective, "require": {"load": {"below": MEAN / 4}}}
+    choice = quantify(model, X, grid={"n": [4, 5]}, choose=goal, budget=300).choice
+    # The two risks' limits are 0.28 standard errors apart, and 4,000 draws give each to 0.04.
+    exact = limits_of_the_load(4, risk)
+    assert choice.bounds["load"]["n=4"] == pytest.approx(exact, abs=0.12 * ERROR / 4)
+
+
+def test_an_option_that_is_dropped_early_is_judged_at_a_fifth_of_the_risk():
+    goal = {"require": {"load": {"below": MEAN / 4}}}
+    result = quantify(shared, X, grid={"n": [2, 4]}, choose=goal, budget=800)
+    assert (result.choice.fails, result.choice.undecided) == (["n=2"], ["n=4"])
+    for n, risk in (2, 0.01), (4, 0.05):
+        exact = limits_of_the_load(n, risk)
+        assert result.choice.bounds["load"][f"n={n}"] == pytest.approx(exact, abs=0.2 * ERROR / n)
+
+
+def test_a_scenario_may_be_named_like_a_difference():
+    cases = {"old": {"k": 1}, "new": {"k": 2}, "new minus old": {"k": 5}}
+    result = quantify(
+        lambda run: run.parameters["x"]["mean"] * run.options["k"], X, scenarios=cases
+    )
+    found = result.scenarios
+    assert found["new minus old"].outputs["output"].estimate == pytest.approx(5 * MEAN)
+    assert found["new"].differences["output"].estimate == pytest.approx(MEAN)
+
+
+def test_an_output_may_be_named_like_another_in_a_scenario():
+    def model(run):
+        return {"y": (mean := run.parameters["x"]["mean"]), "y (b) (c": 3 * mean}
+
+    result = quantify(model, X, scenarios={"c (a": {}, "b) (c (c (a": {}})
+    for case in result.scenarios.values():
+        assert [o.estimate for o in case.outputs.values()] == pytest.approx([MEAN, 3 * MEAN])
+
+
 def test_options_that_overlap_are_told_apart_by_their_shared_error():
     result = quantify(shared, X, grid={"n": [100, 101, 102]}, choose={"maximize": "load"})
     assert result.choice.possibly_best == ["n=100"]

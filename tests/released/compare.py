@@ -1,7 +1,9 @@
 """Comparing a result with a released one."""
 
+import math
 import re
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 
 import pytest
 
@@ -12,11 +14,19 @@ ABSENT = "(absent)"
 class Correction:
     """A deliberate change to a released result: why it was made, and the places that it moves.
 
-    A place is a path such as "/outputs/wait/interval/0". It stands for all that is under it too.
+    A place is a path such as "/outputs/wait/interval/0", in which * stands for any text. It stands
+    for all that is under it too.
     """
 
     reason: str
     places: set[str]
+    most: float = math.inf
+    """The largest share of itself by which it may move a number."""
+
+    def explains(self, place, then, now):
+        named = any(fnmatchcase(f"{place}/", f"{each}/*") for each in self.places)
+        numbers = type(then) is type(now) is float and then
+        return named and not (numbers and abs(now - then) > self.most * abs(then))
 
 
 def changes(then, now):
@@ -58,15 +68,14 @@ def strict_changes(then, now):
 
 
 def unexplained(then, now, corrections=()):
-    """The strict changes that no correction names, and the named places that have not moved."""
+    """The strict changes that no correction explains, and the corrections that explain none."""
     changed = strict_changes(then, now)
     found = dict(changed)
     for correction in corrections:
-        for named in correction.places:
-            moved = [place for place in changed if f"{place}/".startswith(f"{named}/")]
-            found = {place: change for place, change in found.items() if place not in moved}
-            if not moved:
-                found[named] = f"has not moved, though a correction says: {correction.reason}"
+        moved = [place for place, change in changed.items() if correction.explains(place, *change)]
+        found = {place: change for place, change in found.items() if place not in moved}
+        if not moved:
+            found[correction.reason] = "has moved nothing"
     return found
 
 

@@ -6,16 +6,31 @@ gives on this machine.
 
 import pytest
 
+from tests.released import corrections
 from tests.released.archive import released_answers
-from tests.released.compare import Correction, unexplained
+from tests.released.compare import unexplained
 from tests.released.records import read_record
 from tests.released.studies_0_2 import COMMIT, RECORD, STUDIES, answer
 
 RECORDED = read_record(RECORD)
 
-# By study, the corrections that move its answer. Each place must move, and nothing else may:
-#     "replay of times": [Correction("The reason.", {"/outputs/wait/interval", "/verdict"})],
-CORRECTIONS: dict[str, list[Correction]] = {}
+_BELOW_ONE = (
+    *("replay of six days", "replay of three days a run", "replay with service by day"),
+    *("replay with days matched in order", "replay from a table", "replay of shares"),
+    *("replay of whole numbers", "scenarios with replay", "scale with replay"),
+    *("choose an output with replay", "choose in three rounds with replay", "requirements alone"),
+    *("curves with replay", "curves in scenarios with replay"),
+    *("level 0.8 with replay", "level 0.99 with replay"),
+)
+# By study, the corrections that move its answer. Each must move it, and nothing else may.
+CORRECTIONS = {name: [corrections.UNIT] for name in _BELOW_ONE} | {
+    "choose an option with replay": [corrections.UNIT, corrections.RANGE],
+    "curves in scenarios": [corrections.RANGE],
+    "two logs on the same dates": [corrections.BLAME],
+    "two logs of equal length on other dates": [corrections.APART],
+    "two logs of other lengths, overlapping": [corrections.COMMON_DAYS],
+    "two logs of other lengths, undated": [corrections.NUMBERED],
+}
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +47,7 @@ def test_the_record_and_the_corrections_name_the_studies():
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_study_gives_the_released_answer(name, request):
-    now, corrections = answer(name), CORRECTIONS.get(name, [])
-    if found := unexplained(RECORDED[name], now, corrections):
-        found = unexplained(request.getfixturevalue("released")(name), now, corrections)
+    now, named = answer(name), CORRECTIONS.get(name, [])
+    if found := unexplained(RECORDED[name], now, named):
+        found = unexplained(request.getfixturevalue("released")(name), now, named)
     assert not found, "\n".join(f"{place}: {change}" for place, change in found.items())

@@ -9,6 +9,7 @@ import pytest
 
 import simrisk
 from simrisk import InputError
+from simrisk.study import ledger_of
 from simrisk.studyfile import load
 from simrisk.testing import check_adapter
 from simrisk.workflows.drive import drive
@@ -88,9 +89,9 @@ def test_the_examples_give_their_local_results_and_remarks(server, path):
     inputs = file.fit_inputs()
     found = []
     for simulator in file.create_simulator(), Remote(server.address, simulator=path.stem):
-        study = simrisk.Study(inputs, budget=60, options=file.options)
-        result = drive(study, simulator, 1).to_dict()
-        found.append((result, {run: outcome.remarks for run, outcome in study._told.items()}))
+        ledger = ledger_of(simrisk.Study(inputs, budget=60, options=file.options))
+        result = drive(ledger, simulator, 1).to_dict()
+        found.append((result, {run.id: told.remarks for run, told in ledger.finished()}))
     assert found[0] == found[1]
     assert any(found[0][1].values()) or path != SCRIPT
 

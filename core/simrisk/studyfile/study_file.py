@@ -98,6 +98,8 @@ class StudyFile(Section):
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
+        if not (self.inputs or self.model_fields_set - {"inputs"}):
+            raise ValueError("it is empty. Add a section such as [simulator] or [inputs.service].")
         if self.ccd and self.bias != "ccd":
             raise ValueError('[ccd] needs bias = "ccd" at the top of the file.')
         if self.collect and self.method == "bootstrap":

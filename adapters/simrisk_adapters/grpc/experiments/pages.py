@@ -3,7 +3,10 @@
 import json
 import threading
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from simrisk import Result, SimriskError
 from simrisk._execution import RunStore, report_page, result_texts
@@ -12,13 +15,17 @@ from simrisk_adapters.grpc.experiments.results import RESULT, VERDICT, ReportFil
 from simrisk_adapters.grpc.refusals import Refusal, log
 
 PAGE = "report.html"
+_CORRECTED = (
+    "This page has a corrected analysis of the stored runs, so its intervals differ from those "
+    "that an earlier simrisk stored in result.json."
+)
 _DRAWING = threading.Lock()  # matplotlib's settings are global, and calls come in many threads
 
 
 def with_page(state: ServerState, number: int) -> list[ReportFile]:
     """Return a finished study's files, drawing and storing its page if it has none.
 
-    If the study no longer gives the stored result, the page has the stored verdict alone.
+    If the study no longer gives the stored estimates, the page has the stored verdict alone.
     """
     files = {file.name: file for file in state.catalog.files(number)}
     if files and PAGE not in files:
@@ -46,11 +53,15 @@ def _again(state: ServerState, number: int, stored: bytes) -> Result | None:
         log.warning("A report has no plots: %s", error)
         return None
     now, then = json.loads(result_texts(result)[RESULT]), json.loads(stored)
-    return result if _headlines(now) == _headlines(then) else None
+    if _figures(now, "estimate") != _figures(then, "estimate"):
+        return None
+    if _figures(now, "interval") != _figures(then, "interval"):
+        return replace(result, warnings=[_CORRECTED, *result.warnings])
+    return result
 
 
-def _headlines(content: dict[str, Any]) -> list[str]:
-    """List every estimate and interval, without the last digits, which depend on the release."""
+def _figures(content: dict[str, Any], key: str) -> list[str]:
+    """List one figure of every output, without the last digits, which depend on the release."""
     cases = [content, *content["scenarios"].values()]
-    outputs = (output for case in cases for output in case["outputs"].values())
-    return [f"{x:.8g}" for output in outputs for x in (output["estimate"], *output["interval"])]
+    figures = [output[key] for case in cases for output in case["outputs"].values()]
+    return [f"{number:.8g}" for number in np.ravel(figures)]
