@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint floors proto
+.PHONY: demo test test-all lint floors proto
 
 demo: $(VENV)/installed
 	$(BIN)/simrisk run examples/call_centre/study.toml --workers 2
@@ -10,7 +10,11 @@ demo: $(VENV)/installed
 # The tests start hundreds of processes, which are slow if Python may not keep its bytecode.
 test: $(VENV)/installed-dev
 	$(BIN)/python -m compileall -q core adapters
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 -m "not slow"
+
+# The slow tests are few and long, so each process takes the next one only as it needs it.
+test-all: test
+	$(BIN)/pytest -n 2 -m slow --maxschedchunk 1
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""Real files with known answers. They are not distributed, so these tests skip without them."""
+"""Real files with known answers. They are not distributed, so without them these are left out."""
 
 import json
 
