@@ -164,7 +164,7 @@ def test_both_generators_give_the_expected_counts_with_low_and_zero_rates(genera
     fit = fit_arrivals(data, "spline", length=24, cyclic=cyclic, generation=generation)
     assert fit.rate([3, 12.5]).tolist() == [0, 0]
     assert fit.rate(6.2) == pytest.approx(7, rel=0.2)
-    model, runs = fit.shifted(np.full(fit.dimension, 0.3)), 700
+    model, runs = fit.shifted(np.full(fit.dimension, 0.3)), 1500
     draws = [model.stream(rng).times(48) for _ in range(runs)]
     counts = hourly(t % 24 for t in draws)
     means = 2 * np.diff(model.cumulative(HOURS))

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from benchmarks import infinite_server as mtm
-from benchmarks.cases import CASES
+from benchmarks.cases import BREAKS, CASES, RATES, Case, Days, day_mean_wait, exponential
 from benchmarks.queues import mm1c_in_system
 from simrisk import fit_arrival_counts, fit_distribution, quantify
 
@@ -179,13 +179,47 @@ def test_a_rare_event_that_no_pairs_nominal_run_shows():
     assert output.input_variance_se < 1
 
 
+# Three standard errors of this many repeats allow 92.9% to 97.1%. An interval that covers 90% of
+# the time gets that far once in a thousand tries.
+COVERAGE_REPEATS = 1000
+NOMINAL_COVERAGE = pytest.approx(0.95, abs=3 * (0.95 * 0.05 / COVERAGE_REPEATS) ** 0.5)
+
+
+def repeated_studies(case):
+    """Each is made from fresh data."""
+    rng = np.random.default_rng(2)
+    for seed in range(COVERAGE_REPEATS):
+        yield quantify(case.model, case.collect(rng), budget=160, seed=seed)
+
+
+def coverage(outputs, truth):
+    low, high = np.transpose([output.interval for output in outputs])
+    covered = np.mean((low <= truth) & (truth <= high))
+    print(f"{covered:.1%} cover {truth:.4g}, and {np.mean(high < truth):.1%} lie below it.")
+    return covered
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["mm1-40", "empirical-40"])
 def test_coverage(name):
-    """A quick check for gross errors; benchmarks/coverage.py makes the fine one."""
-    case, rng, repeats = CASES[name], np.random.default_rng(2), 100
-    truth = case.truth(10_000)
-    intervals = np.array(
-        [answer(case.model, case.collect(rng), budget=160, seed=s).interval for s in range(repeats)]
-    )
-    covered = np.mean((intervals[:, 0] <= truth) & (truth <= intervals[:, 1]))
-    assert covered == pytest.approx(0.95, abs=3 * (0.95 * 0.05 / repeats) ** 0.5)
+    outputs = [result.outputs["output"] for result in repeated_studies(CASES[name])]
+    assert coverage(outputs, CASES[name].truth(20_000)) == NOMINAL_COVERAGE
+
+
+def day_work(run):
+    return run.inputs["service"].sample(len(run.inputs["arrivals"].times())).sum()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", [day_work, day_mean_wait])
+def test_coverage_with_replayed_days_and_a_fitted_service(model):
+    """Twenty overdispersed days and 300 services give about half of the variance each."""
+    sources = {"arrivals": Days(BREAKS, RATES, 20, day_cv=0.25), "service": exponential(9, 300)}
+    case, outputs = Case("Replayed days", model, sources), []
+    for result in repeated_studies(case):
+        assert result.inputs["arrivals"].process == "replay"
+        outputs.append(result.outputs["output"])
+    shares = [output.contributions["service"] / output.input_variance for output in outputs]
+    assert 0.3 < np.median(shares) < 0.7
+    truth = 9 * RATES @ np.diff(BREAKS) if model is day_work else case.truth(50_000)
+    assert coverage(outputs, truth) == NOMINAL_COVERAGE

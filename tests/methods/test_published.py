@@ -132,13 +132,18 @@ def test_lack_of_fit_brings_advice():
     assert any("not quadratic" in text and "Narrow" in text for text in result.warnings)
 
 
-@pytest.mark.parametrize(("surface", "rate"), [("linear", 0.05), ("quadratic", 0.8)])
-def test_size_and_power(surface, rate):
-    rng, repeats = np.random.default_rng(2), 50
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("surface", "rate", "repeats"), [("linear", 0.05, 1000), ("quadratic", 0.8, 500)]
+)
+def test_size_and_power(surface, rate, repeats):
+    """Three standard errors allow a size of 2.9% to 7.1%, and a power of 74.6% to 85.4%."""
+    rng = np.random.default_rng(2)
     found = [bias_benchmark.surface_test(rng, surface, 1000) for _ in range(repeats)]
     _, detected, lacking = np.mean(found, axis=0)
+    print(f"{detected:.1%} detect a bias, and {lacking:.1%} a lack of fit.")
     assert detected == pytest.approx(rate, abs=3 * (rate * (1 - rate) / repeats) ** 0.5)
-    assert lacking <= 0.05 + 3 * (0.05 * 0.95 / repeats) ** 0.5
+    assert lacking == pytest.approx(0.05, abs=3 * (0.05 * 0.95 / repeats) ** 0.5)
 
 
 def test_a_design_that_would_leave_the_range_is_narrowed_or_refused():
