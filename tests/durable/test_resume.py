@@ -13,14 +13,18 @@ import pytest
 from benchmarks import infinite_server as mtm
 from simrisk import InputError, Study, fit_distribution, quantify, read_runs
 from simrisk.workflows.resume import stored
+from tests.waiting import PATIENCE_SECONDS, until
 
 INPUTS = mtm.QUICK.inputs()
 LOGGING = """
 import os, time
 def run(run):
-    with open(os.path.join(os.path.dirname(__file__), "started.log"), "a") as log:
+    path = os.path.join(os.path.dirname(__file__), "started.log")
+    with open(path, "a") as log:
         log.write(run.id + "\\n")
-    time.sleep(0.005)
+    with open(path) as log:
+        is_held = len(log.readlines()) >= float(os.environ.get("HOLD_AT", "inf"))
+    time.sleep(600 if is_held else 0.005)
     return {"work": run.inputs["service"].sample(5).sum()}
 """
 
@@ -31,21 +35,25 @@ def started(folder):
 
 
 def launch(folder, runs, **settings):
-    """The real command, once it has started this many runs in all."""
+    """The real command, once it has started this many runs in all.
+
+    It is held three runs later, so that it cannot finish while the test waits for a processor.
+    """
     arguments = [sys.executable, "-m", "simrisk", "run", "study.toml"]
+    settings["env"] = os.environ | {"HOLD_AT": str(runs + 3)}
     process = subprocess.Popen(
         arguments, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **settings
     )
-    deadline = time.monotonic() + 120
-    while len(started(folder)) < runs and process.poll() is None and time.monotonic() < deadline:
-        time.sleep(0.001)
+    until(lambda: len(started(folder)) >= runs or process.poll() is not None, pause=0.001)
+    assert process.returncode is None, process.communicate()
     return process
 
 
+@pytest.mark.slow
 def test_killed_at_random_moments(command, study, tmp_path):
     assert command("run", study(model=LOGGING), "--out", "unbroken").returncode == 0
     (tmp_path / "started.log").unlink()
-    chance, kills = random.Random(0), 10
+    chance, kills = random.Random(0), 20
     for moment in sorted(chance.sample(range(1, 140), kills)):
         with launch(tmp_path, max(moment, len(started(tmp_path)) + 1)) as process:
             time.sleep(chance.uniform(0, 0.008))
@@ -67,7 +75,7 @@ def test_ctrl_c_keeps_every_finished_run(study, tmp_path):
     listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
     with launch(tmp_path, 20, preexec_fn=listen) as process:
         process.send_signal(signal.SIGINT)
-        so_far, message = (text.decode() for text in process.communicate(timeout=60))
+        so_far, message = (text.decode() for text in process.communicate(timeout=PATIENCE_SECONDS))
     assert (process.returncode, "the same command resumes" in message) == (130, True)
     assert so_far.startswith(("Provisional results", "There are too few runs"))
     assert len(read_runs(tmp_path / "study-results")) >= len(started(tmp_path)) - 1

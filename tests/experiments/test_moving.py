@@ -1,12 +1,10 @@
 """One study, moved between this machine and a server."""
 
 import hashlib
-import time
+import random
 from collections import Counter
 
 import pytest
-from hypothesis import HealthCheck, Phase, given, seed, settings
-from hypothesis import strategies as st
 
 import simrisk
 from simrisk.studyfile import load
@@ -16,6 +14,7 @@ from simrisk_adapters.grpc.v1 import experiment_pb2 as pb
 from simrisk_adapters.grpc.v1.experiment_pb2_grpc import ExperimentServiceStub
 from tests.experiments.common import create, finish, refused, serving, start
 from tests.remote import servers
+from tests.waiting import until
 
 MODEL = """
 import pathlib, time
@@ -23,7 +22,7 @@ HERE = pathlib.Path(__file__).parent
 def run(run):
     with open(HERE / "calls", "a") as log:
         log.write(f"{run.id}:{run.parameters['x']['mean']}\\n")
-    time.sleep(0.01)
+    sum(range(600_000))  # some 10 ms; unlike a sleep, it slows down when simrisk does
     if run.id == "mirrored-9-up" and (HERE / "down").exists():
         time.sleep(float((HERE / "down").read_text()))
         raise ValueError(f"No licence in {HERE}")
@@ -67,22 +66,23 @@ def calls(folder):
     return (folder / "calls").read_text().split() if (folder / "calls").exists() else []
 
 
+def kill_at(moment, process, folder):
+    try:
+        until(lambda: len(calls(folder)) >= moment or process.poll() is not None, pause=0.002)
+    finally:
+        process.kill()
+
+
 def unbroken(commands, folder, budget, out):
     commands.run(folder, "run", write(folder, "own", budget, name="unbroken"), "--out", out)
     return (out / "result.json").read_text()
 
 
-@seed(16)
-@settings(
-    max_examples=1,
-    deadline=None,
-    database=None,
-    phases=[Phase.generate],
-    suppress_health_check=list(HealthCheck),
-)
-@given(st.randoms(use_true_random=True))
-def test_killed_extended_and_moved_at_random(desk, commands, tmp_path_factory, chance):
-    folder, out, budget = desk.folder, tmp_path_factory.mktemp("out"), 100
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_killed_extended_and_moved_at_random(desk, commands, tmp_path, seed):
+    chance = random.Random(seed)
+    folder, out, budget = desk.folder, tmp_path, 100
     places = [
         [],
         ["--workers", 2],
@@ -95,9 +95,8 @@ def test_killed_extended_and_moved_at_random(desk, commands, tmp_path_factory, c
         budget += chance.choice([0, 60])
         moment = len(calls(folder)) + chance.randint(1, 50)
         process = start("run", write(folder, "own", budget), "--out", out, *place)
-        while process.poll() is None and (number == len(steps) or len(calls(folder)) < moment):
-            time.sleep(0.002)
-        process.kill()
+        if number < len(steps):
+            kill_at(moment, process, folder)
         errors = process.communicate()[1]
     assert process.returncode == 0, errors
     made = Counter(calls(folder))
@@ -110,7 +109,7 @@ def test_killed_extended_and_moved_at_random(desk, commands, tmp_path_factory, c
 def test_a_server_run_fails_resumes_extends_and_refuses_as_a_local_one(
     desk, commands, tmp_path, kind
 ):
-    folder = desk.folder
+    folder, before = desk.folder, desk.stub.ListStudies(pb.ListStudiesRequest())
 
     def run(budget, top="", **how):
         (folder / "calls").unlink(missing_ok=True)
@@ -138,14 +137,14 @@ def test_a_server_run_fails_resumes_extends_and_refuses_as_a_local_one(
             run(200)
     finally:
         (folder / "speed").write_text("1")
-    (folder / "down").write_text("60")
+    (folder / "down").write_text("600")
     try:
-        run(100, "max_failures = 1\ntime_limit = 0.5", fresh=True)
+        run(100, "max_failures = 1\ntime_limit = 3", fresh=True)
     finally:
         (folder / "down").unlink()
     assert '"failed_runs": 1' in (tmp_path / "result.json").read_text()
     assert len(simrisk.read_runs(tmp_path / "earlier-1")) >= 200
-    assert not desk.stub.ListStudies(pb.ListStudiesRequest()).studies
+    assert desk.stub.ListStudies(pb.ListStudiesRequest()) == before
 
 
 def test_each_token_has_its_own_studies(tmp_path):
