@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from simrisk import InputError, SimriskWarning, SimulatorError, fit_distribution, quantify
+from tests.waiting import PATIENCE_SECONDS
 
 INPUTS = {"x": fit_distribution(np.random.default_rng(0).gamma(3, 1, 100), "gamma")}
 
@@ -26,7 +27,7 @@ def python(folder, program, **environment):
         cwd=folder,
         capture_output=True,
         text=True,
-        timeout=25,
+        timeout=PATIENCE_SECONDS,
         env=os.environ | environment,
     )
     assert done.returncode == 0, done.stderr
@@ -49,9 +50,10 @@ def module(tmp_path, monkeypatch):
 @pytest.mark.parametrize("share", [1, 0.05], ids=["every run", "few runs"])
 def test_a_changed_file_is_refused(tmp_path, budget, noise, share):
     (rate := tmp_path / "rate.txt").write_text("50")
+    drift = np.random.default_rng(0)  # it goes on from run to run, whatever their seeds
 
     def model(run):
-        unseeded = noise * int.from_bytes(os.urandom(2)) / 2**16 * (share == 1)
+        unseeded = noise * drift.random() * (share == 1)
         return run.inputs["x"]() + float(rate.read_text()) * (run.rng.random() < share) + unseeded
 
     first = estimate(model, store=tmp_path)
@@ -108,12 +110,23 @@ def test_a_finished_study_gives_its_result_when_the_model_is_away(tmp_path):
 
 
 def test_a_model_that_depends_on_the_order_of_a_set_resumes(tmp_path):
+    # Each process orders sets in a way of its own, which is fixed here so that the test repeats.
+    # The study's two workers order them alike, since either of them may get any run.
     program = """
+        import itertools, multiprocessing.process, os
+        first = int(os.environ["PYTHONHASHSEED"]) + 1
+        seeds = itertools.chain([first], itertools.count(first))
+        def start(process, real=multiprocessing.process.BaseProcess.start):
+            os.environ["PYTHONHASHSEED"] = str(next(seeds))
+            real(process)
+        multiprocessing.process.BaseProcess.start = start
         def model(run):
             return sum(run.inputs["x"]() * ord(name) for name in set("abcdefgh"))
         print(simrisk.quantify(model, inputs, budget=100, store="s", workers=2).runs)
+        assert next(seeds) > first + 1, "no process was started to compare with the workers"
     """
-    assert python(tmp_path, program) == python(tmp_path, program) == ["100"]
+    for seed in ("100", "200"):
+        assert python(tmp_path, program, PYTHONHASHSEED=seed) == ["100"]
 
 
 @pytest.mark.parametrize("scenarios", [None, {k: {"k": k} for k in "abcd"}], ids=["one", "four"])
@@ -135,8 +148,10 @@ def test_runs_that_share_a_seed_are_not_taken_for_a_change(tmp_path, scenarios):
 
 
 def test_too_few_seeds_to_compare_are_warned_of(tmp_path):
+    drift = np.random.default_rng(0)
+
     def model(run):
-        return run.inputs["x"]() + int.from_bytes(os.urandom(4)) / 2**32
+        return run.inputs["x"]() + drift.random()
 
     first = estimate(model, store=tmp_path, budget=30)
     with pytest.warns(SimriskWarning, match="does not repeat and there are few runs"):
@@ -182,7 +197,7 @@ def test_a_setting_that_cannot_be_sent_is_refused_before_it_is_stored(module, tm
     )
     m.pump.speed = 2
     with pytest.raises(SimulatorError, match="workers do not have the model that you have here"):
-        estimate(m.model, time_limit=60, store=tmp_path)
+        estimate(m.model, time_limit=600, store=tmp_path)
     assert estimate(m.model, store=tmp_path) == estimate(m.model)
 
 

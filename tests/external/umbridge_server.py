@@ -1,12 +1,14 @@
 """The umbridge package's own server, on a free loopback port, which it prints."""
 
-import os
 import random
 import socket
 import time
 
 import umbridge
 from aiohttp import web
+
+# It goes on from run to run, whatever their seeds.
+DRIFT = random.Random(0)
 
 
 class Queue(umbridge.Model):
@@ -23,7 +25,7 @@ class Queue(umbridge.Model):
         time.sleep(config.get("sleep", 0))
         if "reply" in config:
             return [[float(value) for value in vector] for vector in config["reply"]]
-        rng = random.Random(os.urandom(8) if self.name == "unseeded" else config["seed"])
+        rng = DRIFT if self.name == "unseeded" else random.Random(config["seed"])
         gap, service = parameters[0]
         wait = total = 0.0
         for _ in range(config.get("customers", 20)):
