@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 import simrisk
 from benchmarks import infinite_server as mtm
+from tests.waiting import PATIENCE_SECONDS
 
 HOSTILE = '=1+1 <script>document.title="x"</script> $\\oops{$ \x1b 待'
 INPUTS = {"arrivals": mtm.QUICK.inputs()["arrivals"], HOSTILE: mtm.QUICK.inputs()["service"]}
@@ -133,7 +134,9 @@ def test_in_a_browser_without_a_network(folder, tmp_path, width):
         profile,
         (tmp_path / "frame.html").as_uri(),
     ]
-    shown = subprocess.run(arguments, capture_output=True, text=True, timeout=120).stdout
+    shown = subprocess.run(
+        arguments, capture_output=True, text=True, timeout=PATIENCE_SECONDS
+    ).stdout
     seen = json.loads(re.search(r"<body>(.*?)</body>", shown, re.DOTALL)[1])
     assert (seen["title"], seen["spill"]) == ("Simulation study", 0)
     assert seen["drawn"] == seen["images"] > 10

@@ -4,7 +4,6 @@ import os
 import shutil
 import subprocess
 import sys
-import time
 import tomllib
 
 import numpy as np
@@ -14,11 +13,13 @@ from hypothesis import strategies as st
 from matplotlib.backend_bases import MouseEvent
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import ImageColor, ImageGrab
 
 import simrisk
-from simrisk.cli.shape_window import ShapeWindow
+from simrisk.cli.shape_window import AMBER, ShapeWindow
 from simrisk.studyfile import load
 from simrisk.workflows.shaping import Sketch
+from tests.waiting import PATIENCE_SECONDS, until
 
 VALUES = 2 + 8 * np.random.default_rng(0).beta(2, 4, 200)
 FIT = simrisk.fit_distribution(VALUES, "beta")
@@ -111,6 +112,7 @@ def screen():
         pytest.skip("needs Xvfb and xdotool")
     command = [
         "Xvfb",
+        "-noreset",  # or it starts afresh, and drops a new client, whenever its last one leaves
         "-displayfd",
         "1",
         "-nolisten",
@@ -132,7 +134,15 @@ def screen():
 def test_the_real_mouse_in_the_real_window(study, screen, tmp_path):
     def xdotool(*arguments):
         command = ["xdotool", *map(str, arguments)]
-        return subprocess.check_output(command, env=screen, text=True, timeout=120).strip()
+        return subprocess.check_output(
+            command, env=screen, text=True, timeout=PATIENCE_SECONDS
+        ).strip()
+
+    def is_drawn():
+        """Whether the point to drag has appeared. The window is at the screen's top left."""
+        picture = ImageGrab.grab(xdisplay=screen["DISPLAY"])
+        colour = picture.getpixel((round(start[0]), round(650 - start[1])))
+        return colour == ImageColor.getrgb(AMBER)
 
     twin = window("beta")  # laid out as the real one is
     start, end = twin.axes.transData.transform([twin.sketch.handles()["maximum"], (9.6, 1)])
@@ -142,11 +152,11 @@ def test_the_real_mouse_in_the_real_window(study, screen, tmp_path):
     ) as app:
         try:
             found = xdotool("search", "--sync", "--onlyvisible", "--name", "simrisk shape")
-            time.sleep(1)
+            until(is_drawn, pause=0.1)
             for (x, y), button in (start, "mousedown"), (end, "mouseup"):
                 xdotool("mousemove", "--window", found, round(x), round(650 - y), button, 1)
             xdotool("windowfocus", "--sync", found, "key", "q")
-            section, _ = app.communicate(timeout=120)
+            section, _ = app.communicate(timeout=PATIENCE_SECONDS)
         finally:
             app.kill()
     fit, output = studied(section, tmp_path)

@@ -208,9 +208,9 @@ def test_a_model_that_cannot_be_started_says_what_it_needs(command, tmp_path):
     ids=["foreground", "background", "ctrl-c"],
 )
 def test_the_survey_of_a_long_loop_gives_up(tmp_path, monkeypatch, handler, step, error):
-    monkeypatch.setattr(survey, "SECONDS", 0.2)
+    monkeypatch.setattr(survey, "SECONDS", 0.2 if error is InputError else 600)
     (tmp_path / "model.py").write_text(
-        f"import signal, time\nend = time.time() + 20\nwhile time.time() < end: {step}"
+        f"import signal, time\nend = time.time() + 120\nwhile time.time() < end: {step}"
     )
     before = signal.signal(signal.SIGINT, handler)
     try:

@@ -17,6 +17,7 @@ from simrisk.running.plugins import as_simulator
 from simrisk_adapters import Script
 from tests.adapters.running import outcomes, values
 from tests.adapters.scripting import X, checked, script
+from tests.waiting import until
 
 DRAW = "random.expovariate(1 / MEAN)"
 QUEUE = """
@@ -147,8 +148,20 @@ def test_a_model_that_cannot_stop_is_refused(tmp_path, library):
 
 def test_any_other_that_does_not_stop_is_pointed_out(monkeypatch, capfd):
     monkeypatch.setattr(slow_start, "_SECONDS", 0.05)
-    checked(as_simulator(lambda run: time.sleep(run.checking / 2) or 1.0))
-    assert capfd.readouterr().err.count("has not stopped") == 1
+    printed = []
+
+    def notices():
+        printed.append(capfd.readouterr().err)
+        return "".join(printed).count("has not stopped")
+
+    def model(run):
+        if run.checking:
+            until(notices)
+            time.sleep(0.5)  # time for a second notice, which must not come
+        return 1.0
+
+    checked(as_simulator(model))
+    assert notices() == 1
 
 
 def test_whole_numbers_stay_whole_under_a_continuous_fit(tmp_path):

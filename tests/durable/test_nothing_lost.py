@@ -4,11 +4,11 @@ import os
 import shutil
 import subprocess
 import sys
-import time
+import tempfile
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
-import psutil
 import pytest
 
 from simrisk import SimriskError, read_runs
@@ -16,16 +16,21 @@ from simrisk.report import text
 from simrisk.running import table
 from simrisk.running.folder import open_folder
 from simrisk.writing import write_all
+from tests.waiting import until, until_ended
 
 SPAWNING = """
 import os, subprocess, sys, time
-SLEEP = [sys.executable, "-c", "import time; time.sleep(60)"]
+SLEEP = [sys.executable, "-c", "import time; time.sleep(600)"]
+LOOK = [sys.executable, "-c", "import psutil; psutil.Process().children(recursive=True)"]
 def run(run):
     if not os.path.exists("pids"):
         bare = subprocess.Popen(SLEEP, env={"SYSTEMROOT": os.environ.get("SYSTEMROOT", "")})
         start = f"import subprocess as s; print(s.Popen({SLEEP}, stdout=s.DEVNULL).pid)"
         orphan = int(subprocess.check_output([sys.executable, "-c", start]))
-        time.sleep(1)
+        # The watcher must start and look once. Doing the same four times keeps pace with it.
+        for _ in range(4):
+            subprocess.run(LOOK)
+            time.sleep(0.25)
         with open("pids", "w") as file:
             file.write(f"{bare.pid} {orphan}")
     while os.path.exists("hold"):
@@ -34,47 +39,44 @@ def run(run):
 """
 
 
-def until(condition, seconds=30):
-    deadline = time.monotonic() + seconds
-    while not condition() and time.monotonic() < deadline:
-        time.sleep(0.05)
-    return condition()
+@contextmanager
+def launched(folder):
+    command = [sys.executable, "-m", "simrisk", "run", "study.toml"]
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
-def launch(folder, *more):
-    command = [sys.executable, "-m", "simrisk", "run", "study.toml", *more]
-    return subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
-
-
-def is_gone(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
-
-
-@pytest.mark.parametrize("top", ["", "time_limit = 60"], ids=["here", "in a worker"])
+@pytest.mark.parametrize("top", ["", "time_limit = 600"], ids=["here", "in a worker"])
 @pytest.mark.parametrize("killed", [True, False])
 def test_no_program_outlives_the_study(study, tmp_path, top, killed):
     study(top, SPAWNING)
     if killed:
         (tmp_path / "hold").touch()
-    with launch(tmp_path) as process:
-        assert until(lambda: (tmp_path / "pids").exists() and (tmp_path / "pids").read_text())
-        if killed:
-            process.kill()
-    pids = list(map(int, (tmp_path / "pids").read_text().split()))
-    assert until(lambda: all(map(is_gone, pids)), 10)
+    with launched(tmp_path) as process:
+        until(lambda: (tmp_path / "pids").exists() and (tmp_path / "pids").read_text())
+        if not killed:
+            assert process.wait() == 0
+    until_ended((tmp_path / "pids").read_text().split())
 
 
 def test_the_store_alone_has_the_runs_after_a_kill(study, tmp_path, monkeypatch):
+    def runs_in_a_copy():
+        copy = tempfile.mkdtemp(dir=tmp_path)
+        shutil.copy(tmp_path / "study-results" / "runs.sqlite", copy)
+        return len(read_runs(copy))
+
+    def is_whole():
+        with suppress(SimriskError):  # it may be copied while it is being written
+            return runs_in_a_copy() == 40
+
     study(model=MODEL_THAT_HANGS)
-    with launch(tmp_path) as process:
-        assert until((tmp_path / "hung").exists)
-        process.kill()
-    (tmp_path / "copy").mkdir()
-    shutil.copy(tmp_path / "study-results" / "runs.sqlite", tmp_path / "copy")
-    assert len(read_runs(tmp_path / "copy")) == 40
+    with launched(tmp_path):
+        until((tmp_path / "hung").exists)
+        until(is_whole, pause=0.5)
+    assert runs_in_a_copy() == 40
 
     def read_only(path, real=table.RunStore):  # file modes do not bind the superuser
         if path.is_relative_to(tmp_path):
@@ -91,9 +93,8 @@ made = itertools.count()
 def run(run):
     time.sleep(0.002)
     if next(made) == 40:
-        time.sleep(3)
         open("hung", "w").close()
-        time.sleep(60)
+        time.sleep(600)
     return run.inputs["service"].sample()
 """
 

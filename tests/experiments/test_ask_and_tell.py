@@ -22,6 +22,7 @@ from tests.experiments.common import (
     results,
     tell,
 )
+from tests.waiting import PATIENCE_SECONDS
 
 
 def test_the_result_is_the_local_one_as_text_as_messages_and_as_files(stub):
@@ -159,7 +160,7 @@ def test_a_reported_error_ends_the_study(stub):
 
 def test_watching_cancelling_and_deleting(stub, tmp_path):
     create(stub, "a")
-    watch = stub.WatchStudy(pb.WatchStudyRequest(study_id="a"), timeout=60)
+    watch = stub.WatchStudy(pb.WatchStudyRequest(study_id="a"), timeout=PATIENCE_SECONDS)
     assert next(watch).status.runs == 0
     tell(stub, "a", results(ask(stub, "a", 2)))
     assert next(watch).status.runs == 2

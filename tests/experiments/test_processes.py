@@ -3,7 +3,6 @@
 import json
 import math
 import subprocess
-import time
 
 import numpy as np
 import pytest
@@ -26,6 +25,7 @@ from tests.experiments.common import (
     write_desk,
 )
 from tests.remote.servers import NODE, ROOT, needs_node, needs_signals
+from tests.waiting import PATIENCE_SECONDS, until
 
 ARRIVALS = pb.InputDefinition(
     name="arrivals", arrivals={"length": 9, "cycles": [{"values": [1, 2, 4, 5, 8]}] * 9}
@@ -56,11 +56,7 @@ def hold(folder):
 
 
 def wait_until_held(folder):
-    for _ in range(3000):
-        if (folder / "held").exists():
-            return
-        time.sleep(0.02)
-    pytest.fail("The model never reached its 60th run.")
+    until((folder / "held").exists)
 
 
 def listed(server):
@@ -68,7 +64,7 @@ def listed(server):
 
 
 def assert_ends_as(client, folder, local):
-    out, errors = client.communicate(timeout=120)
+    out, errors = client.communicate(timeout=PATIENCE_SECONDS)
     assert client.returncode == 0, errors
     assert (folder / "result.json").read_text("utf-8") == result_text(local)
     assert out == f"{local}\n\nSaved in {folder}. Open report.html there in a browser.\n"
@@ -133,7 +129,8 @@ def test_cancelling_stops_a_run_that_would_never_end(server, desk):
         wait_until_held(desk[0].parent)
         with refused("FAILED_PRECONDITION", "WatchStudy"):
             ask(server.stub, "stuck")
-        status = server.stub.CancelStudy(pb.CancelStudyRequest(study_id="stuck"), timeout=60).status
+        request = pb.CancelStudyRequest(study_id="stuck")
+        status = server.stub.CancelStudy(request, timeout=PATIENCE_SECONDS).status
     finally:
         (desk[0].parent / "hold").unlink()
     assert status.state == pb.STUDY_STATE_CANCELLED
@@ -151,7 +148,7 @@ def test_a_stopped_study_is_not_resumed_on_a_changed_model(tmp_path):
         server.process.terminate()
         with refused("UNAVAILABLE", "carry on"):
             list(watch)
-        assert server.process.wait(60) == 0
+        assert server.process.wait(PATIENCE_SECONDS) == 0
     with (tmp_path / "model.py").open("a") as model:
         model.write("STAFF = 2\n")
     with serving(tmp_path / "state", study) as server:
@@ -209,7 +206,7 @@ def test_a_servers_simulator_needs_a_server(desk):
 @needs_node
 def test_the_node_client_agrees_with_python(server, tmp_path):
     command = ["node", NODE / "client.js", server.address, tmp_path / "result.json"]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_SECONDS)
     assert done.returncode == 0, done.stderr
     assert "Results from" in done.stdout
     theirs = json.loads((tmp_path / "result.json").read_text("utf-8"))["outputs"]["wait"]

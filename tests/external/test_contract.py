@@ -167,7 +167,7 @@ class Litters(Sound):
     started = None
 
     def prepare(self):
-        command = [*PYTHON, "-c", "import time; time.sleep(60)"]
+        command = [*PYTHON, "-c", "import time; time.sleep(600)"]
         Litters.started = Litters.started or subprocess.Popen(command)
 
 

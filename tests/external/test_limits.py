@@ -1,17 +1,16 @@
 import os
 import signal
-import time
 
-import psutil
 import pytest
 
 from tests.adapters.running import outcomes
 from tests.external.common import failure, outputs
+from tests.waiting import until, until_ended
 
 # It starts one child in its own group, and one that leaves it.
 FAMILY = """
 import subprocess, time
-sleep = [sys.executable, "-I", "-S", "-c", "import time; time.sleep(60)"]
+sleep = [sys.executable, "-I", "-S", "-c", "import time; time.sleep(600)"]
 pids = [subprocess.Popen(sleep, start_new_session=apart).pid for apart in APART] + [os.getpid()]
 with open(sys.argv[1] + "~", "w") as file:
     print(*pids, file=file)
@@ -24,42 +23,24 @@ def family(ending, apart=(False, True)):
     return f"APART = {apart}\n{FAMILY}{ending}"
 
 
-def eventually(condition):
-    for _ in range(3000):
-        if condition():
-            return True
-        time.sleep(0.01)
-    return False
-
-
-def all_ended(file):
-    def ended(pid):
-        try:
-            return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return True
-
-    return eventually(lambda: all(map(ended, file.read_text().split())))
-
-
 @pytest.mark.parametrize("persistent", [False, True])
 def test_the_time_limit_ends_the_whole_tree(program, tmp_path, persistent):
     pids = tmp_path / "pids"
-    for timeout in (0.4, 2, 10):  # on a busy machine, the limit may come before the children
-        simulator = program(family("time.sleep(60)"), pids, timeout=timeout, persistent=persistent)
+    for timeout in (0.4, 2, 10, 50):  # on a busy machine, the limit may come before the children
+        simulator = program(family("time.sleep(600)"), pids, timeout=timeout, persistent=persistent)
         message = failure(simulator)
         if pids.exists():
             break
     assert f"time limit of {timeout} seconds" in message
     assert ("flush" in message) == persistent
-    assert all_ended(pids)
+    until_ended(pids.read_text().split())
 
 
 @posix_only
 def test_children_left_behind_by_a_good_run_are_ended(program, tmp_path):
     simulator = program(family("print('{\"y\": 1}')", [False]), tmp_path / "pids")
     assert outputs(simulator) == {"y": 1}
-    assert all_ended(tmp_path / "pids")
+    until_ended((tmp_path / "pids").read_text().split())
 
 
 @pytest.mark.parametrize("persistent", [False, True])
@@ -86,17 +67,18 @@ def test_a_persistent_program_may_tidy_up(program, tmp_path):
 
 @posix_only
 def test_a_killed_worker_leaves_nothing_behind(program, tmp_path, scratch):
-    kill = "time.sleep(0.2); os.kill(os.getppid(), 9); time.sleep(60)"
+    # The request comes once simrisk has taken note of the program.
+    kill = "sys.stdin.read(); os.kill(os.getppid(), 9); time.sleep(600)"
     [outcome] = outcomes(program(family(kill), tmp_path / "pids"), workers=2)
     assert "worker" in outcome.error
-    assert all_ended(tmp_path / "pids")
-    assert eventually(lambda: not list(scratch.glob("simrisk-*")))
+    until_ended((tmp_path / "pids").read_text().split())
+    until(lambda: not list(scratch.glob("simrisk-*")))
 
 
 @posix_only
 def test_ctrl_c_leaves_nothing_behind(program, tmp_path, scratch):
     simulator = program(
-        family("time.sleep(0.2); os.kill(os.getppid(), 2); time.sleep(60)"), tmp_path / "pids"
+        family("sys.stdin.read(); os.kill(os.getppid(), 2); time.sleep(600)"), tmp_path / "pids"
     )
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
@@ -104,5 +86,5 @@ def test_ctrl_c_leaves_nothing_behind(program, tmp_path, scratch):
             outcomes(simulator)
     finally:
         signal.signal(signal.SIGINT, before)
-    assert all_ended(tmp_path / "pids")
+    until_ended((tmp_path / "pids").read_text().split())
     assert list(scratch.iterdir()) == []

@@ -90,7 +90,7 @@ def test_one_connection_serves_every_run_and_no_proxy_is_used(url, refusing, mon
 @pytest.mark.parametrize(
     ("keys", "options", "message"),
     [
-        ({"timeout": 0.5}, {"sleep": 2}, "time limit of 0.5 seconds"),
+        ({"timeout": 2}, {"sleep": 4}, "time limit of 2 seconds"),
         ({}, {"reply": [["inf"], [1]]}, '"wait" is inf'),
         ({}, {"reply": [[1]]}, "InvalidOutput: Number of output vectors"),
         ({}, {"customers": "many"}, "status 500"),

@@ -4,7 +4,6 @@ import os
 import shutil
 import subprocess
 import sys
-import time
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +14,7 @@ import pytest
 import simrisk
 from simrisk.designs.runs import RunSpec
 from simrisk.running.executors import open_executor
+from tests.waiting import until  # noqa: F401 (the generator of format 1 imports it from here)
 
 ROOT = Path(__file__).parents[2]
 NODE = ROOT / "examples" / "node"
@@ -89,10 +89,3 @@ def outcomes(simulator, *options, inputs=INPUTS):
     specs = [RunSpec(str(n), n, options=own) for n, own in enumerate(options)]
     with open_executor(simulator, inputs) as executor:
         return sorted(executor.run(specs), key=lambda outcome: int(outcome.id))
-
-
-def until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)

@@ -10,7 +10,8 @@ import simrisk
 from simrisk import SimulatorError
 from simrisk.studyfile import load
 from simrisk_adapters.grpc import Remote
-from tests.remote.servers import INPUTS, STUDY, needs_signals, outcomes, serving, until
+from tests.remote.servers import INPUTS, STUDY, needs_signals, outcomes, serving
+from tests.waiting import PATIENCE_SECONDS, until, until_ended
 
 
 def study(simulator, kind):
@@ -25,7 +26,7 @@ def test_a_study_outlives_one_server_and_then_a_restart_of_the_other(tmp_path):
         serving(tmp_path / "a", STUDY) as doomed,
         serving(tmp_path / "b", STUDY) as other,
     ):
-        remote = Remote([doomed.address, other.address])
+        remote = Remote([doomed.address, other.address], wait=PATIENCE_SECONDS)
 
         def kill_in_mid_run(server):
             (server.folder / "runs").unlink(missing_ok=True)
@@ -52,7 +53,7 @@ def test_a_model_that_crashes_or_hangs_fails_only_its_own_run(tmp_path):
 
         [hung] = outcomes(Remote(server.address, timeout=0.2), {"kind": "hangs"})
         assert "time limit of 0.2 seconds" in hung.error
-        assert outcomes(Remote(server.address, timeout=60), good)[0].outputs == local[0].outputs
+        assert outcomes(Remote(server.address, timeout=600), good)[0].outputs == local[0].outputs
 
 
 @needs_signals
@@ -65,8 +66,8 @@ def test_sigterm_lets_a_batch_finish_and_leaves_no_process(tmp_path):
         until(lambda: refuses(server.address))
         (tmp_path / "go").touch()
         assert answer.result()[0].outputs == {"output": 7}
-        assert server.process.wait(60) == 0
-        until(lambda: not any(map(alive, children)))
+        assert server.process.wait(PATIENCE_SECONDS) == 0
+        until_ended(child.pid for child in children)
         assert "Traceback" not in server.process.stdout.read()
 
 
@@ -76,13 +77,6 @@ def refuses(address):
     except SimulatorError:
         return True
     return False
-
-
-def alive(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 def test_no_server_at_all_is_explained():

@@ -14,6 +14,7 @@ from simrisk_adapters.grpc import Remote
 from simrisk_adapters.grpc.channels import open_channel
 from simrisk_adapters.grpc.hosting import checked_listener
 from tests.remote.servers import STUDY, outcomes, serving
+from tests.waiting import PATIENCE_SECONDS
 
 TOKEN = "a-token-made-up-for-these-tests"
 
@@ -66,7 +67,7 @@ def test_every_call_but_health_needs_the_token(server, keys):
             *(service.full_name for service in services if "simrisk" in service.full_name),
         ]:
             request = health_pb2.HealthCheckRequest(service=name)
-            answer = health_pb2_grpc.HealthStub(channel).Check(request, timeout=30)
+            answer = health_pb2_grpc.HealthStub(channel).Check(request, timeout=PATIENCE_SECONDS)
             assert answer.status == answer.SERVING
 
 

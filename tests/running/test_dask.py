@@ -21,6 +21,7 @@ from simrisk_adapters.dask.bundle import ModelBundle
 from simrisk_adapters.dask.cluster import Cluster
 from simrisk_adapters.dask.worker_plugin import ModelPlugin
 from tests.methods.days import answer, days, fitted
+from tests.waiting import PATIENCE_SECONDS, until, until_ended
 
 INPUTS = {"service": simrisk.fit_distribution(np.random.default_rng(0).gamma(3, 2, 80), "gamma")}
 SPECS = [RunSpec(f"r{seed}", seed) for seed in range(40)]
@@ -43,7 +44,7 @@ class Processes:
         return self.start("worker", "--local-directory", str(self.folder), *arguments)
 
     def connect(self):
-        for _ in range(1200):
+        for _ in range(10 * PATIENCE_SECONDS):
             with contextlib.suppress(OSError, ValueError):
                 self.address = json.loads((self.folder / "scheduler.json").read_text())["address"]
                 return distributed.Client(self.address, set_as_default=False)
@@ -64,24 +65,13 @@ def cluster(tmp_path_factory):
         cluster.start("scheduler", "--port", "0")
         cluster.worker("--nthreads", "2")
         with cluster.connect() as cluster.client:
-            cluster.client.wait_for_workers(1, timeout=120)
+            cluster.client.wait_for_workers(1, timeout=PATIENCE_SECONDS)
             yield cluster
-
-
-def ended(pids):
-    for _ in range(600):
-        with contextlib.suppress(psutil.NoSuchProcess):
-            if not any(
-                psutil.pid_exists(p) and psutil.Process(p).status() != "zombie" for p in pids
-            ):
-                return True
-        time.sleep(0.05)
-    return False
 
 
 def test_serial_two_workers_and_dask_agree_though_a_worker_is_killed(cluster, tmp_path):
     victim = cluster.worker("--nthreads", "1", "--no-nanny").pid
-    cluster.client.wait_for_workers(2, timeout=120)
+    cluster.client.wait_for_workers(2, timeout=PATIENCE_SECONDS)
 
     def model(run):
         if victim in [parent.pid for parent in psutil.Process().parents()]:
@@ -98,7 +88,7 @@ def test_serial_two_workers_and_dask_agree_though_a_worker_is_killed(cluster, tm
         for where in ({}, {"workers": 2}, {"scheduler": cluster.address})
     )
     assert serial == pool == remote
-    assert ended([victim, *map(int, (tmp_path / "runs").read_text().split())])
+    until_ended([victim, *map(int, (tmp_path / "runs").read_text().split())])
 
 
 def test_a_crash_or_a_hang_fails_only_its_own_run(cluster):
@@ -107,15 +97,15 @@ def test_a_crash_or_a_hang_fails_only_its_own_run(cluster):
         return os._exit(3) if run.seed == 20 else os.getpid()
 
     before = cluster.client.run(os.getpid)
-    with open_executor(as_simulator(model), {}, time_limit=1, scheduler=cluster.client) as executor:
+    with open_executor(as_simulator(model), {}, time_limit=3, scheduler=cluster.client) as executor:
         outcomes = list(executor.run(SPECS))
     errors = {o.id: o.error for o in outcomes if o.error}
     assert sorted(o.id for o in outcomes) == sorted(spec.id for spec in SPECS)
     assert errors.keys() == {"r9", "r20"}
-    assert "time limit of 1 s" in errors["r9"]
+    assert "time limit of 3 s" in errors["r9"]
     assert "died with exit status 3" in errors["r20"]
     assert cluster.client.run(os.getpid) == before
-    assert ended({int(o.outputs["output"]) for o in outcomes if not o.error})
+    until_ended({int(o.outputs["output"]) for o in outcomes if not o.error})
 
 
 @pytest.mark.parametrize("form", ["target", "script", "import"])
@@ -153,8 +143,7 @@ def test_ctrl_c_ends_the_runs_on_the_cluster(cluster, tmp_path):
 
     def interrupt(executor):
         for _ in executor.run(SPECS):
-            while not any(tmp_path.iterdir()):
-                time.sleep(0.01)
+            until(lambda: any(tmp_path.iterdir()))
             signal.raise_signal(signal.SIGINT)
 
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -166,7 +155,7 @@ def test_ctrl_c_ends_the_runs_on_the_cluster(cluster, tmp_path):
             interrupt(executor)
     finally:
         signal.signal(signal.SIGINT, before)
-    assert ended([int(file.name) for file in tmp_path.iterdir()])
+    until_ended([int(file.name) for file in tmp_path.iterdir()])
 
 
 def test_a_scheduler_that_dies(tmp_path):

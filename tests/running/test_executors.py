@@ -14,6 +14,7 @@ import simrisk
 from simrisk.designs.runs import RunSpec
 from simrisk.running.executors import open_executor
 from simrisk.running.plugins import as_simulator
+from tests.waiting import PATIENCE_SECONDS
 
 INPUTS = {"service": simrisk.fit_distribution(np.random.default_rng(0).gamma(3, 2, 80), "gamma")}
 SPECS = [RunSpec(f"r{seed}", seed) for seed in range(200)]
@@ -176,7 +177,7 @@ def test_no_worker_outlives_a_script_without_a_main_guard(tmp_path, how):
         else:
             script.kill()
         # The workers share these pipes, which close only when all of them have ended.
-        _, errors = script.communicate(timeout=60)
+        _, errors = script.communicate(timeout=PATIENCE_SECONDS)
     except BaseException:
         os.killpg(script.pid, signal.SIGKILL)
         raise

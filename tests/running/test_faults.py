@@ -8,13 +8,13 @@ import sys
 import time
 from collections import Counter
 
-import psutil
 import pytest
 
 import simrisk
 from simrisk.designs.runs import RunSpec
 from simrisk.running.executors import open_executor
 from simrisk.running.plugins import as_simulator
+from tests.waiting import until, until_ended
 
 SPECS = [RunSpec(f"r{seed}", seed) for seed in range(60)]
 
@@ -73,12 +73,13 @@ def test_the_time_limit_ends_compiled_code_and_what_it_started(tmp_path):
 
     # The batch that waits behind the hung one is more than a pipe holds.
     specs = [RunSpec(s.id, s.seed, options={"ballast": bytes(100_000)}) for s in SPECS]
-    answers, starts = execute(model, tmp_path / "log", specs, time_limit=1)
-    assert "time limit of 1 s" in answers.pop(5)
+    answers, starts = execute(model, tmp_path / "log", specs, time_limit=3)
+    assert "time limit of 3 s" in answers.pop(5)
     assert answers == {seed: seed for seed in range(60) if seed != 5}
     assert starts[5] == 2
-    for pid in (int(file.stem) for file in tmp_path.glob("*.pid")):
-        assert not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    pids = [file.stem for file in tmp_path.glob("*.pid")]
+    assert len(pids) == 2
+    until_ended(pids)
 
 
 def test_only_what_may_pass_is_tried_again(tmp_path):
@@ -108,7 +109,7 @@ def test_a_model_that_crashes_as_it_loads():
 
     with (
         pytest.raises(simrisk.SimulatorError, match="while loading the model with exit status 7"),
-        open_executor(Broken(), {}, time_limit=60) as executor,
+        open_executor(Broken(), {}, time_limit=600) as executor,
     ):
         list(executor.run(SPECS))
 
@@ -143,8 +144,7 @@ def test_ctrl_c_yields_what_has_finished(tmp_path):
             seen.append(outcome.id)
             if outcome.id == "r1":
                 (tmp_path / "go").touch()
-                while not (tmp_path / "stuck").exists():
-                    time.sleep(0.01)
+                until((tmp_path / "stuck").exists)
                 signal.raise_signal(signal.SIGINT)
                 seen.append("stored")
 
