@@ -36,6 +36,8 @@ MOST_CHECKS = 6  # runs made again to see that the model is the same: one a scen
 # The server's are "asked" and "hosted". Nothing may move the result of its ended study.
 CORRECTIONS = {name: [corrections.UNIT] for name in (*samples.FOLDERS, "asked", "hosted")}
 CORRECTIONS["two-logs-killed"] += [corrections.BLAME, corrections.IN_STEP]
+for name in "scenarios-finished", "scenarios-killed", "choose-finished", "choose-killed", "hosted":
+    CORRECTIONS[name] += [corrections.ZEROS]
 
 
 class Trial:

@@ -93,7 +93,10 @@ def test_one_busiest_day_is_no_ceiling_however_often_it_is_replayed():
 @pytest.mark.parametrize(
     ("replications", "shifted", "expected"),
     [
-        ([0.7, 0.8, 0.9, 1, 1], [1, 0.6], (0, 1)),
+        ([52 / 73, 71 / 89, 57 / 61, 1, 1], [1, 0.6], (0, 1)),
+        ([10, 12, 14, 17, 17], [], (0, math.inf)),
+        ([10, 12, 14] + [17] * 6, [], (0, 17)),
+        ([0, 0, 7], [], (0, 7)),
         ([0.7, 0.8, 0.9, 1, 1], [1.1], (0, math.inf)),
         ([0.7, 0.8, 0.9, 1], [0.6], (0, math.inf)),
         ([0] * 9 + [1] * 5 + [2] * 2, [], (0, math.inf)),
@@ -101,7 +104,18 @@ def test_one_busiest_day_is_no_ceiling_however_often_it_is_replayed():
         ([5, 5, 5], [5, 5, 4], (0, 5)),
         ([5, 5, 5], [4] * 9 + [5], (0, math.inf)),
     ],
-    ids=["piled", "passed", "once", "tapering", "negative", "flat", "peak"],
+    ids=[
+        "piled",
+        "tied counts",
+        "piled counts",
+        "yes or no",
+        "passed",
+        "once",
+        "tapering",
+        "negative",
+        "flat",
+        "peak",
+    ],
 )
 def test_bounds(replications, shifted, expected):
     everywhere = np.array(replications + shifted, float)
@@ -115,3 +129,17 @@ def test_the_step_of_a_grid_is_the_greatest_common_divisor(counts, unit):
 
 def test_measured_amounts_lie_on_no_grid():
     assert grid_step(np.random.default_rng(0).gamma(2, size=20)) is None
+
+
+def test_a_single_days_range_is_not_blown_up_by_days_with_nothing():
+    """Half of the days have no calls, and the others an exponential number with mean 1,000."""
+    highs = []
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        sizes = rng.exponential(1000, 30).round() * (rng.random(30) < 0.5)
+        arrivals = simrisk.fit_arrival_counts(sizes[:, None], [0, 8])
+        highs.append(study(calls, arrivals, 70).outputs["output"].prediction_interval[1])
+    exact = -1000 * math.log(0.025 / 0.5)
+    # A prediction limit from 15 values lies above the quantile, by less than half of it.
+    assert exact < np.median(highs) < 1.5 * exact
+    assert max(highs) < 4 * exact

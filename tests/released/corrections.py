@@ -5,15 +5,8 @@ from tests.released.compare import Correction
 UNIT = Correction(
     "An output within 1 of zero was taken for a share, and given a lower skewness.",
     {
-        *("*/outputs/*/interval/1", "*/differences/*/interval"),
-        *(
-            "*/interval_se",
-            "*/advice",
-            "*/curves/*/high",
-            "/choice/bounds",
-            "/choice/shortfalls",
-            "/verdict",
-        ),
+        *("*/outputs/*/interval/1", "*/differences/*/interval", "*/curves/*/high", "*/advice"),
+        *("*/interval_se", "/choice/bounds", "/choice/shortfalls", "/verdict"),
     },
     most=0.35,
 )
@@ -21,6 +14,10 @@ RANGE = Correction(
     "Only the unit 1 had a ceiling, and only whole numbers were rounded to their grid.",
     {"*/prediction_interval", "*/prediction_high", "/verdict"},
     most=0.15,
+)
+ZEROS = Correction(
+    "A single run's range was extended on a power of all the values, zeros included.",
+    {"*/prediction_interval", "*/prediction_low", "*/prediction_high", "/verdict"},
 )
 _ERROR = {
     *("*/interval", "*/interval_se", "*/input_variance", "*/input_variance_se", "*/mse"),

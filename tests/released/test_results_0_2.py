@@ -16,15 +16,18 @@ RECORDED = read_record(RECORD)
 
 _BELOW_ONE = (
     *("replay of six days", "replay of three days a run", "replay with service by day"),
-    *("replay with days matched in order", "replay from a table", "replay of shares"),
+    *("replay with days matched in order", "replay of shares"),
     *("replay of whole numbers", "scenarios with replay", "scale with replay"),
     *("choose an output with replay", "choose in three rounds with replay", "requirements alone"),
-    *("curves with replay", "curves in scenarios with replay"),
-    *("level 0.8 with replay", "level 0.99 with replay"),
+    *("level 0.8 with replay",),
 )
 # By study, the corrections that move its answer. Each must move it, and nothing else may.
 CORRECTIONS = {name: [corrections.UNIT] for name in _BELOW_ONE} | {
     "choose an option with replay": [corrections.UNIT, corrections.RANGE],
+    "curves with replay": [corrections.UNIT, corrections.ZEROS],
+    "replay from a table": [corrections.UNIT, corrections.ZEROS],
+    "curves in scenarios with replay": [corrections.UNIT, corrections.ZEROS],
+    "level 0.99 with replay": [corrections.UNIT, corrections.ZEROS],
     "curves in scenarios": [corrections.RANGE],
     "two logs on the same dates": [corrections.BLAME],
     "two logs of equal length on other dates": [corrections.APART],

@@ -31,7 +31,10 @@ def prediction_interval(replay: Replay, tangent: Tangent, shifted: Pair, level: 
     share = (rank - 0.5) / count if rank >= 1 else tail
     low, high = np.quantile(moved, [share, 1 - share]).tolist()
     if rank < 1 and len(np.unique(y)) > 2:
-        other_low, other_high = _student(moved.ravel(), count, level)
+        # No power spreads out a share of zeros, so the ends are found from the other runs.
+        others = y > 0 if y[0] == 0 else np.full(len(y), True)
+        own_tail = min(tail / others.mean(), 0.5)
+        other_low, other_high = _student(moved[others].ravel(), count, 1 - 2 * own_tail)
         low, high = min(low, other_low), max(high, other_high)
     if step := grid_step(y):
         return round(low / step) * step, round(high / step) * step

@@ -4,10 +4,12 @@ import math
 from fractions import Fraction
 
 import numpy as np
+from scipy import special
 
 from simrisk.numerics import Floats
 
 _FLAT = 0.25  # of the shifted runs; more than a check's probes of inputs that do not matter
+_CHANCE = 0.01  # of taking a tie between counts for a ceiling
 _MOST_STEPS = 100_000  # up to the largest value. A finer grid would not show in a report.
 _ROUNDING = 1e-13  # of the largest value
 
@@ -21,13 +23,24 @@ def bounds(everywhere: Floats, shifted: Floats, replications: Floats) -> tuple[f
     if everywhere.min() < 0:
         return -math.inf, math.inf
     top = float(everywhere.max())
-    at_top = int((replications == top).sum())
-    if at_top == len(replications):  # which a smooth peak at the fitted inputs would give too
-        piled = np.count_nonzero(shifted == top) >= _FLAT * len(shifted)
+    if (replications == top).all():  # which a smooth peak at the fitted inputs would give too
+        bounded = np.count_nonzero(shifted == top) >= _FLAT * len(shifted)
     else:
-        upper = replications[(replications > np.median(replications)) & (replications < top)]
-        piled = at_top > np.unique(upper, return_counts=True)[1].max(initial=1)
-    return 0.0, top if piled and top else math.inf
+        bounded = _piles_up(replications, top)
+    return 0.0, top if bounded and top else math.inf
+
+
+def _piles_up(values: Floats, top: float) -> bool:
+    """Tell whether more values are at the top than chance explains, or all are that or 0."""
+    at_top, step = int((values == top).sum()), grid_step(values)
+    if at_top and step == top:
+        return True
+    upper = values[(values > np.median(values)) & (values < top)]
+    if at_top <= np.unique(upper, return_counts=True)[1].max(initial=1):
+        return False
+    # Counts tie by chance, at most as often as if they were spread evenly over their grid.
+    each = len(values) / (np.ptp(values) / step + 1) if step else 0.0
+    return bool(special.pdtrc(at_top - 2, each) < _CHANCE)
 
 
 def grid_step(values: Floats) -> float | None:
