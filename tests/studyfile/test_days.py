@@ -8,6 +8,9 @@ from scipy import stats
 
 from benchmarks.queues import multi_server_waits
 from simrisk import InputError, quantify
+from simrisk.report.input_sentences import describe_input
+from simrisk.report.sentences import more_data
+from simrisk.report.verdict import input_warnings
 from simrisk.studyfile import load
 
 ARRIVALS = '[inputs.arrivals]\ndata = "log.csv"\n{}\n'
@@ -87,3 +90,19 @@ def test_the_banks_intervals_hold_its_replayed_means(real_data, tmp_path):
     assert wait.interval[0] < 3.06 < wait.interval[1]
     assert (wait.day_contributions[0].day, len(wait.caveats)) == ("1999-02-03", 1)
     assert outputs["talk"].input_variance ** 0.5 / stats.sem(values) == pytest.approx(2.6, abs=0.15)
+
+
+@pytest.mark.parametrize(("cycle", "said"), [("day", "from 42 days"), ("week", "from 6 weeks")])
+def test_values_are_said_to_come_from_the_cycles_by_which_they_are_counted(fits, cycle, said):
+    fitted = fits(SERVICE.format("") + ARRIVALS.format(f'times = "at"\ncycle = "{cycle}"'))
+    assert said in describe_input(fitted["service"])
+    assert more_data(fitted["service"], "talk", 126) == f"{said[5:]} of talk (126 values)".replace(
+        " ", " more ", 1
+    )
+
+
+def test_a_warning_about_a_table_is_given_once_for_all_its_classes(fits):
+    fitted = fits(SERVICE.format('by = "hour"'), extra="2024-02-12T01:00,,42,1,a")
+    (warning,) = [text for text in input_warnings(fitted) if "blank" in text]
+    assert len(fitted) == 3
+    assert warning.startswith('Input "service": log.csv: left out 1 row')

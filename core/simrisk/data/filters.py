@@ -32,9 +32,23 @@ class Condition:
         """The texts that it looks for."""
         return [value for value in (*(self.one_of or ()), *self.none_of) if isinstance(value, str)]
 
+    def __str__(self) -> str:
+        parts = [] if self.one_of is None else [_either(self.one_of)]
+        parts += [f"not {_either(self.none_of)}"] if self.none_of else []
+        bounds = {"above": self.above, "below": self.below}
+        parts += [f"{word} {bound:.15g}" for word, bound in bounds.items() if bound is not None]
+        return " and ".join(parts)
 
-def select(table: Table, where: Mapping[str, Condition]) -> None:
-    """Leave out the rows that fail a condition, each counted under the first that it fails."""
+
+Conditions = Mapping[str, Condition]
+"""By column. A row meets them if it meets every one."""
+
+
+def select(table: Table, where: Conditions, exclude: Sequence[Conditions] = ()) -> None:
+    """Keep the rows that meet ``where`` and none of ``exclude``.
+
+    A row that is left out is counted under the first reason found.
+    """
     before = table.kept.sum()
     # Bounds come last, so that they need numbers only in the rows that the rest keep.
     for column, condition in where.items():
@@ -44,6 +58,9 @@ def select(table: Table, where: Mapping[str, Condition]) -> None:
         if condition.none_of:
             unwanted = _matches(table, column, condition.none_of)
             _leave_out(table, column, unwanted, f"{column} is {_either(condition.none_of)}")
+    for rule in exclude:
+        reason = " and ".join(f"{column} is {condition}" for column, condition in rule.items())
+        table.leave_out(meeting(table, rule, "exclude"), reason, "Change exclude.")
     for column, condition in where.items():
         if condition.above is not None or condition.below is not None:
             table.leave_out_blanks(column)
@@ -54,7 +71,7 @@ def select(table: Table, where: Mapping[str, Condition]) -> None:
     table.filtered = bool(table.kept.sum() < before)
 
 
-def meeting(table: Table, conditions: Mapping[str, Condition], key: str) -> Mask:
+def meeting(table: Table, conditions: Conditions, key: str) -> Mask:
     """Mark the kept rows that meet every condition. Messages name the conditions as ``key``."""
     marks = np.ones(int(table.kept.sum()), dtype=bool)
     for column, condition in conditions.items():
@@ -62,9 +79,13 @@ def meeting(table: Table, conditions: Mapping[str, Condition], key: str) -> Mask
             marks &= _matches(table, column, condition.one_of, key)
         if condition.none_of:
             marks &= ~_matches(table, column, condition.none_of, key)
-        if condition.above is not None or condition.below is not None:
+    for column, condition in conditions.items():
+        if marks.any() and (condition.above is not None or condition.below is not None):
             filled = table.copy()
-            filled.leave_out(is_blank(table.cells(column)), f'"{column}" is blank')
+            filled.kept = table.spread(marks)
+            if (blank := is_blank(filled.cells(column))).all() and not marks.all():
+                return np.zeros_like(marks)
+            filled.leave_out(blank, f'"{column}" is blank')
             seconds = as_seconds(filled, column)
             values = numbers(filled, column) if seconds is None else seconds
             above = -np.inf if condition.above is None else condition.above
@@ -132,12 +153,12 @@ def _matches(table: Table, column: str, values: Sequence[Value], key: str = "whe
             known = suggest(value, (texts[0] for texts in spellings.values()))
             table.warn(f'{key} names "{value}", which no row has in "{column}". {known}')
         matches |= found
-    _warn_of_near_misses(table, column, values, spellings)
+    _warn_of_near_misses(table, column, values, spellings, key)
     return matches
 
 
 def _warn_of_near_misses(
-    table: Table, column: str, values: Sequence[Value], spellings: Mapping[str, list[str]]
+    table: Table, column: str, values: Sequence[Value], spellings: Mapping[str, list[str]], key: str
 ) -> None:
     def bare(text: str) -> str:
         letters = unicodedata.normalize("NFD", text)
@@ -149,5 +170,5 @@ def _warn_of_near_misses(
         if spelling not in named and bare(spelling) in wanted:
             table.warn(
                 f'"{cells[0]}" in "{column}" is taken to differ from "{wanted[bare(spelling)]}". '
-                "If they are the same, list both in where."
+                f"If they are the same, list both in {key}."
             )

@@ -1,7 +1,7 @@
 """Logs with no dates, whose times are numbers or clock times within labelled cycles."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,7 @@ from simrisk.data.cycles import Calendar, EmptyDays
 from simrisk.data.date_forms import is_unix
 from simrisk.data.dates import clock_column, is_day_zero
 from simrisk.data.durations import as_seconds
-from simrisk.data.filters import Condition, meeting
+from simrisk.data.filters import Conditions, meeting
 from simrisk.data.logs import by_cycle
 from simrisk.data.numbers import numbers
 from simrisk.data.repeats import keep_earliest
@@ -159,7 +159,8 @@ def empty_cycles(
     table: Table,
     column: str,
     seen: Days,
-    where: Mapping[str, Condition],
+    where: Conditions,
+    exclude: Sequence[Conditions],
     empty_days: EmptyDays | None,
 ) -> list[str]:
     """List the cycles that were watched, and have no selected rows.
@@ -170,14 +171,19 @@ def empty_cycles(
     whole = table.copy()
     whole.kept = (table.whole(column) != "").to_numpy() & ~table.trimmings
     labels = whole.cells(column)
-    of_cycles = {
-        name: condition
-        for name, condition in where.items()
-        if whole.cells(name).groupby(labels).nunique().max() == 1
-    }
-    chosen = labels[meeting(whole, of_cycles, "where") & ~is_blank(labels)].unique().tolist()
-    if empty_days == "zero" and len(of_cycles) == len(where):
-        chosen = labels[~is_blank(labels)].unique().tolist()
+
+    def of_cycles(name: str) -> bool:
+        return bool(whole.cells(name).groupby(labels).nunique().max() == 1)
+
+    watched = ~is_blank(labels)
+    if not (empty_days == "zero" and all(map(of_cycles, where))):
+        watched &= meeting(whole, {k: v for k, v in where.items() if of_cycles(k)}, "where")
+    for rule in exclude:
+        names_cycles = table.position(column) in map(table.position, rule)
+        may_be_of_rows = empty_days == "zero" and labels.is_unique and not names_cycles
+        if all(map(of_cycles, rule)) and not may_be_of_rows:
+            watched &= ~meeting(whole, rule, "exclude")
+    chosen = labels[watched].unique().tolist()
     quiet, known = sorted({*chosen} - {*seen}, key=chosen.index), {*labels}
     missing: list[str] = []
     if all(label.isdecimal() and len(label) <= 4 for label in known):

@@ -104,7 +104,7 @@ class Table:
     has_guessed_cycles: bool = False
     """Whether that has made a difference."""
     filtered: bool = False
-    """Whether ``where`` has left out any row."""
+    """Whether ``where`` or ``exclude`` has left out any row."""
     left_out: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
 

@@ -31,6 +31,8 @@ class Source:
     """The unit of the fitted values or times, if they have one."""
     clock: Callable[[float], str] | None = None
     """Names a time in the cycle as the user would, such as "09:30". Must be picklable."""
+    weekly: bool = False
+    """Whether the observations are grouped by week, and not by day."""
 
 
 @dataclass(frozen=True, eq=False)

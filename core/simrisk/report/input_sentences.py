@@ -20,9 +20,11 @@ def stretch_name(fitted: FittedInput, start: float, end: float) -> str:
 
 
 def cycle_name(fitted: FittedInput) -> str:
-    if not (fitted.source and fitted.source.clock):
-        return "cycle"
-    return "week" if " " in fitted.source.clock(0) else "day"
+    """Name the span of time by which an input's observations are counted."""
+    if fitted.source and fitted.source.weekly:
+        return "week"
+    on_the_clock = fitted.source and fitted.source.clock
+    return "day" if on_the_clock or fitted.kind == "distribution" else "cycle"
 
 
 def describe_input(fitted: FittedInput) -> str:
@@ -44,7 +46,7 @@ def describe_input(fitted: FittedInput) -> str:
         worth = f" worth {fitted.sample_size:,} values" if fitted.sample_size else ""
         return f"an opinion{worth}, {fitted.fit} distribution, mean {fitted.mean():.4g}"
     unit = f" {fitted.source.unit}" if fitted.source and fitted.source.unit else ""
-    days = f" from {len(fitted.by_day.days):,} days" if fitted.by_day else ""
+    days = f" from {len(fitted.by_day.days):,} {cycle_name(fitted)}s" if fitted.by_day else ""
     said = [f"{count} values{days}", f"{fitted.fit} fit", f"mean {fitted.mean():.4g}{unit}"]
     if (censored := fitted.observed.censored) is not None:
         said.insert(1, f"{censored.sum():,} of them censored")

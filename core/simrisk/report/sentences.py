@@ -115,7 +115,7 @@ def more_data(fitted: FittedInput, name: str, extra: int) -> str:
     if not fitted.by_day:
         return f"{extra:,} more values of {name}"
     days = math.ceil(extra * len(fitted.by_day.days) / fitted.observations)
-    return f"{days:,} more {'day' if days == 1 else 'days'} of {name} ({extra:,} values)"
+    return f"{days:,} more {cycle_name(fitted)}{'s' * (days != 1)} of {name} ({extra:,} values)"
 
 
 def describe_plan(output: str, plan: CollectionPlan, inputs: Mapping[str, FittedInput]) -> str:
@@ -197,9 +197,8 @@ def _advice(output: OutputResult, inputs: Mapping[str, FittedInput]) -> str:
     if output.contributions:
         name = max(output.contributions, key=output.contributions.__getitem__)
         text += f" on {name}, the input that causes most error"
-        if (fitted := inputs[name]).kind == "distribution":
-            more = "many days" if fitted.by_day else more
-        elif fitted.process != "poisson":
+        fitted = inputs[name]
+        if fitted.by_day if fitted.kind == "distribution" else fitted.process != "poisson":
             more = f"many {cycle_name(fitted)}s"
         forecast, ties = advice.width_with_more[name]["4"], _near_ties(output, name)
         if len(stretches := output.interval_contributions.get(name, [])) > 1:

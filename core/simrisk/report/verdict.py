@@ -1,10 +1,12 @@
 """The answer, laid out for a terminal."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import starmap
 
 from simrisk.analysis.curves import Curve
 from simrisk.analysis.output_result import OutputResult
-from simrisk.caveats import worded
+from simrisk.caveats import Caveat, worded
 from simrisk.inputs.fitted import FittedInput
 from simrisk.report import choice_sentences
 from simrisk.report.input_sentences import (
@@ -53,9 +55,25 @@ def fit_report(inputs: Mapping[str, FittedInput]) -> str:
 
 
 def input_warnings(inputs: Mapping[str, FittedInput]) -> list[str]:
-    """Return each input's warnings with its name. A caveat stays one."""
-    said = ((name, text) for name, fitted in inputs.items() for text in fitted.warnings)
-    return [worded(text, f'Input "{name}": {text}') for name, text in said]
+    """Return each input's warnings with its name. A caveat stays one.
+
+    What was found in reading a table is said once for all the classes that it gave.
+    """
+    said = [(name, text) for name, fitted in inputs.items() for text in fitted.warnings]
+    sharing = Counter((_section(name), text) for name, text in said)
+
+    def named(name: str, text: str) -> str:
+        source = inputs[name].source
+        of_table = source and text in source.warnings and not isinstance(text, Caveat)
+        shared = of_table and sharing[_section(name), text] > 1
+        return worded(text, f'Input "{_section(name) if shared else name}": {text}')
+
+    return list(dict.fromkeys(starmap(named, said)))
+
+
+def _section(name: str) -> str:
+    """Return an input's name without its class."""
+    return name.partition("[")[0]
 
 
 def _warnings(warnings: Sequence[str]) -> list[str]:
@@ -69,7 +87,7 @@ def _inputs(inputs: Mapping[str, FittedInput], *, parameters: bool = False) -> s
         lines.append(paragraph("  ", f"{name}: {describe_input(fitted)}"))
         lines += [paragraph("    ", text) for text in describe_cycles(fitted)]
         if (source := fitted.source) and source.left_out:
-            rows = name.partition("[")[0], describe_rows(source)  # once for all classes
+            rows = _section(name), describe_rows(source)  # once for all classes
             lines += [] if rows == before else [paragraph("    ", rows[1])]
             before = rows
         if parameters:

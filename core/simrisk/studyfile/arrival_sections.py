@@ -46,7 +46,8 @@ def fit_arrival_section(
             _warn_of_late_opening(own, fitted, cycle)
         clock = cycle.clock if isinstance(cycle, Calendar) else None
         warnings = (*own.warnings, *(() if fits else notes))
-        source = Source(own.file, len(own.frame), dict(own.left_out), warnings, time_unit, clock)
+        weekly, left_out = isinstance(cycle, Calendar) and cycle.weekly, dict(own.left_out)
+        source = Source(own.file, len(own.frame), left_out, warnings, time_unit, clock, weekly)
         if own.has_guessed_cycles:  # read it both ways now, so that the fit need not keep the table
             (literal := table.copy()).guesses_cycles = False
             as_written = _read(literal, section, cycle, time_unit, model, groups[name])[1]
@@ -102,7 +103,8 @@ def _read(
             cycles, days = logs.read_log(table, times, cycle, section.id, only)
         else:
             cycles, days = read_numeric_log(table, times[0], label, clock, section.id, only)
-        if label and (empty := empty_cycles(table, label, days, section.where, section.empty_days)):
+        rules = section.where, section.exclude
+        if label and (empty := empty_cycles(table, label, days, *rules, section.empty_days)):
             known = dict(zip(days.tolist(), cycles, strict=True))
             days = in_logged_order(table, label, [*known, *empty])
             cycles = [known.get(day, np.empty(0)) for day in days.tolist()]

@@ -25,6 +25,8 @@ class Timing:
 
     days: Labels | None = None
     moments: Floats | None = None
+    weekly: bool = False
+    """Whether each of the "days" is a week, labelled by its first date."""
 
     def order(self, chosen: Mask) -> Integers | None:
         """Sort some of the rows by time, unless their times are missing or mostly the same."""
@@ -78,6 +80,7 @@ def _timing(table: Table, dating: InputSection, columns: list[str]) -> Timing:
     )
     trial.time_format = dating.time_format
     labels, moments = np.full(len(dated), _UNDATED, dtype=object), np.full(len(dated), np.nan)
+    weekly = False
     if dating.cycle_column:
         labels[dated] = cells = trial.cells(dating.cycle_column)
         within = numbers_or_nan(trial, dating.times[0])
@@ -91,6 +94,6 @@ def _timing(table: Table, dating: InputSection, columns: list[str]) -> Timing:
         days = calendar.locate(moments[dated])[0]
         days = np.where(np.isnan(stamps.clocks), stamps.days, days).astype(np.int64)
         if len(np.unique(starts := calendar.cycle_start(days))) >= FEW_CYCLES:
-            days = starts
+            days, weekly = starts, calendar.weekly
         labels[dated] = days.astype("M8[D]").astype(str)
-    return Timing(labels.astype(str), moments)
+    return Timing(labels.astype(str), moments, weekly)

@@ -93,19 +93,19 @@ def _known(fit: str, kind: Kind, data: str) -> str:
 
 
 def _read(section: InputSection, source: Path | pd.DataFrame, more: list[str]) -> Table:
-    conditions = *section.where.values(), *section.censored.values()
+    rules = section.where, section.censored, *section.exclude
     table = read_table(
         source,
         list(dict.fromkeys(section.columns + more)),
         name=section.data,
         sheet=section.sheet,
-        words=[word for condition in conditions for word in condition.words],
+        words=[word for rule in rules for condition in rule.values() for word in condition.words],
         only=True,
     )
     table.decimal, table.date_order = section.decimal, section.date_order
     table.zone, table.unit, table.time_format = section.time_zone, section.unit, section.time_format
     table.empty_intervals = section.empty_intervals
-    select(table, section.where)
+    select(table, section.where, section.exclude)
     return table
 
 

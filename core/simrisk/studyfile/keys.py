@@ -35,6 +35,7 @@ TOP_KEYS = (
 BELONGS_AT_TOP = "{} belongs at the top of the file, above every [section]."
 
 Unit = Annotated[str, AfterValidator(parsers.unit)]
+_Conditions = dict[str, Annotated[Condition, PlainValidator(parsers.condition)]]
 
 
 class Section(BaseModel):
@@ -89,7 +90,8 @@ class InputSection(Section):
     date_order: Annotated[DateOrder | None, _KEYWORD] = None
     time_zone: Annotated[ZoneInfo | None, PlainValidator(parsers.time_zone)] = None
     time_format: Annotated[str | None, PlainValidator(parsers.time_format)] = None
-    where: dict[str, Annotated[Condition, PlainValidator(parsers.condition)]] = {}
+    where: Annotated[_Conditions, BeforeValidator(parsers.one_table)] = {}
+    exclude: Annotated[list[_Conditions], BeforeValidator(parsers.tables)] = []
     id: Annotated[list[str], BeforeValidator(parsers.column_list)] = []
     values: Annotated[
         str | Span | Between | Next | None, PlainValidator(parsers.column_or_span)
@@ -109,7 +111,7 @@ class InputSection(Section):
     fit: Annotated[str | None, _KEYWORD] = None
     process: Annotated[str, _KEYWORD] = "auto"
     by: str | None = None
-    censored: dict[str, Annotated[Condition, PlainValidator(parsers.condition)]] = {}
+    censored: _Conditions = {}
     serial: bool | None = None
     joint_with: str | None = None
     method: str = "mle"
@@ -176,7 +178,7 @@ class InputSection(Section):
         counts = [self.counts] if isinstance(self.counts, str) else self.counts or []
         values = [self.values] if isinstance(self.values, str | None) else self.values.columns
         named = [*values, *counts, *self.times, self.cycle_column, *self.id, *self.where]
-        named += [*self.censored, self.by]
+        named += [*self.censored, self.by, *(name for rule in self.exclude for name in rule)]
         return list(dict.fromkeys(name for name in named if name is not None))
 
     def _forbid(self, keys: str, context: str) -> None:

@@ -106,6 +106,25 @@ def condition(given: Any) -> Condition:
     return Condition(none_of=excluded, above=given.get("above"), below=given.get("below"))
 
 
+def one_table(given: Any) -> Any:
+    if isinstance(given, list):
+        raise ValueError(
+            "this takes one table of conditions, all of which a row must meet. To leave out rows "
+            'that meet several at once, write exclude = { outcome = "HANG", waited = 0 }.'
+        )
+    return given
+
+
+def tables(given: Any) -> list[Any]:
+    rules = given if isinstance(given, list) else [given]
+    if not all(isinstance(rule, dict) and rule for rule in rules):
+        raise ValueError(
+            f'{shown(given)} is not a table of conditions, such as {{ outcome = "HANG" }}, or a '
+            "list of them."
+        )
+    return rules
+
+
 def column_list(given: Any) -> list[str]:
     names = column_names(given)
     return [names] if isinstance(names, str) else names

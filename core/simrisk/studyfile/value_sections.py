@@ -60,7 +60,8 @@ def fit_value_section(
     column = _read(table, section, family, time_unit)
     timing = timing_of_rows(table, section, dating)
     unit = time_unit if column.unit else None
-    source = Source(table.file, len(table.frame), dict(table.left_out), tuple(table.warnings), unit)
+    left_out, warnings = dict(table.left_out), tuple(table.warnings)
+    source = Source(table.file, len(table.frame), left_out, warnings, unit, weekly=timing.weekly)
 
     def fit(chosen: Mask) -> FittedDistribution:
         if routes:

@@ -17,6 +17,8 @@ from simrisk.numerics import Floats
 _NOTHING: Floats = np.empty(0)
 _FIRST_BLOCK = 32
 _SMALLEST_UNIFORM = 2.0**-54
+_SPARSE = 0.01  # arrivals a cycle; at fewer, hardly one cycle in ten thousand has two
+_SPARSE_CYCLES = 100
 
 
 class _Hashed(ISeedSequence):
@@ -204,7 +206,11 @@ class ArrivalStream(Stream):
 
 
 class CycleStream(ArrivalStream):
-    """An arrival process that is made one whole cycle at a time."""
+    """An arrival process that is made one whole cycle at a time.
+
+    One whose cycles are nearly all empty goes on as a Poisson process after the first hundred, so
+    that the next arrival is found at once. Thinning leads to that limit (Renyi 1956).
+    """
 
     def __init__(
         self, intensity: Intensity, rng: np.random.Generator, cycle: Callable[[int], Floats]
@@ -213,12 +219,15 @@ class CycleStream(ArrivalStream):
         super().__init__(intensity, rng)
         self._cycle = cycle
         self._cycles = 0
+        self._most = _SPARSE_CYCLES if intensity.total < _SPARSE else math.inf
 
     def _next_times(self, count: int) -> Floats:
+        if self._cycles == self._most:
+            return super()._next_times(count)
         cycles: list[Floats] = []
-        while count > 0:
+        while count > 0 and self._cycles < self._most:
             cycles.append(self._cycle(self._cycles) + self._cycles * self.length)
             self._cycles += 1
             count -= len(cycles[-1])
         self._expected = self._cycles * self._intensity.total
-        return np.concatenate(cycles)
+        return np.concatenate([*cycles, super()._next_times(count)] if count > 0 else cycles)

@@ -91,6 +91,7 @@ class _TraceStream(CycleStream):
     @property
     def exposure(self) -> float:
         """The span of time seen, less the last gap, which models draw and then do not wait for."""
-        if not self._taken:
-            return self.until
-        return max(self.until, self._times.item(max(self._taken - 2, 0)), 1e-12 * self.length)
+        seen = self.until
+        if self._taken:
+            seen = max(seen, self._times.item(max(self._taken - 2, 0)), 1e-12 * self.length)
+        return min(seen, self._most * self.length)
