@@ -13,6 +13,7 @@ Variates = Mapping[str, int | Literal["cycle"]]
 """What to draw from each input: a number of values or gaps, or one cycle's arrival times."""
 
 _NOT_FINITE = re.compile(r'("(?:[^"\\]|\\.)*")|(-?\bnan\b)|\binf\b')
+_UNSAFE = re.compile(r"^-|[^\w-]")  # a day's label may reach a command, and must stay one word
 _MOST_VARIATES = 100_000_000
 _EXAMPLE = 'variates = { service = 500, arrivals = "cycle" }'
 
@@ -33,7 +34,7 @@ def checked_variates(given: object) -> Variates:
 
 
 def payload(run: Run, variates: Variates) -> dict[str, Any]:
-    """Return a run's ``seed``, ``parameters``, ``options`` and ``variates``. Call it only once.
+    """Return a run's ``seed``, ``parameters``, ``options``, ``variates`` and ``day``, only once.
 
     ``parameters`` is lazy: looking an input up tells the engine that it may act other than through
     its draws. `encode` looks up all of them.
@@ -43,6 +44,7 @@ def payload(run: Run, variates: Variates) -> dict[str, Any]:
         "parameters": run.parameters,
         "options": run.options,
         "variates": {name: _draw(run, name, amount) for name, amount in variates.items()},
+        **({} if run.day is None else {"day": _UNSAFE.sub("_", run.day)[:100]}),
     }
 
 

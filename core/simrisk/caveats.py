@@ -27,6 +27,7 @@ StudyCode = Literal[
     "adapter",
     "bootstrap_by_value",
     "constant_output",
+    "daily_of_one_day",
     "days_apart",
     "days_in_spells",
     "failed_runs",

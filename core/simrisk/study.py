@@ -13,6 +13,8 @@ from simrisk.designs.table import Design
 from simrisk.inputs.fitted import FittedInput
 from simrisk.questions.arguments import checked_plan, posed, whole
 from simrisk.questions.cases import cases_of
+from simrisk.questions.daily import checked_daily
+from simrisk.questions.pooled import checked_pooling
 from simrisk.report.result import Result
 from simrisk.running.copies import CopyWatch
 from simrisk.running.ledger import Ledger
@@ -58,8 +60,11 @@ class Study:
         grid: Mapping[str, Iterable[Any]] | None = None,
         scale: Mapping[str, Mapping[str, float]] | None = None,
         choose: Mapping[str, Any] | None = None,
+        daily: Mapping[str, Mapping[Any, Any]] | None = None,
+        pooled: Mapping[str, Mapping[str, Iterable[float]]] | None = None,
     ) -> None:
-        cases = cases_of(options, scenarios, grid, scale)
+        by_day = checked_daily(daily)
+        cases = cases_of(options, scenarios, grid, scale, by_day)
         plan = checked_plan(
             inputs,
             budget=budget,
@@ -72,7 +77,7 @@ class Study:
             scenarios=len(cases),
             choose=choose,
         )
-        pose = posed(plan, cases, gridded=grid is not None)
+        pose = posed(plan, cases, by_day, checked_pooling(pooled), gridded=grid is not None)
         self._ledger = Ledger(pose, int(budget), whole("max_failures", max_failures))
 
     def ask(self, limit: int | None = None) -> list[Run]:
@@ -84,7 +89,7 @@ class Study:
         specs = islice(self._ledger.unasked(), None if limit is None else max(limit, 0))
         return [Run(spec, self.inputs, CopyWatch()) for spec in specs]
 
-    def tell(self, run: Run | str, outputs: Mapping[str, float] | float | Exception) -> None:
+    def tell(self, run: Run | str, outputs: Mapping[str, Any] | float | Exception) -> None:
         """Give the outputs of a run, or of a run's id. If it is told twice, the first stands.
 
         Unusable outputs, or an exception in their place, count as a failure. Beyond
@@ -92,7 +97,7 @@ class Study:
         Draws are unseen if a run is told by id, or was carried out on a copy.
         """
         if isinstance(run, str):
-            run = Run(RunSpec(run, 0), self.inputs)
+            run = Run(RunSpec(run, 0, pooled=self._ledger.question.scenarios.pooled), self.inputs)
         outcome = outcome_of(run, outputs)
         seen = outcome.uses or ran_here(run)
         self._ledger.record(outcome if seen else replace(outcome, uses=None))

@@ -95,7 +95,8 @@ class Output:
                     f"{place}: pattern needs one group, around the number, as in 'Wait: (\\S+)'."
                 )
 
-    def read(self, scratch: Path, megabytes: float) -> float:
+    def read(self, scratch: Path, megabytes: float, *, pooled: bool) -> float | list[float]:
+        """Return the number that was found, or for a ``pooled`` output all of them."""
         path = scratch / self.file
         source = "standard output" if self.file == STDOUT else self.file
         where = f'{self._place}: {self._format} "{self._selector}" in {source}'
@@ -109,6 +110,8 @@ class Output:
             if not isinstance(value, int | float):
                 raise SimulatorError(f"{where} found {item!r:.80}, which is not a number.")
             values.append(float(value))
+        if pooled and not self._take:
+            return values
         if not values:
             raise SimulatorError(f"{where} found nothing. Compare it with the kept file.")
         if len(values) > 1 and not self._take:

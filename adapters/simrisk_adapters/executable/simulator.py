@@ -129,13 +129,13 @@ class Executable(Simulator):
         self._watcher = self._watcher or Watcher()
         self._failures = 0
 
-    def run(self, run: Run) -> dict[str, float]:
+    def run(self, run: Run) -> dict[str, Any]:
         if self._watcher is None:
             raise RuntimeError("Call prepare() before run().")
         values = payload(run, self._variates)
         workspace, self._workspace = self._workspace or Workspace(self._watcher), None
         try:
-            outputs = self._simulate(workspace, values)
+            outputs = self._simulate(workspace, values, run.pooled)
         except SimulatorError as error:
             self._failures += 1
             report = workspace.report(keep=self._failures <= _MOST_KEPT)
@@ -174,7 +174,9 @@ class Executable(Simulator):
             if watcher:
                 watcher.close()
 
-    def _simulate(self, workspace: Workspace, values: dict[str, Any]) -> dict[str, float]:
+    def _simulate(
+        self, workspace: Workspace, values: dict[str, Any], pooled: Sequence[str]
+    ) -> dict[str, Any]:
         process = workspace.process or self._start(workspace, values)
         scratch = workspace.empty_folder() if self._persistent else workspace.folder
         if self._sends_line:
@@ -182,7 +184,7 @@ class Executable(Simulator):
         if not self._persistent:
             process.finish(workspace.request)
             try:
-                return self._numbers(self._collect(process, scratch))
+                return self._numbers(self._collect(process, scratch, pooled), pooled)
             except InputError as error:  # from the readers of users' files
                 raise SimulatorError(str(error)) from None
         line = process.ask(workspace.request)
@@ -192,7 +194,7 @@ class Executable(Simulator):
                 "The program ended without answering. With persistent = true, it must answer line "
                 f"after line until its input ends.{shortage_hint(self._variates)}"
             )
-        return self._numbers(self._answer(line.decode(errors="replace")))
+        return self._numbers(self._answer(line.decode(errors="replace")), pooled)
 
     def _start(self, workspace: Workspace, values: dict[str, Any]) -> Process:
         values = values | {"study": str(self._study)}
@@ -204,7 +206,7 @@ class Executable(Simulator):
             arguments = dakota.arguments_for(arguments)
         return workspace.start(arguments, self._limits, dakota.ENVIRONMENT if self._dakota else {})
 
-    def _collect(self, process: Process, scratch: Path) -> Mapping[str, Any]:
+    def _collect(self, process: Process, scratch: Path, pooled: Sequence[str]) -> Mapping[str, Any]:
         # Dakota goes by the results file, unless the driver was killed or ended with -1.
         if not (
             self._dakota and 0 < (process.status or 0) < 255 and (scratch / dakota.RESULTS).exists()
@@ -217,7 +219,7 @@ class Executable(Simulator):
         if any(output.file == STDOUT for output in self._outputs.values()):
             (scratch / STDOUT).write_bytes(process.stdout)
         return {
-            name: output.read(scratch, self._limits.megabytes)
+            name: output.read(scratch, self._limits.megabytes, pooled=name in pooled)
             for name, output in self._outputs.items()
         }
 
@@ -240,8 +242,8 @@ class Executable(Simulator):
             raise SimulatorError(f"The program reported an error: {message:.1000}")
         return content
 
-    def _numbers(self, returned: Mapping[str, Any]) -> dict[str, float]:
-        outputs = checked_outputs(returned)
+    def _numbers(self, returned: Mapping[str, Any], pooled: Sequence[str]) -> dict[str, Any]:
+        outputs = checked_outputs(returned, pooled)
         if isinstance(outputs, str):
             raise SimulatorError(outputs + shortage_hint(self._variates))
         return outputs

@@ -45,6 +45,7 @@ class OfferedSimulator:
         """The second counts comments too, and a stored study may know the simulator by either."""
         self.file = file
         self.declared = [file.options, *(file.scenarios or {}).values(), *_tried(file.grid)]
+        self.declared += _on_days(file.read_daily())
         """Every set of options that the operator wrote."""
 
     def complete(self, content: dict[str, Any]) -> None:
@@ -58,6 +59,8 @@ class OfferedSimulator:
                 _check_options(options, declared, f"settings.scenarios.{name:.80}")
         for options in _tried(content.get("grid")):
             _check_options(options, declared, "settings.grid")
+        for options in _on_days(content.get("daily")):
+            _check_options(options, declared, "settings.daily")
         if content["inputs"].keys() != file.inputs.keys():
             raise InputError(
                 f"inputs: the server's simulator takes {', '.join(file.inputs)}. Give each of "
@@ -106,6 +109,17 @@ def _tried(grid: object) -> list[dict[str, Any]]:
     """Return each value of a grid as a set of options. A malformed one is refused later."""
     axes = grid.items() if isinstance(grid, dict) else ()
     return [{name: value} for name, values in axes if isinstance(values, list) for value in values]
+
+
+def _on_days(daily: object) -> list[dict[str, Any]]:
+    """Return each distinct daily value as a set of options. A malformed one is refused later."""
+    tables = daily.items() if isinstance(daily, dict) else ()
+    return [
+        {name: value}
+        for name, table in tables
+        if isinstance(table, dict)
+        for value in {repr(each): each for each in table.values()}.values()
+    ]
 
 
 def _check_options(

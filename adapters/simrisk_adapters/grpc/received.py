@@ -65,7 +65,9 @@ class ReceivedRun(Run):
             options.setdefault(name, value)
         self._sent = {sent.name: _SentInput(sent) for sent in message.inputs}
         self._checking = message.checking
-        spec = RunSpec(message.id, message.seed, options=options)
+        day = message.day if message.HasField("day") else None
+        pooled: dict[str, Any] = {name: {} for name in message.pooled}
+        spec = RunSpec(message.id, message.seed, options=options, day=day, pooled=pooled)
         super().__init__(spec, cast("Mapping[str, FittedInput]", self._sent))
 
     @property
@@ -78,7 +80,7 @@ class ReceivedRun(Run):
         if short := [sent.shortage for sent in self._sent.values() if sent.shortage is not None]:
             result.shortages.extend(short)
             return result
-        outputs = checked_outputs(returned)
+        outputs = checked_outputs(returned, self.pooled)
         if isinstance(outputs, str):
             result.error = outputs.encode(errors="backslashreplace").decode()
             return result

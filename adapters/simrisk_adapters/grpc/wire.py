@@ -7,9 +7,10 @@ outcome is the one that a local model would have left. `received` is the model's
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from simrisk.plugin import InputError, Run, SimulatorError, suggest
-from simrisk_adapters.grpc.outputs import output_name
+from simrisk_adapters.grpc.outputs import output_name, output_value
 from simrisk_adapters.grpc.v1 import run_pb2
 from simrisk_adapters.grpc.values import to_fields
 
@@ -35,7 +36,9 @@ def amounts(demands: Iterable[run_pb2.Demand], run: Run, place: str) -> dict[str
 
 def run_message(run: Run, variates: Mapping[str, Amount]) -> run_pb2.Run:
     """Convert a run to a message. Nothing that is sent counts as used until `replay` says so."""
-    message = run_pb2.Run(id=run.id, seed=run.seed, checking=run.checking)
+    message = run_pb2.Run(
+        id=run.id, seed=run.seed, checking=run.checking, day=run.day, pooled=run.pooled
+    )
     if run.options:
         message.options.extend(to_fields(run.options))
     for name in run.inputs:
@@ -55,14 +58,14 @@ def run_message(run: Run, variates: Mapping[str, Amount]) -> run_pb2.Run:
     return message
 
 
-def replay(run: Run, result: run_pb2.RunResult) -> dict[str, float] | SimulatorError:
+def replay(run: Run, result: run_pb2.RunResult) -> dict[str, Any] | SimulatorError:
     """Use ``run`` as the model did, and return what it returned or raised, for `outcome_of`.
 
     The result must have no shortages. Raises `InputError` if it is malformed.
     """
     if result.error:
         return SimulatorError(result.error.strip() or "The server gave no reason.")
-    outputs = {output_name(output): output.value for output in result.outputs}
+    outputs = {output_name(output): output_value(output) for output in result.outputs}
     if len(outputs) < len(result.outputs):
         raise InputError("outputs has a name twice. Give each name once.")
     if result.HasField("usage"):

@@ -111,7 +111,8 @@ class Outputs:
             raise SimulatorError(
                 f"{told} failed with {type(error).__name__}: {str(error).rstrip('.')}.{hint}"
             ) from None
-        if not (isinstance(value, list | tuple) or getattr(value, "shape", None)):
+        is_pooled = name in names["this_run"].pooled
+        if is_pooled or not (isinstance(value, list | tuple) or getattr(value, "shape", None)):
             return value
         flat = np.asarray(value, dtype=object).ravel()
         is_curve = np.ndim(flat[0] if len(flat) else 0) == 0 and len(flat) == len(value)

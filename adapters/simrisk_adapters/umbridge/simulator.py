@@ -80,7 +80,7 @@ class UMBridge(Simulator):
             client.close()
             raise
 
-    def run(self, run: Run) -> dict[str, float]:
+    def run(self, run: Run) -> dict[str, Any]:
         if self._connection is None:
             raise RuntimeError("Call prepare() before run().")
         client, name = self._connection
@@ -103,12 +103,17 @@ class UMBridge(Simulator):
         except SimulatorError as error:
             raise SimulatorError(f"{error}{shortage_hint(self._variates)}") from None
         nested = isinstance(returned, list) and all(isinstance(v, list) for v in returned)
-        if not nested or sum(map(len, returned)) != len(self._outputs):
+        named: list[Any] = []
+        for vector in returned if nested else ():
+            is_pooled = any(each in run.pooled for each in self._outputs[len(named) :][:1])
+            named += [vector] if is_pooled else vector
+        if not nested or len(named) != len(self._outputs):
             raise SimulatorError(
                 f'The model "{name}" returned {returned!r:.200}, but outputs is {self._outputs}. '
-                "It must return a list of vectors, and outputs must name every value in them."
+                "It must return a list of vectors, and outputs must name every value in them, or "
+                "a whole vector if it is pooled."
             )
-        return dict(zip(self._outputs, (v for vector in returned for v in vector), strict=True))
+        return dict(zip(self._outputs, named, strict=True))
 
     def fingerprint(self) -> dict[str, str]:
         return dict(self._keys)

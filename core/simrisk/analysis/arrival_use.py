@@ -7,6 +7,7 @@ import numpy as np
 
 from simrisk.analysis.cycle_effects import chance_of_no_effect
 from simrisk.analysis.outcomes import Outcomes
+from simrisk.analysis.replay import cycles_reached
 from simrisk.caveats import Caveat
 from simrisk.designs.check import CheckDesign
 from simrisk.designs.days import Rota
@@ -47,9 +48,20 @@ def with_caveats(
                     'whose error is not counted. Set process = "cox", which counts both.'
                 )
                 doubts.append(Caveat(text, "replay_and_parameters"))
+            if fitted.process == "replay" and outcomes.scenarios.daily:
+                doubts += _beyond_its_day(name, fitted, outcomes)
             method = replace(fitted.method, doubts=(*fitted.method.doubts, *doubts))
             found[name] = fitted.using(method)
     return found
+
+
+def _beyond_its_day(name: str, fitted: FittedArrivals, outcomes: Outcomes) -> Iterator[Caveat]:
+    if cycles_reached(name, fitted, outcomes) > 1:
+        yield Caveat(
+            "A run takes the arrivals of several days, but has the daily options of one. Make a "
+            "run last one cycle, or make the cycle a week.",
+            "daily_of_one_day",
+        )
 
 
 def _moved(name: str, outcomes: Outcomes, check: CheckDesign) -> bool:

@@ -26,7 +26,7 @@ class DayContribution:
     day: str
     variance: float
     estimate_without: float
-    """The estimate if that day were left out: exact for replayed arrivals, else to first order."""
+    """The estimate if that day were left out: exact for a mean of replayed days, else nearly."""
 
 
 def day_contributions(

@@ -9,8 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from simrisk.analysis.columns import Column
+from simrisk.analysis.pooled import linearised_percentile, linearised_ratio
 from simrisk.designs.mirrored import MirroredDesign
 from simrisk.designs.path import FEWEST_SEEDS, PathDesign
+from simrisk.designs.pooled import Sketch, figures_of
 from simrisk.designs.resamples import ResampleDesign
 from simrisk.designs.runs import Outcome, RunSpec, Use
 from simrisk.designs.scenarios import NO_SCENARIOS, Scenarios
@@ -43,6 +45,8 @@ class Outcomes:
         """Every column that a run has named, and each output's differences from the baseline."""
         self._outputs: dict[str, dict[str, Mapping[str, float]]] = {s: {} for s in self.active}
         self._defined: dict[str, Counter[str]] = {s: Counter() for s in self.active}
+        self._figures = figures_of(scenarios.pooled)
+        self._pools: dict[tuple[str, str], Mapping[str, Sketch]] = {}  # by scenario and run
 
     def add(self, spec: RunSpec, copies: Sequence[Outcome]) -> None:
         """Add a run, given its outcome in each active scenario. If any failed, all are given up."""
@@ -53,6 +57,8 @@ class Outcomes:
         nominal = spec.nominal
         for scenario, outcome in zip(self.active, copies, strict=True):
             self._outputs[scenario][spec.id], defined = outcome.outputs, self._defined[scenario]
+            if outcome.pools:
+                self._pools[scenario, spec.id] = outcome.pools
             for name, value in outcome.outputs.items():
                 if name not in defined:
                     self._meet(Column.of(name, scenario))
@@ -67,7 +73,7 @@ class Outcomes:
         """Return a table to which runs can be added without changing this one."""
         other = copy(self)
         other.specs, other.uses = dict(self.specs), dict(self.uses)
-        other.failed, other.met = set(self.failed), list(self.met)
+        other.failed, other.met, other._pools = set(self.failed), list(self.met), dict(self._pools)
         other._outputs = {scenario: dict(runs) for scenario, runs in self._outputs.items()}
         other._defined = {scenario: counts.copy() for scenario, counts in self._defined.items()}
         return other
@@ -170,20 +176,29 @@ class Outcomes:
         return np.array([outputs.get(run.id, _NOTHING).get(name, math.nan) for run in runs], float)
 
     def values(self, runs: Sequence[RunSpec], column: Column) -> Floats:
-        """Return a value for each run, whose mean is that over the runs that define the column.
+        """Return a value for each run, whose mean is the column's figure over these runs.
 
-        That mean is a ratio, and these are its linearised values (Cochran 1977, chapter 6). So
-        every method can take them as they are, and counts the noise in which runs are defined.
+        That is a mean over the runs that define it or, if it is pooled, a figure of all their
+        customers. The values are linearised, so every method can take them as they are.
         """
         if column.is_difference:
             return np.subtract(*(self.values(runs, side) for side in column.sides))
         values = self.raw(runs, column)
-        if (defined := ~np.isnan(values)).all():
+        defined, figure = ~np.isnan(values), self._figures.get(column.name)
+        if defined.all() and not (figure and len(runs)):
             return values
         if not defined.any():
             return np.full(len(runs), np.nanmean(self.raw(self.specs.values(), column)))
-        level = values[defined][0] + (values[defined] - values[defined][0]).mean()
-        return np.asarray(level + np.where(defined, values - level, 0) / defined.mean(), float)
+        if figure is None:
+            return linearised_ratio(values, defined.astype(float))
+        pools = (self._pools.get((column.scenario, run.id), {}) for run in runs)
+        sketches = [pool.get(figure.output, (0.0,)) for pool in pools]
+        if figure.statistic == "percentile":
+            return linearised_percentile(sketches, figure.at)
+        return linearised_ratio(values, np.array([sketch[0] for sketch in sketches]))
+
+    def is_pooled(self, column: Column) -> bool:
+        return column.name in self._figures
 
     def exposures(self, name: str) -> list[float]:
         """Return how much of an input's stream each run that touched it was seen to draw."""

@@ -24,7 +24,7 @@ def bounds(everywhere: Floats, shifted: Floats, replications: Floats) -> tuple[f
         return -math.inf, math.inf
     top = float(everywhere.max())
     if (replications == top).all():  # which a smooth peak at the fitted inputs would give too
-        bounded = np.count_nonzero(shifted == top) >= _FLAT * len(shifted)
+        bounded = int(np.count_nonzero(shifted == top)) >= _FLAT * len(shifted)
     else:
         bounded = _piles_up(replications, top)
     return 0.0, top if bounded and top else math.inf

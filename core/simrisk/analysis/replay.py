@@ -47,13 +47,13 @@ def replayed_logs(
     used, found = outcomes.used(space.replayed), []
     for log in rota.logs:
         if inputs := {name: space.replayed[name] for name in log.inputs if name in used}:
-            length = max(_cycles_reached(name, each, outcomes) for name, each in inputs.items())
+            length = max(cycles_reached(name, each, outcomes) for name, each in inputs.items())
             check = check_runs(space, seed, rota, probe=True)
             found.append(Replayed(log, inputs, log.sequences(nominal, length), check))
     return found
 
 
-def _cycles_reached(name: str, fitted: FittedArrivals, outcomes: Outcomes) -> int:
+def cycles_reached(name: str, fitted: FittedArrivals, outcomes: Outcomes) -> int:
     """Count the cycles of an input that the longest run drew on."""
     span = max(outcomes.exposures(name), default=0.0)
     return max(math.ceil(span / fitted.model.length - _OVERRUN), 1)
@@ -70,6 +70,8 @@ class Replay:
     effects: Sequence[tuple[Replayed, CycleEffects]]
     unread: Sequence[str]
     """The inputs whose day was changed alone, and made no difference where another's did."""
+    pooled: float | None = None
+    """The column's figure over all customers, if it is not the mean of ``outputs``."""
 
     @classmethod
     def of(
@@ -88,12 +90,13 @@ class Replay:
                 if (factor := _growth(outcomes.scenarios.scales[side.scenario], logs)) > 1:
                     y = y + sign * (factor - 1) * _by_days(outcomes.values(nominal, side), each)
             found.append((each, cycle_effects(y, each.sequences, len(each.log.days))))
+        pooled = float(outputs.mean()) if outcomes.is_pooled(column) else None
         defined = ~np.isnan(given := outcomes.raw(nominal, column))
         distinct = outputs = given[defined] if defined.any() else outputs
         if logs and defined.any():
             distinct = np.unique(logs[0].sequences[defined, 0] + 1j * outputs).imag
         unread = [name for each in logs for name in _unread(outcomes, column, each)]
-        return cls(outputs, distinct, found, unread)
+        return cls(outputs, distinct, found, unread, pooled)
 
     def stratified(self, tangent: Tangent) -> Tangent:
         """Weight the days alike in the mean, and take their differences out of its noise."""
@@ -136,7 +139,7 @@ class Replay:
         """Return a standard error over the output's mean, or 0 if the output takes both signs."""
         mean = float(self.outputs.mean())
         one_signed = abs(mean) > _ONE_SIGNED * np.abs(self.outputs).mean()
-        return math.sqrt(variance) / mean if one_signed else 0.0
+        return math.sqrt(variance) / (self.pooled or mean) if one_signed else 0.0
 
 
 def _half_widths(effects: CycleEffects, least_skewness: float, level: float) -> Pair:

@@ -21,16 +21,19 @@ def fit(
     with lasting_imports():
         from simrisk.cli.saving import origin_of
         from simrisk.report.page import inputs_page
-        from simrisk.report.verdict import fit_report, input_warnings
+        from simrisk.report.verdict import daily_report, fit_report, input_warnings
         from simrisk.studyfile import load
         from simrisk.writing import write_all
 
-    inputs = load(study).fit_inputs()
+    file = load(study)
+    inputs = file.fit_inputs()
     if as_json:
         summaries = {name: fitted.summary() for name, fitted in inputs.items()}
         print(json.dumps(summaries, indent=2, allow_nan=False))
     else:
         print(fit_report(inputs))
+        for name, option in file.daily_options.items():
+            print(f"\n{daily_report(name, option.by_day, option.source)}")
     if out or not as_json:
         page = results_folder(study, out) / "inputs.html"
         write_all({page: inputs_page(inputs, input_warnings(inputs), origin_of(study, "fit"))})
@@ -89,7 +92,6 @@ def replay(
         from simrisk.workflows.check import replay
 
     file = load(study)
-    outputs = replay(
-        file.create_simulator(), file.fit_inputs(), results_folder(study, out), run, debug
-    )
+    simulator, ledger = file.create_simulator(), file.create_ledger(file.fit_inputs())
+    outputs = replay(simulator, ledger, results_folder(study, out), run, debug)
     print(json.dumps(outputs))

@@ -48,6 +48,8 @@ class Rota:
     logs: Sequence[Log] = ()
     probed: Sequence[str] = ()
     """The inputs that share a log, and are each tried alone on another day."""
+    leading: Log | None = None
+    """The log whose days a run is said to measure: that of the first input to be replayed."""
 
     @classmethod
     def of(cls, inputs: Mapping[str, FittedInput], defaults: Defaults) -> "Rota":
@@ -72,7 +74,8 @@ class Rota:
             mixed = any(table.differ(name, names[0]) for name in names)
             logs.append(Log(sorted(names), days, in_step * 2 * _STARTS * lap, mixed))
         shared = [name for log in logs if len(log.inputs) > 1 for name in log.inputs]
-        return cls(logs, shared if defaults.probes_replayed_inputs else ())
+        own = (log for name in inputs for log in logs if name in log.inputs)
+        return cls(logs, shared if defaults.probes_replayed_inputs else (), next(own, None))
 
     def in_turn(self, seed: int, count: int) -> Sequence[int | None]:
         """Return the traces of a study's first ``count`` replications.
@@ -86,6 +89,12 @@ class Rota:
         start = lap * int(generator(seed, "traces").integers(_STARTS))
         until = _REPEATS_UNTIL if lap > _SHORT_LAP else 0
         return [start + j - min(j + 1, until) // _REPEAT_EVERY for j in range(count)]
+
+    def day_of(self, trace: int | None) -> str | None:
+        """Return the label of the day that a run on this trace measures."""
+        if trace is None or (log := self.leading) is None or log.mixed:
+            return None
+        return log.days[cycle_sequence(trace + log.offset, len(log.days), 1).item()]
 
     def own_traces(self, trace: int | None) -> dict[str, int]:
         """Return the traces of the inputs that do not replay a run's own."""

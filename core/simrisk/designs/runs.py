@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from simrisk.designs.pooled import Pooling, Sketch, figures_of
 from simrisk.inputs.fitted import FittedInput
 from simrisk.inputs.models.base import Model
 from simrisk.inputs.models.streams import generator
 from simrisk.numerics import Floats
 
 _NONE: Mapping[str, Any] = {}  # shared, since a large study keeps all its runs in memory
-_TABLES = ("scale", "traces")  # which are not set if they are empty
-_OPTIONAL = ("trace", "baseline", *_TABLES)
+_TABLES = ("scale", "traces", "pooled")  # which are not set if they are empty
+_OPTIONAL = ("trace", "baseline", "day", *_TABLES)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -37,6 +38,10 @@ class RunSpec:
     """The factor on an input's values or arrival rate, for each that the scenario scales."""
     traces: Mapping[str, int] = field(default_factory=lambda: _NONE)
     """By input, the trace that it replays in place of ``trace``."""
+    day: str | None = None
+    """The label of the replayed day that it measures, which follows from its trace."""
+    pooled: Pooling = field(default_factory=lambda: _NONE)
+    """The outputs that have a value for each customer, and the figures wanted of them."""
 
     @property
     def nominal(self) -> bool:
@@ -77,6 +82,8 @@ class RunSpec:
             digest.update(repr(sorted(self.scale.items())).encode())
         if self.traces:
             digest.update(f"traces {sorted(self.traces.items())}".encode())
+        if self.pooled:
+            digest.update(f"pooled {sorted(figures_of(self.pooled))}".encode())
         for shift in self.shifts.values():
             digest.update(shift.astype("<f8").tobytes())
         return digest.digest()
@@ -133,6 +140,8 @@ class Outcome:
     error: str | None = None
     remarks: tuple[Remark, ...] = ()
     seconds: float = 0.0
+    pools: Mapping[str, Sketch] = field(default_factory=lambda: _NONE)
+    """What is kept of the values of each pooled output."""
 
     @property
     def defined(self) -> dict[str, float]:

@@ -49,11 +49,13 @@ def day_labels(given: ArrayLike, count: int, what: str) -> Labels:
     for index, item in enumerate(items):
         if item is None or str(item) in ("", "nan", "NaT", "<NA>"):
             raise InputError(f"day has no label at index {index}. Fill it, or remove that one.")
-    labels = {item: _label(item) for item in set(items)}
+    labels = {item: day_label(item) for item in set(items)}
     return np.array([labels[item] for item in items])
 
 
-def _label(day: Any) -> str:
+def day_label(day: Any) -> str:
+    """Return the text by which a day is known."""
+    day = day.astype("M8[D]").item() if isinstance(day, np.datetime64) else day
     if isinstance(day, date):
         return day.isoformat()[:10]
     return str(int(day) if isinstance(day, float) and day.is_integer() else day)

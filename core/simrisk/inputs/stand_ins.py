@@ -4,7 +4,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from simrisk.caveats import Caveat
+from simrisk.errors import InputError
 from simrisk.inputs.fitted import FittedArrivals, FittedInput
+from simrisk.inputs.shared_days import days_of
 
 Inputs = dict[str, FittedInput]
 
@@ -19,6 +21,28 @@ def as_published(inputs: Mapping[str, FittedInput]) -> Inputs:
         for name, fitted in inputs.items()
         if fitted.kind == "arrivals" and fitted.method.reason and fitted.process != "poisson"
     }
+
+
+def with_days_replayed(inputs: Mapping[str, FittedInput], key: str) -> Inputs:
+    """Replay the first arrivals that may be, and those of the same days, as ``key`` needs."""
+    free = {
+        name: fitted
+        for name, fitted in inputs.items()
+        if fitted.kind == "arrivals" and (fitted.method.reason or fitted.process == "replay")
+    }
+    if not free:
+        raise InputError(
+            f"{key} needs arrivals whose days are replayed. Fit them to a log of two or more days, "
+            'and leave process out or set it to "replay".'
+        )
+    days, first, found = days_of(inputs), next(iter(free)), dict(inputs)
+    for name, fitted in free.items():
+        if fitted.method.reason and days.same(name, first):
+            try:
+                found[name] = fitted.using(fitted.data.process("replay", f"{key} needs that"))
+            except InputError as error:
+                raise InputError(f'{key} needs the days of "{name}" replayed: {error}') from None
+    return found
 
 
 def resampling_doubts(name: str, fitted: FittedInput) -> Iterator[Caveat]:

@@ -8,6 +8,7 @@ from simrisk.analysis.bias import judge_bias, mirrored_curvature
 from simrisk.analysis.columns import Column
 from simrisk.analysis.estimate import Estimate, estimate_from
 from simrisk.analysis.gradient import fit_tangent
+from simrisk.analysis.mixing import mixing_excess
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.profile import measure_profile, path_target, refined_variance
 from simrisk.analysis.replay import Replay, replayed_logs
@@ -117,6 +118,8 @@ class _Analysis:
         tangent, profile = response.tangent, measure_profile(response, self._paths, target)
         variance = refined_variance(input_variance(tangent, space), tangent, profile)
         curvature = mirrored_curvature(response, self._final.mirrored)
+        if self._outcomes.is_pooled(column):
+            curvature = replace(curvature, mean=curvature.mean - self._mixing_excess(column))
         bias = judge_bias(curvature, self._estimator_bias, 0.0, level)
         shifted = with_days(path_error(target, profile, variance, bias, level), tangent, space)
         if profile is None and not self._finished:  # its path is still to come
@@ -126,4 +129,10 @@ class _Analysis:
             shifted = leaning_upwards(shifted, replication_noise(tangent, level), tangent.mean)
         return estimate_from(
             values, tangent, shifted, replay, curvature, level, corrected=corrected
+        )
+
+    def _mixing_excess(self, column: Column) -> float:
+        return sum(
+            sign * mixing_excess(self._outcomes, side, self._paths, self._first.target(side))
+            for side, sign in zip(column.sides, (1, -1), strict=False)
         )

@@ -8,14 +8,16 @@ from simrisk import limits
 from simrisk.compat import Defaults
 from simrisk.designs.ccd import CCD
 from simrisk.designs.days import Rota
+from simrisk.designs.pooled import Pooling
 from simrisk.designs.scenarios import Scenarios
 from simrisk.errors import InputError, positive, suggest
 from simrisk.inputs.fits.given import held_fixed, is_frozen
 from simrisk.inputs.fitted import FittedInput
 from simrisk.inputs.scaling import scale_by_input
-from simrisk.inputs.stand_ins import as_published
+from simrisk.inputs.stand_ins import as_published, with_days_replayed
 from simrisk.methods.plan import Plan
 from simrisk.questions.cases import Case
+from simrisk.questions.daily import Daily, options_by_day
 from simrisk.questions.goals import checked_goal
 from simrisk.questions.question import METHODS, Question
 
@@ -25,18 +27,24 @@ Pose = Callable[[Defaults], Question]
 """Gives a study's question under any defaults, since a store may turn out to have earlier ones."""
 
 
-def posed(plan: Plan, cases: Mapping[str, Case], *, gridded: bool) -> Pose:
+def posed(
+    plan: Plan, cases: Mapping[str, Case], daily: Daily, pooled: Pooling, *, gridded: bool
+) -> Pose:
     """Return the maker of a checked plan's question."""
 
     def pose(defaults: Defaults) -> Question:
         inputs = {name: fitted.under(defaults) for name, fitted in plan.inputs.items()}
         if plan.method != "auto" or isinstance(plan.bias, CCD):
             inputs = as_published(inputs)
+        inputs = with_days_replayed(inputs, "daily") if daily else inputs
+        rota = Rota.of(inputs, defaults)
         scenarios = Scenarios(
             {name: case.options for name, case in cases.items()},
             {name: scale_by_input(case.scale, inputs) for name, case in cases.items()},
+            options_by_day(daily, rota.leading),
+            pooled,
         )
-        own = replace(plan, inputs=inputs, rota=Rota.of(inputs, defaults), defaults=defaults)
+        own = replace(plan, inputs=inputs, rota=rota, defaults=defaults)
         return Question(own, scenarios, gridded=gridded)
 
     return pose

@@ -1,7 +1,7 @@
 """From ``scenarios``, ``grid`` and ``scale`` to the cases that a study runs."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -22,8 +22,12 @@ def cases_of(
     scenarios: Mapping[str, Options] | None,
     grid: Mapping[str, Iterable[Any]] | None,
     scale: Mapping[str, Mapping[str, float]] | None,
+    daily: Collection[str] = (),
 ) -> dict[str, Case]:
-    """Return the cases by name, the baseline first. A study without any has one, named ""."""
+    """Return the cases by name, the baseline first. A study without any has one, named "".
+
+    The ``daily`` options take the place of fixed ones of the same names.
+    """
     if not isinstance(options, Mapping | None):
         raise InputError(f'options = {options!r:.60} must be a dict, such as {{"agents": 8}}.')
     if scenarios is not None and not (_is_table(scenarios) and len(scenarios) > (grid is None)):
@@ -57,8 +61,9 @@ def cases_of(
         )
     for each in (options, *(own for _, own in cases.values())):
         limits.check_nesting("options", each)
+    fixed = {name: value for name, value in (options or {}).items() if name not in daily}
     return {
-        case: Case({**(options or {}), **own}, factors.get(name, {}) | factors.get(case, {}))
+        case: Case({**fixed, **own}, factors.get(name, {}) | factors.get(case, {}))
         for case, (name, own) in cases.items()
     }
 

@@ -8,6 +8,7 @@ from simrisk.analysis.checks import Check, all_checks
 from simrisk.analysis.failures import failure_doubts
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.compat import BY_FORMAT, TODAY
+from simrisk.designs.pooled import figures_of
 from simrisk.designs.runs import Outcome, RunSpec
 from simrisk.designs.scenarios import Options
 from simrisk.designs.table import Design
@@ -91,14 +92,20 @@ class Ledger:
         return [(self._specs[run], told) for run, told in self._told.items() if not told.error]
 
     def option_sets(self) -> list[Options]:
-        """Return the options of each scenario."""
-        return list(self.question.scenarios.options.values())
+        """Return the options of each scenario, as its first run has them."""
+        cases = self.question.scenarios
+        return [cases.copy_of(self.question.check.repeat, name).options for name in cases.options]
 
     def settings(self) -> dict[str, object]:
         """Return the settings under which runs are made, which leave out the budget."""
-        plan, cases = self.question.plan, self.option_sets()
+        plan, scenarios = self.question.plan, self.question.scenarios
+        cases, days = list(scenarios.options.values()), scenarios.daily
         fixed = {"seed": plan.seed, "method": plan.method, "bias": plan.bias}
         options = {f"options.{n}": [each.get(n) for each in cases] for case in cases for n in case}
+        for name in next(iter(days.values()), ()):
+            options[f"daily.{name}"] = [(day, own[name]) for day, own in days.items()]
+        if scenarios.pooled:
+            options["pooled"] = [*sorted(figures_of(scenarios.pooled))]
         # As digests, since an option may be any object and its text may not show a change.
         return fixed | {"scenarios": len(cases)} | fingerprint_of(options)
 

@@ -50,7 +50,10 @@ def _answer(
 ) -> Iterator[Rows]:
     specs = [RunSpec.decoded(*row) for row in pickle.loads(request)]
     for done in Serial(simulator, inputs).reports(specs):
-        yield [(o.id, o.outputs, use_rows(o.uses), o.error, o.remarks, o.seconds) for o in done]
+        yield [
+            (o.id, o.outputs, use_rows(o.uses), o.error, o.remarks, o.seconds, o.pools)
+            for o in done
+        ]
 
 
 def from_rows(rows: Rows, specs: Mapping[str, RunSpec]) -> list[Outcome]:

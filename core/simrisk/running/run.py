@@ -14,7 +14,7 @@ from simrisk.errors import suggest
 from simrisk.inputs.fitted import FittedInput
 from simrisk.inputs.models.streams import Stream, generator
 from simrisk.running.copies import CopyWatch
-from simrisk.running.outputs import checked_outputs
+from simrisk.running.outputs import summarised
 
 T = TypeVar("T")
 
@@ -144,13 +144,23 @@ class Run:
 
     @cached_property
     def options(self) -> dict[str, Any]:
-        """The study's fixed settings. This is the run's own copy."""
+        """The study's settings, as on this run's day. This is the run's own copy."""
         return _Named("option", deepcopy(dict(self._spec.options)))
 
     @cached_property
     def rng(self) -> np.random.Generator:
         """A generator for randomness that is not a fitted input."""
         return np.random.default_rng([self.seed, 1])  # not the user's default_rng(seed)
+
+    @property
+    def day(self) -> str | None:
+        """The label of the replayed day that this run measures, or None if none is replayed."""
+        return self._spec.day
+
+    @property
+    def pooled(self) -> Sequence[str]:
+        """For adapters: the outputs that are to be returned with a value for each customer."""
+        return list(self._spec.pooled)
 
     @property
     def checking(self) -> bool:
@@ -221,9 +231,9 @@ def ran_here(run: Run) -> bool:
 
 def outcome_of(run: Run, returned: object, seconds: float = 0.0) -> Outcome:
     """Check what the model returned or raised, and record it with the run's use of each input."""
-    outputs = checked_outputs(returned)
-    if isinstance(outputs, str):
-        return Outcome(run.id, error=outputs, seconds=seconds)
+    found = summarised(returned, run._spec.pooled)
+    if isinstance(found, str):
+        return Outcome(run.id, error=found, seconds=seconds)
     streams, read = usage_of(run)
     uses = {}
     for name, fitted in run._fitted.items():
@@ -234,4 +244,4 @@ def outcome_of(run: Run, returned: object, seconds: float = 0.0) -> Outcome:
             scored = exposure and run._spec.resample is None and not apart
             score = fitted.score(streams[name]) if scored else None
             uses[name] = Use(exposure, score, apart or name in read)
-    return Outcome(run.id, outputs, uses, remarks=run.remarks, seconds=seconds)
+    return Outcome(run.id, found.outputs, uses, None, run.remarks, seconds, found.pools)

@@ -9,6 +9,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from datetime import date
 from datetime import time as clock_time
 from functools import cache, lru_cache
@@ -28,6 +29,7 @@ _APPLICATION = 0x5352534B  # "SRSK"
 _SCENARIO = re.compile(r"-s\d+$")
 _OPTIONS = "CASE WHEN json_valid(state) THEN json_extract(state, '$.options') ELSE '{\"\": 0}' END"
 _CHECKPOINT_SECONDS = 0.1
+_POOLS = "\x1f"  # which is no output's name
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
@@ -36,7 +38,7 @@ CREATE TABLE runs (
     digest BLOB NOT NULL,  -- as RunSpec gives it
     seed INTEGER NOT NULL,
     state TEXT NOT NULL,   -- JSON: as RunSpec encodes it
-    outputs TEXT NOT NULL, -- JSON
+    outputs TEXT NOT NULL, -- JSON: by name, with the sketches of pooled ones under U+001F
     uses TEXT NOT NULL,    -- JSON: by input, [exposure, score, read_parameters]; or null
     remarks TEXT NOT NULL, -- JSON: [text, warning] pairs
     error TEXT,
@@ -215,7 +217,8 @@ def outcome_columns(outcome: Outcome) -> tuple[str, str, str, str | None, float]
     remarks = [(remark.text, remark.warning) for remark in outcome.remarks]
     error = outcome.error and outcome.error.encode(errors="replace").decode()
     seen = "null" if uses is None else _json({use[0]: use[1:] for use in uses})
-    return _json(outcome.outputs), seen, _json(remarks) if remarks else "[]", error, outcome.seconds
+    outputs = {**outcome.outputs, _POOLS: outcome.pools} if outcome.pools else outcome.outputs
+    return _json(outputs), seen, _json(remarks) if remarks else "[]", error, outcome.seconds
 
 
 def outcome_from(
@@ -225,7 +228,9 @@ def outcome_from(
     seen = json.loads(uses)
     seen = uses_from(None if seen is None else tuple((name, *use) for name, use in seen.items()))
     said = tuple(Remark(*remark) for remark in json.loads(remarks))
-    return Outcome(run, json.loads(outputs), seen, error, said, seconds)
+    values = json.loads(outputs)
+    outcome = Outcome(run, values, seen, error, said, seconds)
+    return replace(outcome, pools=values.pop(_POOLS)) if _POOLS in values else outcome
 
 
 def options_text(options: Mapping[str, Any]) -> str | None:

@@ -38,14 +38,15 @@ def existing_store(folder: Path) -> Iterator[RunStore]:
 def read_runs(folder: str | os.PathLike[str]) -> pd.DataFrame:
     """Return a results folder's runs, in order of finishing, even while a study is running.
 
-    The columns are ``id``, ``seed``, ``seconds``, ``finished`` (UTC), ``error``, and
-    ``outputs.NAME`` and ``options.NAME`` for each of those. A run that failed and was made again
-    has two rows.
+    The columns are ``id``, ``seed``, ``seconds``, ``finished`` (UTC), ``error``, the ``day`` if
+    days are replayed, and ``outputs.NAME`` and ``options.NAME`` for each of those. A run that
+    failed and was made again has two rows.
     """
     with existing_store(Path(folder)) as store:
         rows = [
             {"id": spec.id, "seed": spec.seed, "seconds": outcome.seconds, "finished": finished}
             | {"error": outcome.error}
+            | ({} if spec.day is None else {"day": spec.day})
             | {f"outputs.{readable(name)}": value for name, value in outcome.outputs.items()}
             | {f"options.{name}": value for name, value in spec.options.items()}
             | {f"scale.{name}": factor for name, factor in spec.scale.items()}

@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import ConfigDict, TypeAdapter
 
+from simrisk.designs.pooled import KEPT
 from simrisk.designs.runs import Outcome, RunSpec
 from simrisk.errors import InputError
 from simrisk.running.outputs import checked_outputs
@@ -19,6 +20,7 @@ _ROW = TypeAdapter(
     tuple[str, str, int, str, str, str, str, str | None, float, float], config=_STRICT
 )
 _USES = TypeAdapter(dict[str, tuple[float, list[float] | None, bool]] | None, config=_STRICT)
+_POOLS = TypeAdapter(dict[str, list[float]], config=_STRICT)
 _REMARKS = TypeAdapter(list[tuple[str, bool]], config=_STRICT)
 
 
@@ -68,12 +70,26 @@ def _row(line: str | bytes) -> tuple[Any, ...]:
         run, digest, seed, state, outputs, uses, remarks, error, *times = _ROW.validate_json(line)
         _USES.validate_json(uses)
         _REMARKS.validate_json(remarks)
-        values = json.loads(outputs)
-        if not 0 <= seed < 2**63 or repr(values) != repr({} if error else checked_outputs(values)):
+        if not isinstance(json.loads(outputs), dict):
+            raise _damaged()
+        if not (
+            0 <= seed < 2**63 and _is_sound(outcome_from(run, outputs, uses, remarks, error, 0))
+        ):
             raise _damaged()
         return run, bytes.fromhex(digest), seed, state, outputs, uses, remarks, error, *times
     except (ValueError, RecursionError):
         raise _damaged() from None
+
+
+def _is_sound(outcome: Outcome) -> bool:
+    """Tell whether an outcome is one that a model's outputs could have made."""
+    values, pools = outcome.outputs, _POOLS.validate_python(outcome.pools)
+    for size, *kept in pools.values():
+        if not (0 <= size < 2**53 and size.is_integer() and len(kept) in (0, min(size, KEPT))):
+            return False
+    if pools:  # a run may have had no customers, and so nothing that is defined
+        values = {"": 0.0, **values}
+    return repr(values) == repr({} if outcome.error else checked_outputs(values))
 
 
 def _damaged() -> InputError:

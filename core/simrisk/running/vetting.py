@@ -42,7 +42,7 @@ class Vetting:
         error = (
             f"It returned the outputs {own[:_FEW_NAMES]}, but {usual[:_FEW_NAMES]} in run "
             f"{first.id}. Return the same ones every time, with None for one that is undefined. "
-            "A list is a curve, and must keep its length: summarise one that has an entry for "
-            "each customer."
+            "A list is a curve, and must keep its length. If it has an entry for each customer, "
+            "summarise it, or name it in pooled."
         )
         return Outcome(outcome.id, error=error)

@@ -2,9 +2,10 @@
 
 from simrisk.studyfile.carrying_out import carry_out
 from simrisk.studyfile.drafts.draft import draft_inputs
-from simrisk.studyfile.fitting import Fits, data_path, fit_all, fit_section
+from simrisk.studyfile.fitting import Fits, fit_all, fit_section
 from simrisk.studyfile.keys import InputSection
 from simrisk.studyfile.loading import from_content, load
+from simrisk.studyfile.reading import data_path
 from simrisk.studyfile.study_file import StudyFile
 
 __all__ = [

@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 
 from simrisk.data.events import Next
-from simrisk.data.files import read_table
-from simrisk.data.filters import select
 from simrisk.data.table import Table
 from simrisk.errors import InputError, suggest
 from simrisk.inputs.fits.dependent import joined
@@ -19,18 +17,11 @@ from simrisk.inputs.registry import input_models
 from simrisk.studyfile.arrival_sections import fit_arrival_section
 from simrisk.studyfile.dating import dating_section
 from simrisk.studyfile.keys import InputSection, OpinionSection
-from simrisk.studyfile.parsers import shown
+from simrisk.studyfile.reading import read_rows
 from simrisk.studyfile.value_sections import fit_value_section
 
 Fits = Mapping[str, FittedInput]
 """A section's fits by class. If it has no ``by``, there is one, under the name ""."""
-
-
-def data_path(section: InputSection, folder: Path) -> Path:
-    """Return the file that a section of a study file in ``folder`` names."""
-    if not section.data.replace("\u00a0", " ").isprintable():
-        raise InputError(f"data = {shown(section.data)} is not a path. Write / in place of \\.")
-    return folder / section.data.replace("\\", "/")
 
 
 def fit_all(
@@ -93,19 +84,8 @@ def _known(fit: str, kind: Kind, data: str) -> str:
 
 
 def _read(section: InputSection, source: Path | pd.DataFrame, more: list[str]) -> Table:
-    rules = section.where, section.censored, *section.exclude
-    table = read_table(
-        source,
-        list(dict.fromkeys(section.columns + more)),
-        name=section.data,
-        sheet=section.sheet,
-        words=[word for rule in rules for condition in rule.values() for word in condition.words],
-        only=True,
-    )
-    table.decimal, table.date_order = section.decimal, section.date_order
-    table.zone, table.unit, table.time_format = section.time_zone, section.unit, section.time_format
+    table = read_rows(section, source, section.columns + more, section.censored)
     table.empty_intervals = section.empty_intervals
-    select(table, section.where, section.exclude)
     return table
 
 

@@ -30,7 +30,7 @@ _KEYWORD = BeforeValidator(parsers.keyword)
 _CHOICES_OF_TIME = ("dates", "exclude_dates", "days", "hours")
 TOP_KEYS = (
     *("format", "seed", "budget", "time_unit", "method", "bias", "bias_threshold", "precision"),
-    *("max_failures", "time_limit", "level", "grid", "choose", "scale"),
+    *("max_failures", "time_limit", "level", "grid", "choose", "scale", "daily", "pooled"),
 )
 BELONGS_AT_TOP = "{} belongs at the top of the file, above every [section]."
 
@@ -78,13 +78,10 @@ class OpinionSection(Section):
     sample_size: int | None = None
 
 
-class InputSection(Section):
-    """One input: where its observations are and what to fit to them, or an opinion of it."""
-
-    model_config = ConfigDict(extra="allow")  # those of a plugin's model, checked below
+class DataSection(Section):
+    """The keys that say which rows of which table to read, and how their cells are written."""
 
     data: str = ""
-    opinion: OpinionSection | None = None
     sheet: str | None = None
     decimal: Decimal | None = None
     date_order: Annotated[DateOrder | None, _KEYWORD] = None
@@ -92,15 +89,28 @@ class InputSection(Section):
     time_format: Annotated[str | None, PlainValidator(parsers.time_format)] = None
     where: Annotated[_Conditions, BeforeValidator(parsers.one_table)] = {}
     exclude: Annotated[list[_Conditions], BeforeValidator(parsers.tables)] = []
+    times: Annotated[list[str], BeforeValidator(parsers.column_list)] = []
+    cycle_column: str | None = None
+    unit: Unit | None = None
+
+    @property
+    def columns_of_rules(self) -> list[str]:
+        """The columns by which rows are chosen."""
+        return [name for rule in (self.where, *self.exclude) for name in rule]
+
+
+class InputSection(DataSection):
+    """One input: where its observations are and what to fit to them, or an opinion of it."""
+
+    model_config = ConfigDict(extra="allow")  # those of a plugin's model, checked below
+
+    opinion: OpinionSection | None = None
     id: Annotated[list[str], BeforeValidator(parsers.column_list)] = []
     values: Annotated[
         str | Span | Between | Next | None, PlainValidator(parsers.column_or_span)
     ] = None
-    times: Annotated[list[str], BeforeValidator(parsers.column_list)] = []
     counts: Annotated[str | list[str] | None, PlainValidator(parsers.column_names)] = None
-    unit: Unit | None = None
     cycle: Annotated[str | float, PlainValidator(parsers.cycle)] = "day"
-    cycle_column: str | None = None
     origin: Annotated[float, Field(allow_inf_nan=False)] | None = None
     days: Annotated[tuple[int, ...], PlainValidator(parsers.days)] = tuple(range(7))
     hours: Annotated[tuple[float, float], PlainValidator(parsers.hours)] = (0.0, DAY)
@@ -177,8 +187,8 @@ class InputSection(Section):
         """The names of all the columns that the section uses."""
         counts = [self.counts] if isinstance(self.counts, str) else self.counts or []
         values = [self.values] if isinstance(self.values, str | None) else self.values.columns
-        named = [*values, *counts, *self.times, self.cycle_column, *self.id, *self.where]
-        named += [*self.censored, self.by, *(name for rule in self.exclude for name in rule)]
+        named = [*values, *counts, *self.times, self.cycle_column, *self.id]
+        named += [*self.columns_of_rules, *self.censored, self.by]
         return list(dict.fromkeys(name for name in named if name is not None))
 
     def _forbid(self, keys: str, context: str) -> None:

@@ -16,7 +16,7 @@ from simrisk.studyfile.normalize import normalized
 from simrisk.studyfile.parsers import shown
 from simrisk.studyfile.study_file import FORMAT, StudyFile
 
-_SECTION_DEPTHS = {"inputs": 2} | dict.fromkeys(
+_SECTION_DEPTHS = {"inputs": 2, "daily": 2, "pooled": 2} | dict.fromkeys(
     ("simulator", "ccd", "collect", "scenarios", "grid", "scale", "choose"), 1
 )
 _EXPECTED = {

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -9,6 +10,7 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    PlainValidator,
     PrivateAttr,
     ValidationInfo,
     field_validator,
@@ -23,8 +25,16 @@ from simrisk.running.ledger import Ledger
 from simrisk.running.plugins import create_simulator
 from simrisk.running.simulator import Simulator
 from simrisk.study import Study, ledger_of
-from simrisk.studyfile.fitting import Fits, data_path, fit_all, fit_section
+from simrisk.studyfile.daily import (
+    DailyOption,
+    DailySection,
+    daily_section,
+    leading_arrivals,
+    read_daily,
+)
+from simrisk.studyfile.fitting import Fits, fit_all, fit_section
 from simrisk.studyfile.keys import BELONGS_AT_TOP, TOP_KEYS, InputSection, Section, Unit
+from simrisk.studyfile.reading import data_path
 
 FORMAT = 1
 
@@ -47,6 +57,7 @@ class CompositeSection(Section):
 
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Daily = Annotated[DailySection | dict[str, Any], PlainValidator(daily_section)]
 
 
 class CollectSection(Section):
@@ -73,6 +84,8 @@ class StudyFile(Section):
     grid: dict[str, Any] | None = None
     scale: dict[str, dict[str, Any]] | None = None
     choose: dict[str, Any] | None = None
+    daily: dict[str, Daily] = Field(default={})
+    pooled: dict[str, Any] | None = None
     collect: CollectSection | None = None
     simulator: SimulatorSection | None = None
     inputs: dict[str, InputSection] = Field(default={})
@@ -152,7 +165,32 @@ class StudyFile(Section):
         same = (each for each in self.inputs.values() if Path(each.data) == Path(section.data))
         return fit_section(section, data_path(section, self.path.parent), self.time_unit, same)
 
+    @cached_property
+    def daily_options(self) -> dict[str, DailyOption]:
+        """Each daily option that is read from a table, as it was found there."""
+        found = {}
+        for name, section in self.daily.items():
+            if isinstance(section, DailySection):
+                try:
+                    arrivals = leading_arrivals(self.inputs.values())
+                    found[name] = read_daily(section, arrivals, self.path.parent, self.time_unit)
+                except InputError as error:
+                    raise InputError(f"[daily.{name}] {error}") from error
+        return found
+
+    def read_daily(self) -> dict[str, dict[str, Any]]:
+        """Return the value of each daily option, by day."""
+        return {
+            name: section if isinstance(section, dict) else self.daily_options[name].by_day
+            for name, section in self.daily.items()
+        }
+
+    def daily_warnings(self) -> list[str]:
+        found = self.daily_options.items()
+        return [f'Daily "{name}": {text}' for name, each in found for text in each.source.warnings]
+
     def create_study(self, inputs: Mapping[str, FittedInput]) -> Study:
+        daily = self.read_daily()
         try:
             return Study(
                 inputs,
@@ -169,6 +207,8 @@ class StudyFile(Section):
                 grid=self.grid,
                 scale=self.scale,
                 choose=self.choose,
+                daily=daily,
+                pooled=self.pooled,
             )
         except InputError as error:
             raise InputError(f"{self.path.name}: {error}") from error
@@ -178,10 +218,13 @@ class StudyFile(Section):
         return ledger_of(self.create_study(inputs))
 
     def with_plans(self, result: Result) -> Result:
-        """Add what [collect] asks for. A wrong output name only warns, as the runs are spent."""
+        """Add what [collect] asks for, and what was doubtful in the tables of daily options.
+
+        A wrong output name only warns, as the runs are spent.
+        """
+        plans, warnings = {}, [*self.daily_warnings(), *result.warnings]
         if self.collect is None:
-            return result
-        plans, warnings = {}, list(result.warnings)
+            return replace(result, warnings=warnings)
         for output, width in self.collect.widths.items():
             try:
                 plans[output] = result.plan(output, width=width, costs=self.collect.costs)

@@ -3,7 +3,7 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from simrisk.errors import InputError
 from simrisk.report.files import csv_text
 from simrisk.running.folder import RESULTS, set_aside
 from simrisk.running.ledger import Ledger
-from simrisk.running.outputs import checked_outputs, fixed_names
+from simrisk.running.outputs import fixed_names, summarised
 from simrisk.running.run import Run
 from simrisk.running.store import RunStore, as_stored
 from simrisk.writing import write_all
@@ -25,6 +25,7 @@ from simrisk.writing import write_all
 MODEL = {"operated": "by hand"}
 """The fingerprint of such a simulator, which keeps its runs apart from automated ones."""
 _UNDEFINED = ("nan", "na", "n/a", "#n/a", "none", "null")
+_DAY = "run.day"  # not "day", which an output may be called
 _JSON_LINES = (".jsonl", ".ndjson")
 
 
@@ -47,12 +48,18 @@ def _line(spec: RunSpec, ledger: Ledger) -> dict[str, Any]:
         "seed": spec.seed,
         "parameters": parameters,
         "options": as_stored(spec.options),
+        **_day(spec),
     }
 
 
 def _row(spec: RunSpec, ledger: Ledger) -> dict[str, Any]:
     options = {f"options.{name}": value for name, value in spec.options.items()}
-    return {"id": spec.id, "seed": spec.seed} | options | parameter_columns(spec, ledger.inputs)
+    parameters = parameter_columns(spec, ledger.inputs)
+    return {"id": spec.id, "seed": spec.seed} | options | parameters | _day(spec)
+
+
+def _day(spec: RunSpec) -> dict[str, str]:
+    return {} if spec.day is None else {_DAY: spec.day}
 
 
 def import_results(ledger: Ledger, path: Path, replace: bool = False) -> list[str]:
@@ -60,21 +67,23 @@ def import_results(ledger: Ledger, path: Path, replace: bool = False) -> list[st
 
     With ``replace``, other outputs for a run that was imported before take the old ones' place.
     """
-    reader = _from_lines if path.suffix.lower() in _JSON_LINES else _from_table
     pending = {spec.id: spec for spec in ledger.pending()}
-    rows = list(reader(path, ledger))
+    if path.suffix.lower() in _JSON_LINES:
+        rows = list(_from_lines(path))
+    else:
+        rows = list(_gathered(_from_table(path, ledger), ledger.question.scenarios.pooled, path))
     faults = _id_faults([run for _, run, _, _ in rows], ledger)
     outcomes, corrections = [], []
     for place, run, seed, returned in rows:
-        outputs = checked_outputs(returned)
-        if isinstance(outputs, str):
-            faults.append(f"{place}, run {run}: {outputs}")
+        found = summarised(returned, ledger.question.scenarios.pooled)
+        if isinstance(found, str):
+            faults.append(f"{place}, run {run}: {found}")
         elif run in pending and seed not in (None, pending[run].seed):
             faults.append(f"{place}: run {run} has the seed {pending[run].seed}. Export it again.")
         elif run in pending:
-            outcomes.append(Outcome(run, outputs))
-        elif (told := ledger.answer(run)) and not _agree(told.outputs, outputs):
-            corrections.append(Outcome(run, outputs))
+            outcomes.append(Outcome(run, found.outputs, pools=found.pools))
+        elif (told := ledger.answer(run)) and not _agree(told.outputs, found.outputs):
+            corrections.append(Outcome(run, found.outputs, pools=found.pools))
             if not replace:
                 faults.append(
                     f"{place}: run {run} was imported before, with other outputs. If these are the "
@@ -139,11 +148,11 @@ def _agree(old: Any, new: Mapping[str, float]) -> bool:
     return old.keys() == new.keys() and all(math.isclose(old[k], new[k]) for k in new)
 
 
-_Rows = Iterator[tuple[str, str, object, object]]
+_Rows = Iterator[tuple[str, str, object, Any]]
 """Where each result stands, its run's id, any seed given with it, and its outputs."""
 
 
-def _from_lines(path: Path, ledger: Ledger) -> _Rows:
+def _from_lines(path: Path) -> _Rows:
     for number, line in enumerate(decode(read_bytes(path), path.name).split("\n"), 1):
         if not line.strip():
             continue
@@ -155,7 +164,8 @@ def _from_lines(path: Path, ledger: Ledger) -> _Rows:
             raise InputError(
                 f"{path}, line {number}: write one object, as in {example}."
             ) from error
-        rest = {k: v for k, v in content.items() if k not in ("seed", "parameters", "options")}
+        ours = ("seed", _DAY, "parameters", "options")
+        rest = {key: value for key, value in content.items() if key not in ours}
         if rest:
             yield f"line {number}", run, content.get("seed"), rest.get("outputs", rest)
 
@@ -163,7 +173,7 @@ def _from_lines(path: Path, ledger: Ledger) -> _Rows:
 def _from_table(path: Path, ledger: Ledger) -> _Rows:
     """Read outputs from every column but the exported ones. A row with none is not done yet."""
     table = read_table(path, ["id"])
-    ours = ("options.", *(f"{name}." for name in ledger.inputs))
+    ours = ("options.", _DAY, *(f"{name}." for name in ledger.inputs))
     names = [
         name
         for name in table.names
@@ -183,3 +193,28 @@ def _from_table(path: Path, ledger: Ledger) -> _Rows:
                 n: unread.get(n) if math.isnan(values[n][i]) else values[n][i] for n in names
             }
             yield f"row {row}", run, seeds[i] if seeds and seeds[i] == seeds[i] else None, outputs
+
+
+def _gathered(rows: _Rows, pooled: Collection[str], path: Path) -> _Rows:
+    """Make one result of each run's rows, if a table has a row for each customer."""
+    if not pooled:
+        yield from rows
+        return
+    runs: dict[str, tuple[str, object, dict[str, Any]]] = {}
+    for place, run, seed, cells in rows:
+        fresh: dict[str, Any] = {name: [] if name in pooled else None for name in cells}
+        outputs = runs.setdefault(run, (place, seed, fresh))[2]
+        for name, cell in cells.items():
+            if cell in (None, ""):
+                continue
+            if name in pooled:
+                outputs[name].append(cell)
+            elif outputs[name] in (None, cell):
+                outputs[name] = cell
+            else:
+                raise InputError(
+                    f'{path}, {place}: "{name}" differs from an earlier row of run {run}. Give it '
+                    "once for the run, or name it in pooled."
+                )
+    for run, (place, seed, outputs) in runs.items():
+        yield place, run, seed, outputs

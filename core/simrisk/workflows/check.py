@@ -7,10 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from simrisk.analysis.checks import Check, remarks
-from simrisk.compat import BY_FORMAT
 from simrisk.designs.points import readable
 from simrisk.errors import InputError, SimulatorError
-from simrisk.inputs.fitted import FittedInput
 from simrisk.report.text import duration, paragraph, plain
 from simrisk.report.verdict import input_warnings
 from simrisk.running.executors import open_executor, worker_count
@@ -74,16 +72,16 @@ def check(ledger: Ledger, simulator: Simulator) -> CheckReport:
 
 
 def replay(
-    simulator: Simulator, inputs: Mapping[str, FittedInput], folder: Path, run: str, debug: bool
+    simulator: Simulator, ledger: Ledger, folder: Path, run: str, debug: bool
 ) -> Mapping[str, float | None]:
     """Make a stored run again with today's model, and return its outputs."""
     with existing_store(folder) as store:
         specs = [spec for spec, _, _ in store.rows(run)]
-        inputs = {name: fit.under(BY_FORMAT[store.format]) for name, fit in inputs.items()}
+        ledger.use_defaults_of(store.format)
     if not specs:
         raise InputError(f'{folder} has no run "{run}". simrisk.read_runs lists those that it has.')
-    with open_serial(simulator, inputs):
-        ((again, returned),) = simulator.run_all([Run(specs[-1], inputs)])
+    with open_serial(simulator, ledger.inputs):
+        ((again, returned),) = simulator.run_all([Run(specs[-1], ledger.inputs)])
         if debug and isinstance(returned, BaseException):
             print(plain(describe(returned)))
             pdb.post_mortem(_origin(returned).__traceback__)

@@ -51,6 +51,8 @@ def quantify(
     grid: Mapping[str, Iterable[Any]] | None = None,
     scale: Mapping[str, Mapping[str, float]] | None = None,
     choose: Mapping[str, Any] | None = None,
+    daily: Mapping[str, Mapping[Any, Any]] | None = None,
+    pooled: Mapping[str, Mapping[str, Iterable[float]]] | None = None,
 ) -> Result:
     """Estimate a model's outputs, with intervals that count the error in its fitted inputs.
 
@@ -100,6 +102,12 @@ def quantify(
     choose
         An objective, requirements or both, such as
         ``{"minimize": "cost", "require": {"wait": {"below": 0.5}}}``. See ``Result.choice``.
+    daily
+        Options that differed from day to day, such as ``{"agents": {"2024-01-01": 8, ...}}``.
+        ``run.options`` has those of the day that the run replays.
+    pooled
+        Outputs that the model returns with a value for each customer, and the figures wanted over
+        all customers: ``{"wait": {"percentiles": [95], "below": [20]}}``.
 
     Returns
     -------
@@ -121,6 +129,8 @@ def quantify(
         grid=grid,
         scale=scale,
         choose=choose,
+        daily=daily,
+        pooled=pooled,
     )
     ledger = ledger_of(study)
     simulator, workers = as_simulator(model), worker_count(workers)

@@ -172,7 +172,9 @@ class ExperimentService(ExperimentServiceServicer):
             )
             for number, result in enumerate(request.results):
                 at_most(f"results[{number}].outputs", len(result.outputs), self._limits.outputs)
-                at_most(f"results[{number}], bytes", result.ByteSize(), self._limits.settings_bytes)
+                # A pooled output's values are not stored.
+                size = result.ByteSize() - sum(output.each.ByteSize() for output in result.outputs)
+                at_most(f"results[{number}], bytes", size, self._limits.settings_bytes)
             with self.studies.ask_tell(self._key(request, context)) as study:
                 if study:
                     study.tell(request.results, [*map(outcome_in, request.stored_runs)])

@@ -15,7 +15,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14simrisk/v1/run.proto\x12\nsimrisk.v1\"{\n\x03Run\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04seed\x18\x02 \x01(\r\x12$\n\x06inputs\x18\x03 \x03(\x0b\x32\x14.simrisk.v1.RunInput\x12\"\n\x07options\x18\x04 \x03(\x0b\x32\x11.simrisk.v1.Field\x12\x10\n\x08\x63hecking\x18\x05 \x01(\x08\"\xe5\x01\n\x08RunInput\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0b\n\x03\x66it\x18\x02 \x01(\t\x12)\n\nparameters\x18\x03 \x03(\x0b\x32\x15.simrisk.v1.Parameter\x12\x0c\n\x04mean\x18\x04 \x01(\x01\x12\x19\n\x0c\x63ycle_length\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x08variates\x18\x06 \x03(\x01\x12\r\n\x05whole\x18\x07 \x01(\x08\x12\x0e\n\x06labels\x18\x08 \x03(\t\x12\x18\n\x0bleast_whole\x18\t \x01(\x01H\x01\x88\x01\x01\x42\x0f\n\r_cycle_lengthB\x0e\n\x0c_least_whole\"\\\n\tParameter\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x06number\x18\x02 \x01(\x01H\x00\x12&\n\x07numbers\x18\x03 \x01(\x0b\x32\x13.simrisk.v1.NumbersH\x00\x42\x07\n\x05value\"\x19\n\x07Numbers\x12\x0e\n\x06values\x18\x01 \x03(\x01\"7\n\x05\x46ield\x12\x0c\n\x04name\x18\x01 \x01(\t\x12 \n\x05value\x18\x02 \x01(\x0b\x32\x11.simrisk.v1.Value\"\xb4\x01\n\x05Value\x12\x11\n\x07\x62oolean\x18\x01 \x01(\x08H\x00\x12\x11\n\x07integer\x18\x02 \x01(\x12H\x00\x12\x10\n\x06number\x18\x03 \x01(\x01H\x00\x12\x0e\n\x04text\x18\x04 \x01(\tH\x00\x12%\n\x04list\x18\x05 \x01(\x0b\x32\x15.simrisk.v1.ValueListH\x00\x12\"\n\x05table\x18\x06 \x01(\x0b\x32\x11.simrisk.v1.TableH\x00\x12\x10\n\x06moment\x18\x07 \x01(\tH\x00\x42\x06\n\x04kind\".\n\tValueList\x12!\n\x06values\x18\x01 \x03(\x0b\x32\x11.simrisk.v1.Value\"*\n\x05Table\x12!\n\x06\x66ields\x18\x01 \x03(\x0b\x32\x11.simrisk.v1.Field\"\xb9\x01\n\tRunResult\x12\n\n\x02id\x18\x01 \x01(\t\x12#\n\x07outputs\x18\x02 \x03(\x0b\x32\x12.simrisk.v1.Output\x12\r\n\x05\x65rror\x18\x03 \x01(\t\x12%\n\tshortages\x18\x04 \x03(\x0b\x32\x12.simrisk.v1.Demand\x12 \n\x05usage\x18\x05 \x01(\x0b\x32\x11.simrisk.v1.Usage\x12#\n\x07remarks\x18\x06 \x03(\x0b\x32\x12.simrisk.v1.Remark\"a\n\x06Output\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01\x12\x0f\n\x05label\x18\x03 \x01(\tH\x00\x12\x0c\n\x02\x61t\x18\x04 \x01(\x01H\x00\x12\x12\n\x08position\x18\x05 \x01(\rH\x00\x42\x07\n\x05point\"5\n\x06\x44\x65mand\x12\r\n\x05input\x18\x01 \x01(\t\x12\r\n\x05\x63ount\x18\x02 \x01(\r\x12\r\n\x05until\x18\x03 \x01(\x01\"-\n\x05Usage\x12$\n\x06inputs\x18\x01 \x03(\x0b\x32\x14.simrisk.v1.InputUse\"P\n\x08InputUse\x12\r\n\x05input\x18\x01 \x01(\t\x12\r\n\x05taken\x18\x02 \x01(\r\x12\r\n\x05until\x18\x03 \x01(\x01\x12\x17\n\x0fread_parameters\x18\x04 \x01(\x08\"\'\n\x06Remark\x12\x0c\n\x04text\x18\x01 \x01(\t\x12\x0f\n\x07warning\x18\x02 \x01(\x08\x42\x02P\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14simrisk/v1/run.proto\x12\nsimrisk.v1\"\xa5\x01\n\x03Run\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04seed\x18\x02 \x01(\r\x12$\n\x06inputs\x18\x03 \x03(\x0b\x32\x14.simrisk.v1.RunInput\x12\"\n\x07options\x18\x04 \x03(\x0b\x32\x11.simrisk.v1.Field\x12\x10\n\x08\x63hecking\x18\x05 \x01(\x08\x12\x10\n\x03\x64\x61y\x18\x06 \x01(\tH\x00\x88\x01\x01\x12\x0e\n\x06pooled\x18\x07 \x03(\tB\x06\n\x04_day\"\xe5\x01\n\x08RunInput\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0b\n\x03\x66it\x18\x02 \x01(\t\x12)\n\nparameters\x18\x03 \x03(\x0b\x32\x15.simrisk.v1.Parameter\x12\x0c\n\x04mean\x18\x04 \x01(\x01\x12\x19\n\x0c\x63ycle_length\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x08variates\x18\x06 \x03(\x01\x12\r\n\x05whole\x18\x07 \x01(\x08\x12\x0e\n\x06labels\x18\x08 \x03(\t\x12\x18\n\x0bleast_whole\x18\t \x01(\x01H\x01\x88\x01\x01\x42\x0f\n\r_cycle_lengthB\x0e\n\x0c_least_whole\"\\\n\tParameter\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x06number\x18\x02 \x01(\x01H\x00\x12&\n\x07numbers\x18\x03 \x01(\x0b\x32\x13.simrisk.v1.NumbersH\x00\x42\x07\n\x05value\"\x19\n\x07Numbers\x12\x0e\n\x06values\x18\x01 \x03(\x01\"7\n\x05\x46ield\x12\x0c\n\x04name\x18\x01 \x01(\t\x12 \n\x05value\x18\x02 \x01(\x0b\x32\x11.simrisk.v1.Value\"\xb4\x01\n\x05Value\x12\x11\n\x07\x62oolean\x18\x01 \x01(\x08H\x00\x12\x11\n\x07integer\x18\x02 \x01(\x12H\x00\x12\x10\n\x06number\x18\x03 \x01(\x01H\x00\x12\x0e\n\x04text\x18\x04 \x01(\tH\x00\x12%\n\x04list\x18\x05 \x01(\x0b\x32\x15.simrisk.v1.ValueListH\x00\x12\"\n\x05table\x18\x06 \x01(\x0b\x32\x11.simrisk.v1.TableH\x00\x12\x10\n\x06moment\x18\x07 \x01(\tH\x00\x42\x06\n\x04kind\".\n\tValueList\x12!\n\x06values\x18\x01 \x03(\x0b\x32\x11.simrisk.v1.Value\"*\n\x05Table\x12!\n\x06\x66ields\x18\x01 \x03(\x0b\x32\x11.simrisk.v1.Field\"\xb9\x01\n\tRunResult\x12\n\n\x02id\x18\x01 \x01(\t\x12#\n\x07outputs\x18\x02 \x03(\x0b\x32\x12.simrisk.v1.Output\x12\r\n\x05\x65rror\x18\x03 \x01(\t\x12%\n\tshortages\x18\x04 \x03(\x0b\x32\x12.simrisk.v1.Demand\x12 \n\x05usage\x18\x05 \x01(\x0b\x32\x11.simrisk.v1.Usage\x12#\n\x07remarks\x18\x06 \x03(\x0b\x32\x12.simrisk.v1.Remark\"\x84\x01\n\x06Output\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01\x12\x0f\n\x05label\x18\x03 \x01(\tH\x00\x12\x0c\n\x02\x61t\x18\x04 \x01(\x01H\x00\x12\x12\n\x08position\x18\x05 \x01(\rH\x00\x12!\n\x04\x65\x61\x63h\x18\x06 \x01(\x0b\x32\x13.simrisk.v1.NumbersB\x07\n\x05point\"5\n\x06\x44\x65mand\x12\r\n\x05input\x18\x01 \x01(\t\x12\r\n\x05\x63ount\x18\x02 \x01(\r\x12\r\n\x05until\x18\x03 \x01(\x01\"-\n\x05Usage\x12$\n\x06inputs\x18\x01 \x03(\x0b\x32\x14.simrisk.v1.InputUse\"P\n\x08InputUse\x12\r\n\x05input\x18\x01 \x01(\t\x12\r\n\x05taken\x18\x02 \x01(\r\x12\r\n\x05until\x18\x03 \x01(\x01\x12\x17\n\x0fread_parameters\x18\x04 \x01(\x08\"\'\n\x06Remark\x12\x0c\n\x04text\x18\x01 \x01(\t\x12\x0f\n\x07warning\x18\x02 \x01(\x08\x42\x02P\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -23,32 +23,32 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'simrisk_adapters.grpc.v1.ru
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'P\001'
-  _globals['_RUN']._serialized_start=36
-  _globals['_RUN']._serialized_end=159
-  _globals['_RUNINPUT']._serialized_start=162
-  _globals['_RUNINPUT']._serialized_end=391
-  _globals['_PARAMETER']._serialized_start=393
-  _globals['_PARAMETER']._serialized_end=485
-  _globals['_NUMBERS']._serialized_start=487
-  _globals['_NUMBERS']._serialized_end=512
-  _globals['_FIELD']._serialized_start=514
-  _globals['_FIELD']._serialized_end=569
-  _globals['_VALUE']._serialized_start=572
-  _globals['_VALUE']._serialized_end=752
-  _globals['_VALUELIST']._serialized_start=754
-  _globals['_VALUELIST']._serialized_end=800
-  _globals['_TABLE']._serialized_start=802
-  _globals['_TABLE']._serialized_end=844
-  _globals['_RUNRESULT']._serialized_start=847
-  _globals['_RUNRESULT']._serialized_end=1032
-  _globals['_OUTPUT']._serialized_start=1034
-  _globals['_OUTPUT']._serialized_end=1131
-  _globals['_DEMAND']._serialized_start=1133
-  _globals['_DEMAND']._serialized_end=1186
-  _globals['_USAGE']._serialized_start=1188
-  _globals['_USAGE']._serialized_end=1233
-  _globals['_INPUTUSE']._serialized_start=1235
-  _globals['_INPUTUSE']._serialized_end=1315
-  _globals['_REMARK']._serialized_start=1317
-  _globals['_REMARK']._serialized_end=1356
+  _globals['_RUN']._serialized_start=37
+  _globals['_RUN']._serialized_end=202
+  _globals['_RUNINPUT']._serialized_start=205
+  _globals['_RUNINPUT']._serialized_end=434
+  _globals['_PARAMETER']._serialized_start=436
+  _globals['_PARAMETER']._serialized_end=528
+  _globals['_NUMBERS']._serialized_start=530
+  _globals['_NUMBERS']._serialized_end=555
+  _globals['_FIELD']._serialized_start=557
+  _globals['_FIELD']._serialized_end=612
+  _globals['_VALUE']._serialized_start=615
+  _globals['_VALUE']._serialized_end=795
+  _globals['_VALUELIST']._serialized_start=797
+  _globals['_VALUELIST']._serialized_end=843
+  _globals['_TABLE']._serialized_start=845
+  _globals['_TABLE']._serialized_end=887
+  _globals['_RUNRESULT']._serialized_start=890
+  _globals['_RUNRESULT']._serialized_end=1075
+  _globals['_OUTPUT']._serialized_start=1078
+  _globals['_OUTPUT']._serialized_end=1210
+  _globals['_DEMAND']._serialized_start=1212
+  _globals['_DEMAND']._serialized_end=1265
+  _globals['_USAGE']._serialized_start=1267
+  _globals['_USAGE']._serialized_end=1312
+  _globals['_INPUTUSE']._serialized_start=1314
+  _globals['_INPUTUSE']._serialized_end=1394
+  _globals['_REMARK']._serialized_start=1396
+  _globals['_REMARK']._serialized_end=1435
 # @@protoc_insertion_point(module_scope)

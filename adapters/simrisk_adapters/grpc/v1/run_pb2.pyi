@@ -35,6 +35,8 @@ class Run(_message.Message):
     INPUTS_FIELD_NUMBER: _builtins.int
     OPTIONS_FIELD_NUMBER: _builtins.int
     CHECKING_FIELD_NUMBER: _builtins.int
+    DAY_FIELD_NUMBER: _builtins.int
+    POOLED_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Unique within a study. Copy it into the result."""
     seed: _builtins.int
@@ -45,13 +47,19 @@ class Run(_message.Message):
     """Set in a study's first run, in which to make any costly checks and report them as remarks.
     They must not change the outputs.
     """
+    day: _builtins.str
+    """The label of the replayed day that this run measures, such as "2025-03-01", if there is one."""
     @_builtins.property
     def inputs(self) -> _containers.RepeatedCompositeFieldContainer[Global___RunInput]:
         """Every input of the study, in its state for this run."""
 
     @_builtins.property
     def options(self) -> _containers.RepeatedCompositeFieldContainer[Global___Field]:
-        """The study's fixed settings, with those of the run's scenario laid over them."""
+        """The study's settings as on the run's day, with those of its scenario laid over them."""
+
+    @_builtins.property
+    def pooled(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The outputs that are to be given with a value for each customer, in `Output.each`."""
 
     def __init__(
         self,
@@ -61,12 +69,16 @@ class Run(_message.Message):
         inputs: _abc.Iterable[Global___RunInput] | None = ...,
         options: _abc.Iterable[Global___Field] | None = ...,
         checking: _builtins.bool = ...,
+        day: _builtins.str | None = ...,
+        pooled: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_day", b"_day", "day", b"day"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["checking", b"checking", "id", b"id", "inputs", b"inputs", "options", b"options", "seed", b"seed"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_day", b"_day", "checking", b"checking", "day", b"day", "id", b"id", "inputs", b"inputs", "options", b"options", "pooled", b"pooled", "seed", b"seed"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__day: _TypeAlias = _typing.Literal["day"]  # noqa: Y015
+    _WhichOneofArgType__day: _TypeAlias = _typing.Literal["_day", b"_day"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__day) -> _WhichOneofReturnType__day | None: ...
 
 Global___Run: _TypeAlias = Run  # noqa: Y015
 
@@ -398,6 +410,7 @@ class Output(_message.Message):
     LABEL_FIELD_NUMBER: _builtins.int
     AT_FIELD_NUMBER: _builtins.int
     POSITION_FIELD_NUMBER: _builtins.int
+    EACH_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     value: _builtins.float
     """NaN if it is undefined in this run, as is the mean wait of nobody."""
@@ -407,6 +420,12 @@ class Output(_message.Message):
     """The same, for a key that is a number."""
     position: _builtins.int
     """Its place in a list, from 0. A list has the same length in every run."""
+    @_builtins.property
+    def each(self) -> Global___Numbers:
+        """In place of `value`, if the run names this output as pooled: a value for each customer, in any
+        order. Set it even if there were none.
+        """
+
     def __init__(
         self,
         *,
@@ -415,10 +434,11 @@ class Output(_message.Message):
         label: _builtins.str = ...,
         at: _builtins.float = ...,
         position: _builtins.int = ...,
+        each: Global___Numbers | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["at", b"at", "label", b"label", "point", b"point", "position", b"position"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["at", b"at", "each", b"each", "label", b"label", "point", b"point", "position", b"position"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["at", b"at", "label", b"label", "name", b"name", "point", b"point", "position", b"position", "value", b"value"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["at", b"at", "each", b"each", "label", b"label", "name", b"name", "point", b"point", "position", b"position", "value", b"value"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_point: _TypeAlias = _typing.Literal["label", "at", "position"]  # noqa: Y015
     _WhichOneofArgType_point: _TypeAlias = _typing.Literal["point", b"point"]  # noqa: Y015

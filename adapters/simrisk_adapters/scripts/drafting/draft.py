@@ -1,6 +1,7 @@
 """What ``simrisk inspect --run`` prints: a study file that runs as it is."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Container, Iterator, Sequence
 
@@ -66,9 +67,16 @@ def _outputs(ranked: Sequence[tuple[str, Measure]]) -> Iterator[str]:
         word if short.count(word) == 1 else _last_words(measure, 2)
         for word, (_, measure) in zip(short, offered, strict=True)
     )
+    lists = []
     for number, (name, (path, measure)) in enumerate(zip(names, offered, strict=True)):
         is_chosen = number < _CHOSEN and measure.merit > ranked[0][1].merit - _NEARLY_AS_GOOD
         yield f"{'# ' * (not is_chosen)}{name} = {quoted(path)}  # was {measure.value:.4g}"
+        if is_chosen and (each := re.fullmatch(r"mean\((.+)\)", path)):
+            lists.append((f"all_{name}", each[1]))
+    for name, expression in lists[:1]:
+        yield "## For a mean, percentiles and shares over all customers, uncomment these:"
+        yield f"# {name} = {quoted(expression)}"
+        yield from (f"# [pooled.{name}]", "# percentiles = [95]")
 
 
 def _last_words(measure: Measure, count: int) -> str:
