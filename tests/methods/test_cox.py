@@ -101,3 +101,17 @@ def test_any_few_arrivals_give_a_finite_answer(cycles, drawn):
     assume(sum(map(len, cycles)) >= 3)
     output = answer(calls if drawn else expected_calls, fitted(cycles), 150)
     assert 0 <= output.interval[0] <= output.estimate <= output.interval[1] < np.inf
+
+
+@pytest.mark.parametrize("process", ["cox", "replay"])
+@pytest.mark.parametrize("factor", [1e-4, 1e-9])
+def test_arrivals_thinned_almost_to_nothing_are_found_at_once_and_at_their_rate(process, factor):
+    fit = fitted(cycles := days(), process=process)
+
+    def gaps(*blocks):
+        state = RunSpec("one", 1, trace=0, scale={"a": factor}).state("a", fit)
+        stream = state.stream(np.random.default_rng(0))
+        return np.concatenate([stream.sample(size) for size in blocks])
+
+    assert gaps(400).tolist() == gaps(1, 2, 397).tolist()
+    assert gaps(400).mean() == pytest.approx(8 / totals(cycles).mean() / factor, rel=4 / 20)

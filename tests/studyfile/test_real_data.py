@@ -57,7 +57,7 @@ def fit(study):
         ),
         ("traffic_hourly_wide.csv", TRAFFIC, {"cycles": 13}),
     ],
-    ids=["bank", "epfl", "norway", "emergency", "traffic"],
+    ids=["bank", "bank queued", "epfl", "norway", "emergency", "traffic"],
 )
 def test_arrivals_drive_a_study(study, name, keys, known):
     file = study(name, keys)

@@ -139,7 +139,13 @@ class Replay:
         """Return a standard error over the output's mean, or 0 if the output takes both signs."""
         mean = float(self.outputs.mean())
         one_signed = abs(mean) > _ONE_SIGNED * np.abs(self.outputs).mean()
-        return math.sqrt(variance) / (self.pooled or mean) if one_signed else 0.0
+        if not one_signed:
+            return 0.0
+        if self.pooled is None:
+            return math.sqrt(variance) / mean
+        # A percentile may lie at 0. The mean of values of one sign has a relative error below 1.
+        size = max(abs(self.pooled), math.sqrt(variance))
+        return math.copysign(math.sqrt(variance) / size, mean) if size else 0.0
 
 
 def _half_widths(effects: CycleEffects, least_skewness: float, level: float) -> Pair:

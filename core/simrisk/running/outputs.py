@@ -110,8 +110,9 @@ def _each(name: str, value: Any) -> Floats:
         given = np.asarray(items if hasattr(items, "ndim") else list(items))
         if given.ndim != 1 or given.dtype.kind not in "biufO":
             raise TypeError
-        values: Floats = np.ma.filled(items, np.nan) if np.ma.is_masked(items) else given
-        values = values.astype(float)
+        values = given.astype(float)
+        if np.ma.is_masked(items):
+            values[np.ma.getmaskarray(items)] = np.nan
     except (TypeError, ValueError, OverflowError):
         raise _Unusable(
             f"{told}, but is {value!r:.80}. Return a list with a number for each customer, and not "

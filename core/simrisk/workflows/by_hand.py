@@ -205,7 +205,7 @@ def _gathered(rows: _Rows, pooled: Collection[str], path: Path) -> _Rows:
         fresh: dict[str, Any] = {name: [] if name in pooled else None for name in cells}
         outputs = runs.setdefault(run, (place, seed, fresh))[2]
         for name, cell in cells.items():
-            if cell in (None, ""):
+            if cell == "":
                 continue
             if name in pooled:
                 outputs[name].append(cell)
@@ -217,4 +217,5 @@ def _gathered(rows: _Rows, pooled: Collection[str], path: Path) -> _Rows:
                     "once for the run, or name it in pooled."
                 )
     for run, (place, seed, outputs) in runs.items():
-        yield place, run, seed, outputs
+        nobody: dict[str, Any] = {name: [] for name in pooled if outputs.get(name) == [None]}  # a lone NA
+        yield place, run, seed, outputs | nobody
