@@ -13,6 +13,8 @@ from simrisk.numerics import Floats, critical_value
 
 Verdict = Literal["relevant", "negligible", "undecided"]
 _RELEVANT_SHARE = 0.3  # of the input variance, for the squared bias: the paper's choice of nu
+# Of the input variance. A model without noise has rounding error, which must not pass for evidence.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -54,10 +56,9 @@ def judge_bias(
 ) -> Bias:
     """Add the first-order term, which the papers leave out, and compare with the threshold."""
     gradient, freedom = curvature.gradient, curvature.degrees_of_freedom
-    estimate = curvature.mean + float(gradient @ estimator_bias)
-    variance = curvature.variance + float(estimator_bias @ curvature.covariance @ estimator_bias)
-    # A model without noise still has rounding error, which must not pass for evidence.
-    error = math.sqrt(variance + 1e-12 * float(gradient @ gradient))
+    first_order, its_variance = _first_order_bias(gradient, curvature.covariance, estimator_bias)
+    estimate, variance = curvature.mean + first_order, curvature.variance + its_variance
+    error = math.sqrt(variance + _ROUNDING * float(gradient @ gradient))
     margin = critical_value(level, freedom) * error
     verdict: Verdict = "undecided"
     if abs(estimate) + margin <= threshold:
@@ -66,3 +67,10 @@ def judge_bias(
         verdict = "relevant"
     p_value = 2 * special.stdtr(freedom, -abs(estimate) / error) if error else estimate == 0
     return Bias(estimate, error, threshold, float(p_value), verdict, curvature.mean)
+
+
+def _first_order_bias(
+    gradient: Floats, noise: Floats, estimator_bias: Floats
+) -> tuple[float, float]:
+    """Return what the estimators' own bias does to the output, and that figure's variance."""
+    return float(gradient @ estimator_bias), float(estimator_bias @ noise @ estimator_bias)

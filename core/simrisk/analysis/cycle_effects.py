@@ -67,10 +67,10 @@ def _by_sequence(y: Floats, sequences: NDArray[np.int64], cycles: int) -> CycleE
     groups, length = len(means), sequences.shape[1]
     centred, errors = means - means.mean(), within / sizes
     spread = float(centred @ centred) / max(groups - 1, 1)
-    between = max(spread - float(errors.mean()), 0.0)
+    between = _less_noise(spread, float(errors.mean()))
     # The groups are a sample of all that could be replayed, and for single cycles may be all.
     unseen = 1 - groups / cycles if length == 1 else 1.0
-    noise = (float(errors.mean()) + between * unseen) / groups
+    noise = _group_noise(float(errors.mean()), between, unseen) / groups
     uncertain = 4 * between * errors.mean() + 2 * (errors**2).mean() + unseen * (centred**2).var()
     uncertain = uncertain / groups + 2 * errors.mean() ** 2 / max(freedom, 1)
     return CycleEffects(
@@ -83,6 +83,19 @@ def _by_sequence(y: Floats, sequences: NDArray[np.int64], cycles: int) -> CycleE
         skewness=_skewness(centred) * math.sqrt(length / min(groups * length, cycles)),
         influences=None if unseen else centred / cycles,
     )
+
+
+def _less_noise(spread: float, noise: float) -> float:
+    """Return the part of the spread of the cycles' estimated effects that noise does not explain."""
+    return max(spread - noise, 0.0)
+
+
+def _group_noise(within: float, between: float, unseen: float) -> float:
+    """Return the noise in a group's mean, plus that of sampling groups if a share is ``unseen``.
+
+    That share is the finite population correction.
+    """
+    return within + between * unseen
 
 
 def _groups(y: Floats, sequences: NDArray[np.int64]) -> tuple[Floats, Floats, float, int]:
@@ -108,7 +121,7 @@ def _by_regression(y: Floats, shares: Floats) -> CycleEffects:
         mean=float(effects.mean()),
         noise=float(covariance.mean()),
         noise_freedom=runs - cycles,
-        variance=max(float(centred @ centred - np.trace(errors)), 0.0) * scale,
+        variance=_less_noise(float(centred @ centred), float(np.trace(errors))) * scale,
         standard_error=math.sqrt(max(4 * float(centred @ errors @ centred) - pure, pure)) * scale,
         degrees_of_freedom=cycles - 1,
         skewness=_skewness(centred) / math.sqrt(cycles),

@@ -61,13 +61,23 @@ def fit_tangent(
     twins = y[: len(deltas)]
     # A pair's difference grows with its nominal run's output.
     level_control = predicted * (twins - first.mean) * (np.ptp(twins) > 0)
-    # Fitted along with a rescaling of the gradient, whose error would otherwise leak into them.
+    score_slope, level_slope = _control_slopes(deltas, score_control, level_control, predicted)
+    adjusted = deltas - score_slope * score_control - level_slope * level_control
+    tangent = regress(y, x, _Pairs(shifts, adjusted, level_slope * predicted))
+    return replace(tangent, level_slope=level_slope)
+
+
+def _control_slopes(
+    deltas: Floats, score_control: Floats, level_control: Floats, predicted: Floats
+) -> tuple[float, float]:
+    """Return the slopes of the pairs' half-differences on their two control variates.
+
+    The ``predicted`` ones are fitted too, or the gradient's error would leak into those slopes.
+    """
     controls = np.column_stack((score_control, level_control, predicted))
     units = np.where(controls.any(axis=0), np.abs(controls).max(axis=0), np.inf)  # 0 gets slope 0
     score_slope, level_slope, _ = np.linalg.lstsq(controls / units, deltas)[0] / units
-    adjusted = deltas - score_slope * score_control - level_slope * level_control
-    tangent = regress(y, x, _Pairs(shifts, adjusted, level_slope * predicted))
-    return replace(tangent, level_slope=float(level_slope))
+    return float(score_slope), float(level_slope)
 
 
 def average(y: Floats) -> Tangent:
@@ -103,8 +113,7 @@ def regress(y: Floats, x: Floats, pairs: _Pairs | None = None) -> Tangent:
     weights = np.ones(len(targets))
     for _ in range(1 if pairs is None else _REWEIGHTINGS):
         for kind in kinds:
-            spread = np.sqrt((residuals[kind] ** 2).sum() / freedom[kind].sum())
-            weights[kind] = floor / max(spread, floor)
+            weights[kind] = _row_weight(residuals[kind], freedom[kind], floor)
         solver = np.linalg.pinv(rows * weights[:, None], 1e-12) * weights
         gradient = solver @ targets
         residuals = targets - rows @ gradient
@@ -112,11 +121,9 @@ def regress(y: Floats, x: Floats, pairs: _Pairs | None = None) -> Tangent:
         freedom[:n] -= 1 / n
         freedom = freedom.clip(1e-3)
 
-    errors = residuals / np.sqrt(freedom)
-    row_influence = solver.T * errors[:, None]
-    seed_influence = row_influence[:n]
-    seed_influence[: len(targets) - n] += row_influence[n:]
-    mean_influence = errors[:n] / n - seed_influence @ centre
+    errors = _undo_leverage(residuals, freedom)
+    seed_influence = _by_seed(solver.T * errors[:, None], n)
+    mean_influence = _mean_influence(errors[:n] / n, seed_influence, centre)
     if pairs is not None:
         seed_influence += np.outer(mean_influence, solver[:, n:] @ pairs.mean_derivative)
     return Tangent(
@@ -126,3 +133,24 @@ def regress(y: Floats, x: Floats, pairs: _Pairs | None = None) -> Tangent:
         gradient=gradient,
         covariance=seed_influence.T @ seed_influence,
     )
+
+
+def _row_weight(residuals: Floats, freedom: Floats, floor: float) -> float:
+    """Return the weight of one kind of row: ``floor`` over its residuals' spread, at most 1."""
+    return floor / max(float(np.sqrt((residuals**2).sum() / freedom.sum())), floor)
+
+
+def _undo_leverage(residuals: Floats, freedom: Floats) -> Floats:
+    """Enlarge each residual by as much as its own row pulled the fit towards it (HC2)."""
+    return residuals / np.sqrt(freedom)
+
+
+def _by_seed(influences: Floats, seeds: int) -> Floats:
+    """Add each pair's row to that of its twin, in place, since the two share their noise."""
+    influences[: len(influences) - seeds] += influences[seeds:]
+    return influences[:seeds]
+
+
+def _mean_influence(direct: Floats, on_slopes: Floats, centre: Floats) -> Floats:
+    """Return each seed's influence on the intercept, which is the mean less centre @ slopes."""
+    return direct - on_slopes @ centre

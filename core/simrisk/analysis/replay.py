@@ -146,7 +146,7 @@ def _half_widths(effects: CycleEffects, least_skewness: float, level: float) -> 
     side away from zero, the mean is taken to have at least ``least_skewness``, a lognormal's.
     """
     multiple = critical_value(level, effects.degrees_of_freedom)
-    noise = critical_value(level, effects.noise_freedom) ** 2 * effects.noise
+    noise = _squared_noise_margin(effects, level)
 
     def half_width(sign: int) -> float:
         skewness = effects.skewness
@@ -157,6 +157,11 @@ def _half_widths(effects: CycleEffects, least_skewness: float, level: float) -> 
         return math.sqrt(max(step**2 * (effects.variance + effects.noise) - noise, 0.0))
 
     return half_width(-1), half_width(1)
+
+
+def _squared_noise_margin(effects: CycleEffects, level: float) -> float:
+    """Return the square that replication noise adds to a half-width, as a part of its own."""
+    return critical_value(level, effects.noise_freedom) ** 2 * effects.noise
 
 
 def _variance(replayed: Replayed, effects: CycleEffects, unread: Sequence[str]) -> Variance:

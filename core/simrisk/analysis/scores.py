@@ -39,8 +39,12 @@ class Scores:
     def _use(self, run: str, name: str) -> Use:
         return (self._outcomes.uses[run] or {}).get(name, _UNTOUCHED)
 
+    def _parameters_were_read(self, name: str) -> bool:
+        """Tell whether an input can act other than through its draws, unseen by the scores."""
+        return any(self._use(run, name).read_parameters for run in self._outcomes.specs)
+
     def _admit(self, name: str, nominal: Sequence[RunSpec]) -> None:
-        if any(self._use(run, name).read_parameters for run in self._outcomes.specs):
+        if self._parameters_were_read(name):
             return
         uses = [self._use(run.id, name) for run in nominal]
         if sum(use.score is not None for use in uses) >= min(_FEWEST_SCORED_RUNS, len(nominal)):

@@ -116,15 +116,19 @@ def _half_width(change: Change, ratio: float, level: float) -> tuple[float, floa
 def _cautious(
     variance: Variance, bias: Bias, seen: float, doubt: str | None, level: float
 ) -> ErrorPart:
-    """Return a cautious symmetric error, at least as wide as the largest change ``seen``.
+    """Return a cautious symmetric error, at least as wide as the largest change ``seen``."""
+    return _symmetric(variance, max(_cautious_margin(variance, bias, level), seen), doubt, level)
+
+
+def _cautious_margin(variance: Variance, bias: Bias, level: float) -> float:
+    """Return a half-width from the variance, taken one standard error high, and from the bias.
 
     Curvature in a single direction, the worst case, makes the error a chi-squared multiple of the
     bias, with twice its square as variance.
     """
     offset = abs(bias.estimate) if bias.p_value < _BIAS_TEST_SIZE else 0.0
     spread = variance.total + variance.standard_error + 2 * offset**2
-    margin = critical_value(level, variance.degrees_of_freedom) * math.sqrt(spread) + offset
-    return _symmetric(variance, max(margin, seen), doubt, level)
+    return critical_value(level, variance.degrees_of_freedom) * math.sqrt(spread) + offset
 
 
 def _symmetric(variance: Variance, margin: float, doubt: str | None, level: float) -> ErrorPart:

@@ -11,6 +11,8 @@ from simrisk.designs.space import Space
 from simrisk.inputs.uncertainty.base import Part
 from simrisk.numerics import Floats
 
+_SIGNIFICANT = 2  # standard errors: the usual 5% convention
+
 
 @dataclass(frozen=True)
 class Stretch:
@@ -36,7 +38,7 @@ class Variance:
 
     @property
     def lost_in_noise(self) -> bool:
-        return self.total < 2 * self.standard_error
+        return self.total < _SIGNIFICANT * self.standard_error
 
     def rescaled(self, total: float, standard_error: float) -> "Variance":
         """Return the same shares of a better-known total."""
@@ -114,6 +116,7 @@ def pooled_freedom(terms: Iterable[tuple[float, float]]) -> float:
 
 
 def _length(gradient: Floats, noise: Floats) -> float:
+    """Return a gradient's squared length, less what its ``noise`` adds on average."""
     return float(gradient @ gradient - np.trace(noise))
 
 

@@ -41,16 +41,10 @@ def mirrored_pairs(
     Every coordinate moves by one standard error, or by less in a pair that would otherwise take a
     parameter out of its range. A few more than ``pairs`` are made if those do not span the space.
     """
-    k = space.dimension
-    size = block_size(k)
-    matrix = hadamard(size).astype(float)
-    blocks = []
-    for block in range(-(-max(pairs, 1) // size)):
-        rng = generator(seed, f"mirrored block {block}")
-        columns = matrix[:, rng.permutation(size)[:k]] * rng.choice((-1.0, 1.0), k)
-        blocks.append(rng.permutation(columns))
-    signs = np.vstack(blocks)
-    while 0 < pairs < min(size, len(nominal)) and np.linalg.matrix_rank(signs[:pairs]) < k:
+    size = block_size(space.dimension)
+    rngs = (generator(seed, f"mirrored block {j}") for j in range(-(-max(pairs, 1) // size)))
+    signs = np.vstack([_hadamard_signs(space.dimension, rng) for rng in rngs])
+    while 0 < pairs < min(size, len(nominal)) and not _span_every_direction(signs[:pairs]):
         pairs += 1
     signs, twins = signs[:pairs], nominal[:pairs]
     steps = np.array([min(1.0, space.reach(row)) for row in signs])
@@ -63,3 +57,14 @@ def mirrored_pairs(
 
     shifts = signs * steps[:, None]
     return MirroredDesign(signs, steps, twins, side("up", shifts), side("down", -shifts))
+
+
+def _hadamard_signs(dimension: int, rng: np.random.Generator) -> Floats:
+    """Return a block of rows of signs, in random order, whose columns are orthogonal."""
+    size = block_size(dimension)
+    columns = hadamard(size).astype(float)[:, rng.permutation(size)[:dimension]]
+    return rng.permutation(columns * rng.choice((-1.0, 1.0), dimension))
+
+
+def _span_every_direction(signs: Floats) -> bool:
+    return bool(np.linalg.matrix_rank(signs) == signs.shape[1])
