@@ -1,192 +1,241 @@
-"""Every term of the default interval, and the edit that takes it out.
+"""Every term of the default interval, and how to take it out.
 
-An edit is made to the code of the loaded functions, and undone afterwards, so the product needs no
-switches. benchmarks/terms.py measures each removal, and tests/methods/test_terms.py shows that each
-one fails a test. When a formula is rewritten, rewrite its edit here.
+A removal swaps a constant or a function by name, in the module that looks it up, so the product
+needs no switches. A name or an argument that has gone raises an error. benchmarks/terms.py measures
+each removal, and tests/methods/test_terms_*.py show that each one fails a test.
 """
 
-import importlib
 import inspect
-from contextlib import contextmanager
+import math
+from contextlib import ExitStack, contextmanager
+from copy import copy
+from dataclasses import replace
 from functools import cache
-from types import CodeType
+from unittest import mock
 
-# By module and term: text to find and its replacement, on one line, and any more such pairs.
-_EDITS = {
-    "designs.mirrored": {
-        "Hadamard signs": ("rng.permutation(columns)", "rng.choice((-1.0, 1.0), columns.shape)"),
-        "full rank": ("np.linalg.matrix_rank(signs[:pairs]) < k", "False"),
-        "shortened pairs": ("min(1.0, space.reach(row))", "1.0"),
-    },
-    "methods.plan": {"whole blocks": ("whole if close and affordable else pairs", "pairs")},
-    "analysis.scores": {
-        "score scaling": ("centred @ scale", "centred"),
-        "score centring": ("scores -= ", "_ = "),
-        "parameter readers": (".read_parameters for run", ".read_parameters and False for run"),
-    },
-    "analysis.gradient": {
-        "score regression": ("scores.of(nominal)", "0 * scores.of(nominal)"),
-        "pair differences": ("if mirrored is None or not mirrored.up:", "if True:"),
-        "unused inputs": (" * scores.active", ""),
-        "row weights": ("floor / max(spread, floor)", "1.0"),
-        "pairs' score control": ("score_control = (", "score_control = 0 * ("),
-        "pairs' level control": ("level_control = predicted", "level_control = 0 * predicted"),
-        "rescaling column": ("level_control, predicted))", "level_control, 0 * predicted))"),
-        "ten pairs for controls": ("len(deltas) < FEWEST_FOR_A_CONTROL", "False"),
-        "leverage": ("residuals / np.sqrt(freedom)", "residuals"),
-        "clustering by seed": (
-            "covariance=seed_influence.T @ seed_influence",
-            "covariance=seed_influence.T @ seed_influence - cross - cross.T",
-            "row_influence = solver.T * errors[:, None]",
-            "row_influence = r = solver.T * errors[:, None]; cross = r[: len(r) - n].T @ r[n:]",
-        ),
-        "slopes' error in the mean": (" - seed_influence @ centre", ""),
-        "mean's error in the slopes": ("level_slope * predicted", "0 * predicted"),
-    },
-    "methods.auto": {
-        "regression estimate": (
-            "fit_tangent(name, outcomes, runs, scores, mirrored)",
-            "replace(fit_tangent(name, outcomes, runs, scores, mirrored), "
-            "mean=outcomes.column(runs, name).mean(), "
-            "mean_variance=outcomes.column(runs, name).var(ddof=1) / len(runs))",
-        ),
-    },
-    "analysis.variance": {
-        "noise trace": (" - np.trace(noise)", ""),
-        "noise in the variance's error": ("pure_noise = 2 *", "pure_noise = 0 *"),
-        "Satterthwaite freedom": ("1 / inverse if inverse else math.inf", "math.inf"),
-    },
-    "designs.path": {
-        "longest step": ("-_LONGEST_STEP, _LONGEST_STEP", "-np.inf, np.inf"),
-        "shared paths": ("nearest.min() >= _SAME_DIRECTION", "len(chosen) == len(targets)"),
-        "ten seeds a path": ("2 * _WANTED_SEEDS", "2 * FEWEST_SEEDS"),
-        "last seeds": (
-            "nominal[-(budget // (2 * len(chosen))) :]",
-            "nominal[: budget // (2 * len(chosen))]",
-        ),
-    },
-    "analysis.response": {
-        "changes' level control": ("(base - self.tangent.mean, ", "(0 * base, "),
-        "changes' score control": ("mean, score_control))", "mean, 0 * score_control))"),
-        "ten seeds for controls": ("n < FEWEST_FOR_A_CONTROL", "False"),
-        "mean's error in a change": ("fit.mean_variance, shared)", "fit.mean_variance, 0.0)"),
-    },
-    "analysis.profile": {
-        "alignment": ("1 - across / length**2", "1.0"),
-        "least alignment": ("_LEAST_ALIGNMENT**2", "1e-6"),
-        "median shift": ("estimate_skewness / 6 - z, estimate_skewness / 6 + z", "-z, z"),
-        "acceleration": ("a_hat * w", "0.0"),
-        "two skewnesses": ("= space.skewness(direction)", "= space.skewness(direction)[1:] * 2"),
-        "acceleration bound": ("-_MOST_ACCELERATION), _MOST_ACCELERATION", "-math.inf), math.inf"),
-        "cosine": ("step * cosine *", "step * math.copysign(1, cosine) *"),
-        "near enough": ("abs(cosine) < _NEAR_ENOUGH", "cosine == 0"),
-        "monotone check": ("< rise.mean else None", "< rise.mean else 0.0"),
-        "convexity bound": (
-            *("(_MOST_CONVEXITY)", "(20.0)", "return _MOST_CONVEXITY", "return 20.0"),
-            *("(-_MOST_CONVEXITY)", "(-20.0)", "return -_MOST_CONVEXITY", "return -20.0"),
-            *("-_MOST_CONVEXITY, _MOST_CONVEXITY", "-20.0, 20.0"),
-        ),
-        "path's variance": ("if profile is None or profile.convexity is None", "if True"),
-        "ten seeds for the variance": ("profile.seeds < FEWEST_FOR_A_CONTROL", "False"),
-        "no pooling with noise": (
-            "variance.total <= variance.standard_error",
-            "not variance.total",
-        ),
-        "curve's slope": ("exponential(convexity, up) - exponential(convexity, down)", "up - down"),
-        "shared error": ("shared = min(4 *", "shared = min(0 *"),
-        "shared error's bound": ("known / 2)", "math.inf)"),
-        "alignment's noise": ("own += 2 *", "own += 0 *"),
-        "cubic doubt": ("own += (convexity", "own += 0 * (convexity"),
-        "disagreement": ("own += max(", "own += 0 * max("),
-    },
-    "analysis.bias": {
-        "curvature bias": ("estimate = curvature.mean + ", "estimate = "),
-        "step weights": ("0.5 / design.steps**2", "0.5"),
-        "estimator bias": (" + float(gradient @ estimator_bias)", ""),
-        "estimator bias's error": (
-            "curvature.variance + float(",
-            "curvature.variance + 0 * float(",
-        ),
-        "rounding floor": ("1e-12 *", "0 *"),
-    },
-    "analysis.interval": {
-        "correction": ("= _correction(convexity, variance, bias)", "= 0.0"),
-        "path's curvature": ("convexity / 2 - ", "-"),
-        "shrinkage": ("noise = _SHRINKAGE_ERRORS", "noise = 0"),
-        "inward bound": (
-            *("min(correction, _MOST_INWARD)", "correction"),
-            *("max(correction, -_MOST_INWARD)", "correction"),
-        ),
-        "largest correction": ("abs(correction) > _MOST_CORRECTION", "False"),
-        "linear extrapolation": ("abs(wanted) <= abs(measured)", "True"),
-        "change's noise": (" + max(critical_value() ** 2 - 1, 0) * change.variance", ""),
-        "replication noise": ("measured + replication_margin(tangent) ** 2", "measured"),
-        "replications' freedom": ("critical_value(tangent.degrees_of_freedom)", "critical_value()"),
-        "change in an end's error": ("ratio**2 * change.variance + ", ""),
-        "mean in an end's error": ("change.variance + tangent.mean_variance", "change.variance"),
-        "lost in noise": ("if variance.lost_in_noise:", "if not variance.total:"),
-        "cautious: variance's error": (" + variance.standard_error + ", " + "),
-        "cautious: bias's variance": (" + 2 * offset**2", ""),
-        "cautious: bias": ("math.sqrt(spread) + offset", "math.sqrt(spread)"),
-        "cautious: bias test": ("bias.p_value < _BIAS_TEST_SIZE", "True"),
-        "cautious: freedom": (
-            "critical_value(variance.degrees_of_freedom) * math.sqrt(spread)",
-            "critical_value() * math.sqrt(spread)",
-        ),
-        "cautious: largest change": ("max(margin, seen)", "margin"),
-        "cautious: replication noise": (
-            "math.hypot(margin, replication_margin(tangent))",
-            "margin",
-        ),
-        "cautious: ends' error": ("half_error**2 + ", ""),
-    },
-    "analysis.findings": {
-        "floor": ("max(interval.low, floor)", "interval.low"),
-        "ceiling": ("min(interval.high, ceiling)", "interval.high"),
-        "jump": ("interval.low == interval.high and", "False and"),
-    },
+import numpy as np
+
+from simrisk.analysis import (
+    bias,
+    cycle_effects,
+    estimate,
+    findings,
+    gradient,
+    profile,
+    replay,
+    response,
+    shifted,
+    sources,
+    variance,
+)
+from simrisk.analysis.scores import Scores
+from simrisk.designs import mirrored, path
+from simrisk.designs.space import Space
+from simrisk.methods import auto, plan
+
+_signature = cache(inspect.signature)
+
+
+def _set(owner, name, value):
+    """Give a name another value. A removal is a list of owners, names and makers of new values."""
+    return [(owner, name, lambda _: value)]
+
+
+def _returning(owner, name, value):
+    """Make a function return ``value``."""
+    return _set(owner, name, lambda *_: value)
+
+
+def _then(owner, name, change):
+    """Pass a function's result through ``change``."""
+    return [(owner, name, lambda function: lambda *a, **k: change(function(*a, **k)))]
+
+
+def _given(owner, name, **changes):
+    """Call a function with other arguments: each is a value, or a function of the one given."""
+
+    def wrap(function):
+        def changed(*arguments, **keywords):
+            call = _signature(function).bind(*arguments, **keywords)
+            call.apply_defaults()
+            for key, change in changes.items():
+                given = call.arguments[key]
+                call.arguments[key] = change(given) if callable(change) else change
+            return function(*call.args, **call.kwargs)
+
+        return changed
+
+    return [(owner, name, wrap)]
+
+
+def _with(**fields):
+    return lambda record: replace(record, **fields)
+
+
+def _independent_signs(dimension, rng):
+    return rng.choice((-1.0, 1.0), (mirrored.block_size(dimension), dimension))
+
+
+def _all_active(scores):
+    scores = copy(scores)
+    scores.active = np.ones_like(scores.active)
+    return scores
+
+
+def _plain_mean(column, outcomes, nominal, scores, pairs):
+    y = outcomes.values(nominal, column)
+    tangent = gradient.fit_tangent(column, outcomes, nominal, scores, pairs)
+    return replace(tangent, mean=y.mean(), mean_variance=y.var(ddof=1) / len(y))
+
+
+def _influence_by_row(direct, on_slopes, centre):
+    return np.pad(direct, (0, len(on_slopes) - len(direct))) - on_slopes @ centre
+
+
+def _along_the_curve(convexity, measured, wanted):
+    return profile.exponential(convexity, wanted) / profile.exponential(convexity, measured)
+
+
+def _as_measured(change, ratio, level):
+    return abs(ratio * change.mean), abs(ratio) * math.sqrt(change.variance)
+
+
+PLACING = {
+    "Hadamard signs": _set(mirrored, "_hadamard_signs", _independent_signs),
+    "full rank": _returning(mirrored, "_span_every_direction", True),
+    "shortened pairs": _returning(Space, "reach", math.inf),
+    "whole blocks": _set(plan, "_BLOCK_ROUNDING", 0),
+    "score regression": _given(gradient, "regress", x=np.zeros_like),
+    "score centring": _given(Scores, "_centred", runs=lambda runs: [*map(_with(shifts={}), runs)]),
+    "parameter readers": _returning(Scores, "_parameters_were_read", False),
+    "pair differences": _given(auto, "fit_tangent", mirrored=None),
+    "unused inputs": _given(auto, "fit_tangent", scores=_all_active),
+    "row weights": _returning(gradient, "_row_weight", 1.0),
+    "pairs' score control": _given(gradient, "_control_slopes", score_control=np.zeros_like),
+    "pairs' level control": _given(gradient, "_control_slopes", level_control=np.zeros_like),
+    "rescaling column": _given(gradient, "_control_slopes", predicted=np.zeros_like),
+    "ten pairs for controls": _set(gradient, "FEWEST_FOR_A_CONTROL", 0),
+    "leverage": _given(gradient, "_undo_leverage", freedom=1.0),
+    "clustering by seed": _set(gradient, "_by_seed", lambda rows, _: rows)
+    + _set(gradient, "_mean_influence", _influence_by_row),
+    "slopes' error in the mean": _given(gradient, "_mean_influence", centre=np.zeros_like),
+    "mean's error in the slopes": _given(
+        gradient, "regress", pairs=lambda p: p and p._replace(mean_derivative=0 * p.deltas)
+    ),
+    "noise trace": _given(variance, "_length", noise=np.zeros_like),
+    "Satterthwaite freedom": _returning(variance, "pooled_freedom", math.inf),
+    "median shift": _returning(profile, "_median_shift", 0.0),
+    "acceleration": _given(profile, "abc_step", a_hat=0.0),
+    "two skewnesses": _then(Space, "skewness", lambda both: (both[1], both[1])),
+    "acceleration bound": _set(profile, "_MOST_ACCELERATION", math.inf),
+    "alignment": _returning(profile, "_alignment", 1.0),
+    "least alignment": _set(profile, "_LEAST_ALIGNMENT", 1e-3),
+    "longest step": _set(path, "_LONGEST_STEP", math.inf),
+    "last seeds": _given(auto, "path_runs", nominal=lambda runs: runs[::-1]),
+    "shared paths": _set(path, "_SAME_DIRECTION", 1 - 1e-12),
+    "ten seeds a path": _set(path, "_WANTED_SEEDS", path.FEWEST_SEEDS),
 }
-TERMS = {term: module for module, edits in _EDITS.items() for term in edits}
-"""The module of simrisk in which each term stands."""
+"""The terms that bear on where the runs are placed."""
+
+READING = {
+    "regression estimate": _set(auto, "fit_tangent", _plain_mean),
+    "noise in the variance's error": _set(variance, "_error", lambda g, c: 2 * (g @ c @ g) ** 0.5),
+    "curvature bias": _then(auto, "mirrored_curvature", _with(mean=0.0)),
+    "step weights": _given(
+        auto, "mirrored_curvature", design=lambda d: replace(d, steps=np.ones_like(d.steps))
+    ),
+    "estimator bias": _given(bias, "_first_order_bias", gradient=np.zeros_like),
+    "estimator bias's error": _given(bias, "_first_order_bias", noise=np.zeros_like),
+    "rounding floor": _set(bias, "_ROUNDING", 0.0),
+    "cosine": _given(profile, "_projected_steps", cosine=np.sign),
+    "near enough": _set(profile, "_NEAR_ENOUGH", 1e-12),
+    "changes' level control": _given(response, "regress", x=lambda x: x * [0, 1]),
+    "changes' score control": _given(response, "regress", x=lambda x: x * [1, 0]),
+    "ten seeds for controls": _set(response, "FEWEST_FOR_A_CONTROL", 0),
+    "mean's error in a change": _then(response.Response, "change", _with(shared_variance=0.0)),
+    "monotone check": _then(profile, "_convexity", lambda convexity: convexity or 0.0),
+    "convexity bound": _set(profile, "_MOST_CONVEXITY", 20.0),
+    "path's variance": _returning(profile, "_can_pool", False),
+    "ten seeds for the variance": _set(profile, "FEWEST_FOR_A_CONTROL", 0),
+    "no pooling with noise": _given(
+        profile,
+        "_can_pool",
+        variance=lambda v: replace(v, standard_error=min(v.standard_error, v.total / 2)),
+    ),
+    "curve's slope": _given(profile, "_slope_at_the_fit", convexity=0.0),
+    "shared error": _returning(profile, "_shared_error", 0.0),
+    "shared error's bound": _set(profile, "_MOST_SHARED", math.inf),
+    "alignment's noise": _returning(profile, "_alignment_noise", 0.0),
+    "cubic doubt": _returning(profile, "_cubic_doubt", 0.0),
+    "disagreement": _returning(profile, "_disagreement", 0.0),
+    "leaning upwards": _set(auto, "leaning_upwards", lambda part, *_: part),
+}
+"""Those by which the runs are read, once they are all made."""
+
+LAST_STEP = {
+    "correction": _returning(shifted, "_correction", 0.0),
+    "path's curvature": _given(shifted, "_correction", convexity=0.0),
+    "shrinkage": _set(shifted, "_SHRINKAGE_ERRORS", 0),
+    "inward bound": _set(shifted, "_MOST_INWARD", math.inf),
+    "largest correction": _set(shifted, "_MOST_CORRECTION", math.inf),
+    "linear extrapolation": _set(shifted, "_ratio", _along_the_curve),
+    "change's noise": _set(shifted, "_half_width", _as_measured),
+    "change in an end's error": _then(shifted, "_half_width", lambda both: (both[0], 0.0)),
+    "replication noise": _then(estimate, "replication_noise", _with(half_widths=(0.0, 0.0))),
+    "replications' freedom": _given(
+        estimate, "replication_noise", tangent=_with(degrees_of_freedom=math.inf)
+    ),
+    "mean in an end's error": _then(estimate, "replication_noise", _with(end_errors=(0.0, 0.0))),
+    "lost in noise": _set(variance.Variance, "lost_in_noise", property(lambda v: not v.total)),
+    "cautious: variance's error": _given(
+        shifted, "_cautious_margin", variance=_with(standard_error=0.0)
+    ),
+    "cautious: bias": _given(shifted, "_cautious_margin", bias=_with(estimate=0.0)),
+    "cautious: bias test": _set(shifted, "_BIAS_TEST_SIZE", math.inf),
+    "cautious: freedom": _given(
+        shifted, "_cautious_margin", variance=_with(degrees_of_freedom=math.inf)
+    ),
+    "cautious: largest change": _given(shifted, "_cautious", seen=0.0),
+    "cautious: ends' error": _then(shifted, "_symmetric", _with(square_errors=(0.0, 0.0))),
+}
+"""Those that turn the path's profile into an interval."""
+
+REPLAY = {
+    "days' score control": _given(replay.Replay, "of", control=0.0),
+    "days weighted alike": _set(replay.Replay, "stratified", lambda _, tangent: tangent),
+    "noise in the days' variance": _given(cycle_effects, "_less_noise", noise=0.0),
+    "unseen days": _given(cycle_effects, "_group_noise", unseen=0.0),
+    "regression on days": _set(cycle_effects, "_RUNS_PER_CYCLE", math.inf),
+    "overrun": _set(replay, "_OVERRUN", 0.0),
+    "growth's influence": _returning(replay, "_growth", 1.0),
+    "days' freedom": _given(replay, "_half_widths", effects=_with(degrees_of_freedom=math.inf)),
+    "days' ABC step": _set(replay, "abc_step", lambda w, a_hat, _: w - a_hat),
+    "days' own skewness": _returning(cycle_effects, "_skewness", 0.0),
+    "lognormal skewness": _set(replay, "_LOGNORMAL_SKEWNESS", 0.0),
+    "one sign": _set(replay, "_ONE_SIGNED", 0.0),
+    "days' acceleration bound": _set(replay, "_MOST_ACCELERATION", math.inf),
+    "noise in the days' half-width": _returning(replay, "_squared_noise_margin", 0.0),
+    "other inputs' error": _given(auto, "estimate_from", shifted=None),
+    "correlation with the days": _set(auto, "with_days", lambda part, *_: part),
+    "correlation between logs": _given(estimate, "combine", logs_correlate=False),
+    "correlation bound": _set(sources, "_MOST_CORRELATION", math.inf),
+}
+"""Those of replayed days."""
+
+RANGE = {
+    "floor": _then(findings, "bounds", lambda both: (-math.inf, both[1])),
+    "ceiling": _then(findings, "bounds", lambda both: (both[0], math.inf)),
+    "jump": _given(findings, "_across_a_jump", everywhere=lambda values: values[:1]),
+}
+"""Those that hold a finished interval to the output's range."""
+
+TERMS = PLACING | READING | LAST_STEP | REPLAY | RANGE
 
 
 @contextmanager
 def without(term):
     """Run simrisk, in this process, with one term removed."""
-    swaps = _swaps(term)
-    for function, _, edited in swaps:
-        function.__code__ = edited
-    try:
+    with ExitStack() as stack:
+        for owner, name, make in TERMS[term]:
+            stack.enter_context(mock.patch.object(owner, name, make(getattr(owner, name))))
         yield
-    finally:
-        for function, original, _ in swaps:
-            function.__code__ = original
-
-
-@cache
-def _swaps(term):
-    """Return each function of the term's module, with its own code and its edited code."""
-    module = importlib.import_module(f"simrisk.{TERMS[term]}")
-    source, edit = inspect.getsource(module), _EDITS[TERMS[term]][term]
-    for old, new in zip(edit[::2], edit[1::2], strict=True):
-        if source.count(old) != 1:
-            raise LookupError(f'To remove "{term}", {module.__name__} must have "{old}" just once.')
-        source = source.replace(old, new)
-    edited = dict(_code_by_name(compile(source, module.__file__, "exec")))
-    return [(f, f.__code__, edited[f.__qualname__]) for f in _functions(module, module.__file__)]
-
-
-def _code_by_name(code):
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield constant.co_qualname, constant
-            yield from _code_by_name(constant)
-
-
-def _functions(owner, file):
-    for member in vars(owner).values():
-        member = member.fget if isinstance(member, property) else member
-        if inspect.isfunction(member) and member.__code__.co_filename == file:
-            yield member
-        elif inspect.ismodule(owner) and inspect.isclass(member):
-            yield from _functions(member, file)

@@ -7,27 +7,32 @@ asks for the same run. So the differences between variants are far surer than th
 import argparse
 import warnings
 import zlib
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from unittest import mock
 
 import numpy as np
-from simrisk.analysis.interval import path_interval
 
 import simrisk
 from benchmarks import infinite_server
-from benchmarks.cases import CASES, Case, Values, exponential
+from benchmarks.cases import CASES, Case, Values, exponential, single_server
+from benchmarks.logged_days import LoggedDays
 from benchmarks.pages import publish, table
 from benchmarks.queues import mm1c_in_system
-from benchmarks.removals import TERMS, without
+from benchmarks.removals import LAST_STEP, PLACING, TERMS, without
 from benchmarks.repeats import seed_from
+from simrisk.analysis import estimate, shifted
 from simrisk.analysis.outcomes import Outcomes
+from simrisk.analysis.sources import combine
+from simrisk.compat import TODAY
+from simrisk.designs.days import Rota
+from simrisk.designs.scenarios import Scenarios
 from simrisk.methods import auto
 from simrisk.methods.plan import Plan
 from simrisk.running.run import Run, outcome_of
 
-LAST_STEP = tuple(term for term in TERMS if TERMS[term] == "analysis.interval")
-"""These act after all else, and cost almost nothing to remove, so every setting has them."""
+LEVEL = 0.95
+_NO_PREDICTION = mock.patch.object(estimate, "prediction_interval", return_value=(0.0, 0.0))
+
 SECOND_ORDER = (
     *("median shift", "acceleration", "two skewnesses", "acceleration bound", "convexity bound"),
     *("Satterthwaite freedom", "curvature bias", "estimator bias", "longest step"),
@@ -48,6 +53,11 @@ POOLING = (
 )
 FEW_SEEDS = ("ten pairs for controls", "ten seeds for controls", "ten seeds for the variance")
 OUTPUTS = ("cosine", "near enough", "shared paths", "ten seeds a path")
+DAYS = (
+    *("days' score control", "days weighted alike", "noise in the days' variance"),
+    *("days' freedom", "days' ABC step", "days' own skewness", "lognormal skewness"),
+    *("days' acceleration bound", "noise in the days' half-width", "other inputs' error"),
+)
 
 
 def finite_queue(run):
@@ -63,16 +73,32 @@ def squares(run):
     return sum(run.parameters[name]["mean"] ** 2 for name in run.parameters)
 
 
-def unpaired(run):
+def _means(run):
+    return [run.parameters[name]["mean"] for name in run.parameters]
+
+
+def _unpaired_rng(run):
     """Draws afresh whenever a parameter moves, as a simulator that ignores its seed would."""
-    means = [run.parameters[name]["mean"] for name in run.parameters]
-    rng = np.random.default_rng([run.rng.integers(2**31), zlib.crc32(repr(means).encode())])
-    return np.mean(means) ** 2 * rng.gamma(50, 1 / 50)
+    return np.random.default_rng([run.rng.integers(2**31), zlib.crc32(repr(_means(run)).encode())])
+
+
+def unpaired(run):
+    return np.mean(_means(run)) ** 2 * _unpaired_rng(run).gamma(50, 1 / 50)
+
+
+def drowned(run):
+    """Has so much unpaired noise that the input variance is seldom measured."""
+    return run.parameters["x"]["mean"] + 2 * _unpaired_rng(run).normal()
 
 
 def three_outputs(run):
     gaps, service = (run.inputs[name].sample(50).mean() for name in ("gaps", "service"))
     return {"service": service, "gaps": gaps, "output": service**2 / gaps}
+
+
+def queue_as_a_point(run):
+    """The first output takes the only path, so that the curve's one point has none."""
+    return {"other": run.inputs["other"].sample(5).mean(), "output": [single_server(run)]}
 
 
 def _normal(mean, observed):
@@ -93,23 +119,59 @@ UNPAIRED = Case(
     unpaired,
     dict.fromkeys("abcdefghijkl", exponential(1.0, 40)),
 )
+TROUGH = Case(
+    "Eight squared normal means at their trough, 10 observations",
+    squares,
+    dict.fromkeys("abcdefgh", _normal(0.0, 10)),
+)
+DROWNED = Case("A normal mean in unpaired noise, 6 observations", drowned, {"x": _normal(0.0, 6)})
 THREE = Case("The last of three outputs, 40 observations", three_outputs, CASES["mm1-40"].sources)
+POINT = Case(
+    "M/M/1 as a point of a curve, 200 observations",
+    queue_as_a_point,
+    {
+        "other": exponential(1.0, 40),
+        "gaps": exponential(1.0, 200),
+        "service": exponential(0.7, 200),
+    },
+)
+REPLAYED = {
+    "ten": LoggedDays("10 replayed days, 100 services", 10, services=100),
+    "twenty": LoggedDays("20 replayed days that differ by 35%, 1,000 services", 20, day_cv=0.35),
+    "by-day": LoggedDays("15 replayed days, service slower on busy ones", 15, slowing=1.0),
+    "noisy": LoggedDays("20 replayed days and a noisy output", 20, noise=1.5),
+    "week": LoggedDays("15 replayed days, three to a run", 15, days_a_run=3),
+    "many": LoggedDays("300 replayed days, 100,000 services", 300, services=100_000),
+    "scaled": LoggedDays(
+        "20 replayed days that differ by 5%, scaled by 2, 10,000 services",
+        *(20, 0.05, 10_000),
+        growth=2.0,
+    ),
+    "logs": LoggedDays("Two logs of 20 days, 18 in common", 20, second_log_after=2),
+}
 
 
 @dataclass(frozen=True)
 class Setting:
     """A case at one budget, with the terms that can act there."""
 
-    case: Case
+    case: Case | LoggedDays
     budget: int
     repeats: int
     terms: tuple
+
+    @property
+    def removed(self):
+        """The last step costs almost nothing to repeat, unless days are replayed."""
+        return self.terms if isinstance(self.case, LoggedDays) else (*self.terms, *LAST_STEP)
 
 
 SETTINGS = {
     "finite": Setting(FINITE, 40, 1200, SECOND_ORDER),
     "shape": Setting(SHAPE, 40, 600, SECOND_ORDER),
     "squares": Setting(SQUARES, 72, 500, ("Satterthwaite freedom", "monotone check")),
+    "trough": Setting(TROUGH, 120, 200, ()),
+    "drowned": Setting(DROWNED, 60, 600, ("no pooling with noise", "ten seeds for controls")),
     "mm1-small": Setting(CASES["mm1-40"], 40, 500, (*FEW_SEEDS, *NOISE)),
     "day-small": Setting(CASES["day-20"], 100, 250, (*CONTROLS, *NOISE, "path's variance")),
     "unpaired": Setting(UNPAIRED, 200, 300, ("alignment", "least alignment", "noise trace")),
@@ -117,40 +179,70 @@ SETTINGS = {
     "outputs": Setting(THREE, 100, 300, OUTPUTS),
     "mm1": Setting(CASES["mm1-40"], 1000, 150, ("acceleration", "curvature bias")),
     "day": Setting(CASES["day-2"], 1000, 150, ("curvature bias", "alignment", "noise trace")),
+    "point": Setting(POINT, 100, 300, ("leaning upwards",)),
+    "replay-ten": Setting(REPLAYED["ten"], 100, 500, DAYS),
+    "replay-twenty": Setting(REPLAYED["twenty"], 150, 400, DAYS),
+    "replay-by-day": Setting(
+        REPLAYED["by-day"], 120, 400, ("correlation with the days", "other inputs' error")
+    ),
+    "replay-noisy": Setting(REPLAYED["noisy"], 100, 300, DAYS),
+    "replay-week": Setting(REPLAYED["week"], 150, 200, ("regression on days",)),
+    "replay-many": Setting(REPLAYED["many"], 100, 200, ("unseen days",)),
+    "replay-scaled": Setting(REPLAYED["scaled"], 200, 150, ("growth's influence",)),
+    "replay-logs": Setting(REPLAYED["logs"], 200, 200, ("correlation between logs",)),
 }
 
 
 class Variants:
-    """One study, which can be made again without any term and repeats no run."""
+    """One study, which can be made again without any term and repeats no run.
 
-    def __init__(self, model, inputs, budget, seed):
-        self._model, self._plan = model, Plan(inputs, budget, seed, "auto", "mirrored")
-        self._made = {}
-        with mock.patch.object(auto, "path_interval", wraps=path_interval) as last_step:
-            self.whole = self._estimate()
+    Each variant gives the `Estimate` of the study's last column. It starts at the first stage that
+    its term can touch, and leaves out the prediction interval, which no table shows.
+    """
+
+    def __init__(self, model, inputs, budget, seed, scale=None):
+        rota = Rota.of(inputs, TODAY)
+        self._plan = Plan(inputs, budget, seed, "auto", "mirrored", LEVEL, rota=rota)
+        self._model, self._scale, self._made = model, scale or {}, {}
+        spy = mock.patch.object(auto, "path_error", wraps=shifted.path_error)
+        with spy as last_step, _NO_PREDICTION:
+            self._evidence = self._study()
+        *_, (self._column, self.whole) = self._evidence.estimates.items()
         self._last_arguments = last_step.call_args.args
 
     def lacking(self, term):
-        with without(term) if term else nullcontext():
-            if term in LAST_STEP:
-                return replace(self.whole, interval=path_interval(*self._last_arguments))
-            return self._estimate() if term else self.whole
+        if term is None:
+            return self.whole
+        with without(term), _NO_PREDICTION:
+            if term in LAST_STEP and not self._plan.rota.logs and not self._column.is_point:
+                return self._last_step()
+            if term in PLACING:
+                return self._study().estimates[self._column]
+            return self._evidence.measure(self._column)
 
-    def _estimate(self):
-        outcomes = Outcomes()
+    def _last_step(self):
+        tangent, part = self.whole.tangent, shifted.path_error(*self._last_arguments)
+        combined = combine(tangent.mean, estimate.replication_noise(tangent, LEVEL), [part])
+        return replace(self.whole, interval=combined.interval)
+
+    def _study(self):
+        outcomes = Outcomes(Scenarios({"": {}}, {"": self._scale}))
+        for run in self._plan.check.extra:  # which take their part of the budget
+            outcomes.add(run, [self._outcome(run)])
         stages = auto.auto(self._plan, outcomes)
         try:
             while True:
-                for runs in next(stages).values():
+                for runs in next(stages).runs.values():
                     for run in runs:
-                        outcomes.add(run, replace(self._outcome(run), id=run.id))
+                        if run.id not in outcomes:
+                            outcomes.add(run, [self._outcome(run)])
         except StopIteration as end:
-            return end.value.estimates["output"]
+            return end.value
 
     def _outcome(self, spec):
-        key = spec.seed, *(shift.tobytes() for shift in spec.shifts.values())
+        key = spec.seed, spec.trace, *(shift.tobytes() for shift in spec.shifts.values())
         if key not in self._made:
-            run = Run(spec, self._plan.inputs)
+            run = Run(replace(spec, scale=self._scale), self._plan.inputs)
             self._made[key] = outcome_of(run, self._model(run))
         return self._made[key]
 
@@ -165,7 +257,15 @@ def _truth(case):
         output = case.model(run)
         return output["output"] if isinstance(output, dict) else output
 
-    return replace(case, model=last).truth(100_000)
+    return (case if isinstance(case, LoggedDays) else replace(case, model=last)).truth(100_000)
+
+
+def _variants(setting, rng):
+    case = setting.case
+    if isinstance(case, LoggedDays):
+        return Variants(case.model, case.collect(rng), setting.budget, seed_from(rng), case.scale)
+    inputs = case.collect(rng, process="poisson")
+    return Variants(case.model, inputs, setting.budget, seed_from(rng))
 
 
 def _error(differences):
@@ -194,12 +294,10 @@ def coverage(names, scale):
     rows, tried, shown = [], set(), set()
     for name in names:
         setting = SETTINGS[name]
-        case, terms, truth = setting.case, [*setting.terms, *LAST_STEP], _truth(setting.case)
+        case, terms, truth = setting.case, setting.removed, _truth(setting.case)
         ends = []
         for rng in _generators(name, setting.repeats, scale):
-            study = Variants(
-                case.model, case.collect(rng, process="poisson"), setting.budget, seed_from(rng)
-            )
+            study = _variants(setting, rng)
             intervals = (study.lacking(term).interval for term in (None, *terms))
             ends.append([(interval.low, interval.high) for interval in intervals])
         whole, *variants = np.array(ends).transpose(1, 0, 2)
