@@ -13,7 +13,9 @@ from scipy import special
 
 from simrisk.numerics import Floats
 
-_RUNS_PER_CYCLE = 3  # the fewest at which to regress runs of several cycles on those cycles
+# The fewest at which to regress runs of several cycles on those cycles. Judgement: two thirds of
+# the runs are then left to measure the noise.
+_RUNS_PER_CYCLE = 3
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ def _by_sequence(y: Floats, sequences: NDArray[np.int64], cycles: int) -> CycleE
 
 
 def _less_noise(spread: float, noise: float) -> float:
-    """Return the part of the spread of the cycles' estimated effects that noise does not explain."""
+    """Return the spread of the cycles' estimated effects, less what noise adds on average."""
     return max(spread - noise, 0.0)
 
 

@@ -13,8 +13,9 @@ from simrisk.designs.mirrored import MirroredDesign
 from simrisk.designs.runs import RunSpec
 from simrisk.numerics import Floats
 
-FEWEST_FOR_A_CONTROL = 10  # seeds; with fewer, control variates cost much of what they save
-_REWEIGHTINGS = 3
+# Fitting two control variates on n seeds multiplies a variance by (n - 2) / (n - 4): 1.33 at 10.
+FEWEST_FOR_A_CONTROL = 10
+_REWEIGHTINGS = 3  # judgement: one round on the raw spreads, and two on residuals
 
 
 @dataclass(frozen=True)

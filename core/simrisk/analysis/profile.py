@@ -15,12 +15,13 @@ from simrisk.designs.path import PathDesign, PathTarget
 from simrisk.designs.space import Space
 from simrisk.numerics import Floats, critical_value
 
+# These values are judgement. docs/derivation.md names the row or the test that needs each.
 _LEAST_ALIGNMENT = 0.5  # so that noise at most doubles a step
-_NEAR_ENOUGH = 0.8  # the cosine at which another output's path will do
-_MOST_CONVEXITY = 1.5
-_MOST_ACCELERATION = 0.35  # of a * w, since ABC's step has a pole where that is 1
-_MOST_SHARED = 0.5
-_CHANCE_ERRORS = 3  # standard errors between two estimates that chance can explain
+_NEAR_ENOUGH = 0.8  # the cosine at which another output's path will do, extrapolated by a quarter
+_MOST_CONVEXITY = 1.5  # at which the rise at the 95% end is 19 times the fall
+_MOST_ACCELERATION = 0.35  # of a * w, so that a step grows at most 2.4 times. Its pole is at 1.
+_MOST_SHARED = 0.5  # any share below 1 keeps both of the pooled measures' weights positive
+_CHANCE_ERRORS = 3  # standard errors that chance can explain: the three-sigma convention
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,7 @@ def refined_variance(variance: Variance, tangent: Tangent, profile: Profile | No
 
 
 def _can_pool(variance: Variance, seeds: int) -> bool:
-    """Tell whether the path has seeds enough to know its noise, and points along more than noise."""
+    """Tell whether the path has seeds enough to know its noise, and follows more than noise."""
     return seeds >= FEWEST_FOR_A_CONTROL and 0 < variance.standard_error < variance.total
 
 

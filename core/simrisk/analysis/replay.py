@@ -22,10 +22,14 @@ from simrisk.designs.space import Space
 from simrisk.inputs.fitted import FittedArrivals
 from simrisk.numerics import Floats, critical_value
 
-_OVERRUN = 0.02  # of a cycle, by which a run may pass into the next without it counting
-_ONE_SIGNED = 0.9  # the least size of an output's mean, as a share of its mean size
-_LOGNORMAL_SKEWNESS = 3.0  # times the coefficient of variation, to first order
-_MOST_ACCELERATION = 0.5  # of a * w, so that an end is at most four times as far out as Student's
+# Of a cycle, by which a run may pass into the next without it counting. Judgement: half an hour of
+# a day, enough for a model that looks ahead to the next arrival.
+_OVERRUN = 0.02
+# The least size of an output's mean, as a share of its mean size. Judgement: values of the other
+# sign then make up 5% of the total size.
+_ONE_SIGNED = 0.9
+_LOGNORMAL_SKEWNESS = 3.0  # a lognormal's is 3 cv + cv**3, for its coefficient of variation cv
+_MOST_ACCELERATION = 0.5  # of a * w. Judgement: half way to the pole, where a step is 4 w.
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ from simrisk.designs.runs import RunSpec, Use
 from simrisk.designs.space import Space
 from simrisk.numerics import Floats
 
-_FEWEST_SCORED_RUNS = 10
-_FEWEST_PROVISIONAL = 40  # replications, besides two for each coordinate
+_FEWEST_SCORED_RUNS = 10  # that drew from an input. Judgement, after the rule for a count.
+# Replications, besides two for each coordinate. Judgement: a variance is then known to a quarter.
+_FEWEST_PROVISIONAL = 40
 _UNTOUCHED = Use(0.0, None, read_parameters=False)
 
 

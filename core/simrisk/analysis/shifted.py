@@ -19,12 +19,14 @@ from simrisk.designs.path import PathTarget
 from simrisk.designs.space import Space
 from simrisk.numerics import critical_value
 
-# In standard errors: how far the correction may pull an end towards the estimate, where a mistake
-# costs coverage, and the size at which second-order theory is given up.
+# The first four are judgement. docs/derivation.md names the benchmark row that needs each.
+# In standard errors, how far the correction may pull an end in. If it is wholly wrong, that side of
+# a 95% interval misses 4.4% of the time.
 _MOST_INWARD = 0.25
-_MOST_CORRECTION = 2.0
+_MOST_CORRECTION = 2.0  # standard errors: as large as the z that it corrects, so the theory fails
 _SHRINKAGE_ERRORS = 2  # a correction of this many of its own standard errors is halved
-_BIAS_TEST_SIZE = 0.05
+_MOST_LEAN = 1.0  # of a half-width over its mean, so that the upper one grows at most e - 1 times
+_BIAS_TEST_SIZE = 0.05  # the usual convention
 _NAME = "shifted inputs"
 NO_PATH = "the budget is too small for so many outputs; raise it, or return fewer"
 
@@ -70,7 +72,7 @@ def leaning_upwards(part: ErrorPart, noise: ErrorPart, mean: float) -> ErrorPart
     below, above = (math.hypot(half, margin) for half in part.half_widths)
     if mean <= 0 or not math.isclose(above, below):
         return part
-    stretch = exponential(min(above / mean, 1.0), 1.0)
+    stretch = exponential(min(above / mean, _MOST_LEAN), 1.0)
     upper = math.sqrt(max((stretch * above) ** 2 - margin**2, 0.0))
     return replace(
         part,

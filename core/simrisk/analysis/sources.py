@@ -17,7 +17,8 @@ from simrisk.numerics import critical_value
 Pair = tuple[float, float]
 """A figure for the lower end of an interval, and one for the upper."""
 
-# An estimate from few days can come out at -1, and would then cancel two real errors.
+# An estimate from noisy runs can pass -1, and would then make a squared half-width negative. The
+# distance from 1 is judgement: two equal errors leave at least 32% of either.
 _MOST_CORRELATION = 0.95
 _SLIGHT = 0.1  # of the input variance. A part with less cannot move an end by more than 5%.
 

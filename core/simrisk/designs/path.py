@@ -10,9 +10,10 @@ from simrisk.designs.runs import RunSpec
 from simrisk.designs.space import Space
 from simrisk.numerics import Floats
 
-FEWEST_SEEDS = 3
-_WANTED_SEEDS = 10  # for each path, before another is added
-_SAME_DIRECTION = 0.97  # the cosine at which two outputs share a path
+# These values are judgement, and stored studies know their runs by them. See docs/derivation.md.
+FEWEST_SEEDS = 3  # which give a change's variance two degrees of freedom
+_WANTED_SEEDS = 10  # for each path, before another is added: enough for control variates
+_SAME_DIRECTION = 0.97  # the cosine at which two outputs share a path, whose steps are then 3% out
 _SAME_STEPS = 0.15  # the relative difference within which an earlier path is extended
 _LONGEST_STEP = 5.0  # standard errors; further out, a simulator may break or never finish
 

@@ -22,7 +22,9 @@ from simrisk.designs.runs import RunSpec
 from simrisk.methods.evidence import Evidence, Stage, Stages
 from simrisk.methods.plan import LEAST_PATH_RUNS, Plan
 
-_NOMINAL_SHARE = 0.6  # of what the mirrored pairs leave; the path has the rest
+# Of what the mirrored pairs leave; the path has the rest. Judgement: the seeds of the pairs and of
+# the path then fit among the nominal ones without overlap.
+_NOMINAL_SHARE = 0.6
 
 
 def auto(plan: Plan, outcomes: Outcomes, earlier: Evidence | None = None) -> Stages[Evidence]:

@@ -17,11 +17,12 @@ from simrisk.designs.runs import RunSpec
 from simrisk.designs.space import Space
 from simrisk.inputs.fitted import FittedInput
 
+# These values are judgement, and stored studies know their runs by them. See docs/derivation.md.
 _RESIDUAL_PAIRS = 4  # beyond one for each coordinate, from which to estimate the noise
 _RUNS_PER_PAIR = 8  # of the budget, so that the mirrored pairs take a quarter of it
 _BLOCK_ROUNDING = 0.25  # how much the number of pairs may change to make whole blocks
-_RUNS_PER_PROBE = 20
-LEAST_PATH_RUNS = 12
+_RUNS_PER_PROBE = 20  # so that probes take at most 5% of the runs beyond the least budget
+LEAST_PATH_RUNS = 12  # twice what a path's fewest seeds take
 
 
 @dataclass(frozen=True)
