@@ -18,9 +18,11 @@ from tests.methods.terms import (
     EXACT,
     LEVEL,
     Z,
+    answer,
     exponential,
     mean,
     needs,
+    normal,
     profile_of,
     recorded,
     unit_normals,
@@ -74,6 +76,17 @@ def test_a_bias_that_outweighs_the_slope_ends_second_order_theory():
 
 
 @needs("linear extrapolation")
+def test_an_end_far_beyond_the_runs_does_not_run_away_along_the_curve():
+    """The exact end of a hinge is Student's. The runs stop half way there, on the steepest curve.
+
+    That curve's tangent overshoots the end fourfold, and the curve itself some hundredfold.
+    """
+    inputs, level = {"x": normal(3)}, 0.99
+    limit = stats.t(2, 0, 3**-0.5).interval(level)[1]
+    output = answer(lambda run: max(mean(run), 1e-6 * mean(run)), inputs, level=level)
+    assert limit < output.interval[1] < 5 * limit
+
+
 def test_beyond_the_runs_a_steep_response_is_continued_in_a_straight_line():
     """So does a queue's wait continue, once the queue is overloaded."""
     path = profile_of(*np.expm1([-2.0, 2.0]), convexity=1.0, step=2.0)

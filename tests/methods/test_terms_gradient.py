@@ -213,7 +213,15 @@ def test_the_two_measures_of_the_variance_are_pooled_by_generalised_least_square
     assert pooled.standard_error == approx(pooled.total / precision.sum() ** 0.5)
 
 
-@needs("shared error's bound")
+@needs("shared error's bound", raises=ValueError)
+def test_a_heavy_tailed_output_always_gets_a_variance():
+    """In about one such study in fifty, the shared error comes out larger than the whole."""
+    inputs = {"x": exponential(40)}
+    for seed in range(20):
+        output = answer(lambda run: run.inputs["x"].sample(3).mean() ** 3, inputs, seed=seed)
+        assert output.input_variance >= 0
+
+
 def test_the_pooled_variance_lies_between_its_two_measures():
     path = profile_of(-1.0, 1.0, noise=0.3**2, shared=0.25**2, step=1.0)
     assert 1 < refined_variance(variance_of(1.1, 0.22), EXACT, path).total < 1.1

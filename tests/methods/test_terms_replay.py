@@ -76,24 +76,17 @@ def test_a_positive_output_has_a_lognormals_upper_end_though_its_days_show_no_sk
 
 @needs("days' acceleration bound")
 def test_one_dominant_day_does_not_send_the_upper_end_to_the_pole():
-    """Unbounded, the end for these days is 120 times the largest of them."""
+    """Unbounded, the end for these days is many times the largest of them."""
     sizes = [2, 3, 3, 4, 4, 5, 5, 6, 7, 120]
     assert student(sizes)[1] < answer(calls, {"arrivals": log_of(sizes)}).interval[1] < 2 * 120
 
 
 @needs("noise in the days' variance", "noise in the days' half-width")
 def test_noise_is_counted_once_though_the_days_means_hold_it_too():
-    """The days' mean outputs are an independent sample, noise and all, so theirs is the interval."""
-    day_of = {}
-
-    def model(run):
-        day_of[run.id] = excess(run)
-        return day_of[run.id] + 15 * run.rng.normal()
-
-    result = quantify(model, TEN_DAYS, budget=60)
-    day = np.array([day_of[run.id] for run in result.designs["nominal"].runs])
-    output, runs = recorded(model, TEN_DAYS, 60)
-    means = [runs["nominal"][day == each].mean() for each in EXCESS]
+    """The days' mean outputs are an independent sample, noise and all, and give the interval."""
+    _, days_taken = recorded(excess, TEN_DAYS, 60)
+    output, runs = recorded(lambda run: excess(run) + 15 * run.rng.normal(), TEN_DAYS, 60)
+    means = [runs["nominal"][days_taken["nominal"] == day].mean() for day in EXCESS]
     assert output.interval == approx(abc_ends(means, stats.skew(means, bias=False) / 10**0.5))
 
 
