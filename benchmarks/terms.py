@@ -49,7 +49,7 @@ NOISE = (
 )
 POOLING = (
     *("path's variance", "no pooling with noise", "curve's slope", "shared error"),
-    *("shared error's bound", "alignment's noise", "cubic doubt", "disagreement"),
+    *("alignment's noise", "cubic doubt", "disagreement"),
 )
 FEW_SEEDS = ("ten pairs for controls", "ten seeds for controls", "ten seeds for the variance")
 OUTPUTS = ("cosine", "near enough", "shared paths", "ten seeds a path")
@@ -162,8 +162,9 @@ class Setting:
 
     @property
     def removed(self):
-        """The last step costs almost nothing to repeat, unless days are replayed."""
-        return self.terms if isinstance(self.case, LoggedDays) else (*self.terms, *LAST_STEP)
+        """The last step costs almost nothing to repeat, if it is the last."""
+        is_last = not (isinstance(self.case, LoggedDays) or self.case is POINT)
+        return (*self.terms, *LAST_STEP) if is_last else self.terms
 
 
 SETTINGS = {
@@ -171,7 +172,8 @@ SETTINGS = {
     "shape": Setting(SHAPE, 40, 600, SECOND_ORDER),
     "squares": Setting(SQUARES, 72, 500, ("Satterthwaite freedom", "monotone check")),
     "trough": Setting(TROUGH, 120, 200, ()),
-    "drowned": Setting(DROWNED, 60, 600, ("no pooling with noise", "ten seeds for controls")),
+    "drowned": Setting(DROWNED, 60, 600, ()),
+    "gamma-small": Setting(CASES["gamma-200"], 50, 2500, ("ten seeds for the variance",)),
     "mm1-small": Setting(CASES["mm1-40"], 40, 500, (*FEW_SEEDS, *NOISE)),
     "day-small": Setting(CASES["day-20"], 100, 250, (*CONTROLS, *NOISE, "path's variance")),
     "unpaired": Setting(UNPAIRED, 200, 300, ("alignment", "least alignment", "noise trace")),
@@ -179,17 +181,17 @@ SETTINGS = {
     "outputs": Setting(THREE, 100, 300, OUTPUTS),
     "mm1": Setting(CASES["mm1-40"], 1000, 150, ("acceleration", "curvature bias")),
     "day": Setting(CASES["day-2"], 1000, 150, ("curvature bias", "alignment", "noise trace")),
-    "point": Setting(POINT, 100, 300, ("leaning upwards",)),
+    "point": Setting(POINT, 100, 800, ("leaning upwards",)),
     "replay-ten": Setting(REPLAYED["ten"], 100, 500, DAYS),
     "replay-twenty": Setting(REPLAYED["twenty"], 150, 400, DAYS),
     "replay-by-day": Setting(
         REPLAYED["by-day"], 120, 400, ("correlation with the days", "other inputs' error")
     ),
     "replay-noisy": Setting(REPLAYED["noisy"], 100, 300, DAYS),
-    "replay-week": Setting(REPLAYED["week"], 150, 200, ("regression on days",)),
+    "replay-week": Setting(REPLAYED["week"], 150, 300, ("regression on days",)),
     "replay-many": Setting(REPLAYED["many"], 100, 200, ("unseen days",)),
     "replay-scaled": Setting(REPLAYED["scaled"], 200, 150, ("growth's influence",)),
-    "replay-logs": Setting(REPLAYED["logs"], 200, 200, ("correlation between logs",)),
+    "replay-logs": Setting(REPLAYED["logs"], 200, 500, ("correlation between logs",)),
 }
 
 
@@ -317,39 +319,73 @@ def coverage(names, scale):
     return f"{table(header, rows)}\n\nRemoved, and in no row: {rest}."
 
 
-def _fixed_data():
-    """Yield studies whose inputs stay the same, each with its first-order input variance."""
-    exact = infinite_server.QUICK.exact_variances().sum()
-    yield "M(t)/M/∞", infinite_server.from_parameters, infinite_server.QUICK.inputs(), exact
+def _fixed_queue():
+    """Return an M/M/1 study's model and inputs, with its first-order input variance."""
     case = CASES["mm1-40"]
     inputs = case.collect(np.random.default_rng(0))
     reference, _ = case.study(inputs, method="taylor", bias="none", budget=40_000)
-    yield "M/M/1", case.model, inputs, reference.input_variance
+    return case.model, inputs, reference.input_variance
 
 
-def accuracy(scale):
-    terms = [None, *CONTROLS, *NOISE[:7], *POOLING]
+def _fixed_response(response, noise, count=1):
+    """Return the same for a ``response`` to the sum of some means whose standard error is 1.
+
+    The response must have a slope of 1 at 0. Its noise is unpaired.
+    """
+
+    def model(run):
+        return response(sum(_means(run))) + noise * _unpaired_rng(run).normal()
+
+    fit = simrisk.fit_distribution(np.tile([-100.0, 100.0], 5000), "normal")
+    return model, dict.fromkeys("abcdefgh"[:count], fit), count
+
+
+def _errors(title, study, budget, repeats, terms, scale):
+    """Return three columns of cells, with a row for the whole method and one for each term."""
+    (model, inputs, exact), found = study, []
+    for rng in _generators(title, repeats, scale):
+        estimates = map(Variants(model, inputs, budget, seed_from(rng)).lacking, (None, *terms))
+        found.append(
+            [(e.variance.total, e.variance.standard_error, e.interval.high) for e in estimates]
+        )
+    totals, stated, highs = np.array(found).T
+    errors = np.sqrt(((totals - exact) ** 2).mean(axis=1))
+    honesty = np.sqrt((stated**2).mean(axis=1)) / errors
+    spreads = highs.std(axis=1) / highs[0].std()
+    return [
+        [f"{error / exact:.1%}" for error in errors],
+        *([f"{value:.2f}" for value in column] for column in (honesty, spreads)),
+    ]
+
+
+def accuracy(queue, scale):
+    terms, quick = [*CONTROLS, *NOISE[:7], *POOLING, "shrinkage"], infinite_server.QUICK
+    infinite = infinite_server.from_parameters, quick.inputs(), quick.exact_variances().sum()
     header, columns = "Term removed", []
-    for title, model, inputs, exact in _fixed_data():
-        found = []
-        for rng in _generators(title, 150, scale):
-            study = Variants(model, inputs, 120, seed_from(rng))
-            found.append(
-                [
-                    (e.variance.total, e.variance.standard_error, e.interval.high)
-                    for e in map(study.lacking, terms)
-                ]
-            )
-        totals, stated, highs = np.array(found).T
-        errors = np.sqrt(((totals - exact) ** 2).mean(axis=1))
-        honesty = np.sqrt((stated**2).mean(axis=1)) / errors
-        spreads = highs.std(axis=1) / highs[0].std()
+    for title, study in {"M(t)/M/∞": infinite, "M/M/1": queue}.items():
         header += f" | {title}: error | Stated | Upper end"
-        columns += [
-            [f"{error / exact:.1%}" for error in errors],
-            *([f"{value:.2f}" for value in column] for column in (honesty, spreads)),
-        ]
-    return table(header, zip(["**none**", *terms[1:]], *columns, strict=True))
+        columns += _errors(title, study, 120, 150, terms, scale)
+    return table(header, zip(["**none**", *terms], *columns, strict=True))
+
+
+def shapes(queue, scale):
+    """Measure the terms that are meant for a particular response, or for very few runs."""
+    parabola = _fixed_response(lambda x: x + 0.2 * x**2, 0.15)
+    saturating = _fixed_response(lambda x: np.clip(x, -1.1, 1.1), 0.15)
+    settings = {
+        "A parabola, x + 0.2x²": (parabola, 120, ("cubic doubt", "curve's slope")),
+        "A line that levels off at ±1.1": (saturating, 120, ("disagreement",)),
+        "A sum of 8 means in heavy noise": (
+            *(_fixed_response(float, 5.0, 8), 100),
+            ("no pooling with noise", "alignment's noise"),
+        ),
+        "M/M/1": (queue, 40, FEW_SEEDS),
+    }
+    rows = []
+    for title, (study, budget, terms) in settings.items():
+        names = [f"**{title}; {budget} runs**", *terms]
+        rows += zip(names, *_errors(title, study, budget, 300, terms, scale), strict=True)
+    return table("Setting, and the term removed | Error | Stated | Upper end", rows)
 
 
 def main():
@@ -360,7 +396,8 @@ def main():
     warnings.simplefilter("ignore", simrisk.SimriskWarning)
     tables = {"terms": coverage(arguments.settings or SETTINGS, arguments.scale)}
     if not arguments.settings:
-        tables["accuracy"] = accuracy(arguments.scale)
+        queue = _fixed_queue()
+        tables |= {each.__name__: each(queue, arguments.scale) for each in (accuracy, shapes)}
     for key, text in tables.items():
         if arguments.scale == 1 and not arguments.settings:
             publish("derivation.md", key, text)
