@@ -22,10 +22,14 @@ from simrisk.designs.space import Space
 from simrisk.inputs.fitted import FittedArrivals
 from simrisk.numerics import Floats, critical_value
 
-_OVERRUN = 0.02  # of a cycle, by which a run may pass into the next without it counting
-_ONE_SIGNED = 0.9  # the least size of an output's mean, as a share of its mean size
-_LOGNORMAL_SKEWNESS = 3.0  # times the coefficient of variation, to first order
-_MOST_ACCELERATION = 0.5  # of a * w, so that an end is at most four times as far out as Student's
+# Of a cycle, by which a run may pass into the next without it counting. Judgement: half an hour of
+# a day, enough for a model that looks ahead to the next arrival.
+_OVERRUN = 0.02
+# The least size of an output's mean, as a share of its mean size. Judgement: values of the other
+# sign then make up 5% of the total size.
+_ONE_SIGNED = 0.9
+_LOGNORMAL_SKEWNESS = 3.0  # a lognormal's is 3 cv + cv**3, for its coefficient of variation cv
+_MOST_ACCELERATION = 0.5  # of a * w. Judgement: half way to the pole, where a step is 4 w.
 
 
 @dataclass(frozen=True)
@@ -146,7 +150,7 @@ def _half_widths(effects: CycleEffects, least_skewness: float, level: float) -> 
     side away from zero, the mean is taken to have at least ``least_skewness``, a lognormal's.
     """
     multiple = critical_value(level, effects.degrees_of_freedom)
-    noise = critical_value(level, effects.noise_freedom) ** 2 * effects.noise
+    noise = _squared_noise_margin(effects, level)
 
     def half_width(sign: int) -> float:
         skewness = effects.skewness
@@ -157,6 +161,11 @@ def _half_widths(effects: CycleEffects, least_skewness: float, level: float) -> 
         return math.sqrt(max(step**2 * (effects.variance + effects.noise) - noise, 0.0))
 
     return half_width(-1), half_width(1)
+
+
+def _squared_noise_margin(effects: CycleEffects, level: float) -> float:
+    """Return the square that replication noise adds to a half-width, as a part of its own."""
+    return critical_value(level, effects.noise_freedom) ** 2 * effects.noise
 
 
 def _variance(replayed: Replayed, effects: CycleEffects, unread: Sequence[str]) -> Variance:
