@@ -15,7 +15,8 @@ from simrisk.inputs.days import Days
 from simrisk.inputs.fitted import FittedArrivals, FittedInput
 from simrisk.inputs.uncertainty.cox import CoxError
 
-# Mistaking a simulator for one that replays would lose the error of its rates, so demand proof.
+# Both are judgement. Mistaking a simulator for one that replays would lose the error of its rates,
+# so that takes proof.
 _PROOF = 1e-6
 _MOST_LOST = 0.2  # of a period count's variance, that a simulator may miss on reading only rates
 

@@ -10,7 +10,9 @@ from simrisk.analysis.variance import Stretch
 from simrisk.inputs.fitted import FittedArrivals
 from simrisk.numerics import Floats
 
-_SIZE = 0.01  # of a test that overrules a run, or that names a time of day
+# Of a test that overrules a run, or that names a time of day. It is the stricter usual size, and is
+# divided among the candidates (Bonferroni).
+_SIZE = 0.01
 _ROUNDING = 1e-20  # of a sum of squares
 
 

@@ -12,8 +12,8 @@ from simrisk.caveats import Caveat
 from simrisk.inputs.models.streams import generator
 from simrisk.numerics import Floats, critical_value
 
-_DRAWS = 4000
-_MOST_BEND = 1.0
+_DRAWS = 4000  # judgement: a risk of 2.5% is met to 0.25 points
+_MOST_BEND = 1.0  # judgement: keeps an extrapolated limit from running away
 
 
 @dataclass(frozen=True)

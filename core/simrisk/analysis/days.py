@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from simrisk.analysis.replay import Replay
+from simrisk.analysis.sources import SLIGHT
 from simrisk.caveats import Caveat
 from simrisk.inputs.diagnostics.cycles import by_weekday, in_spells, weekdays_differ
 
-_MOST_DAYS = 30
-_SLIGHT = 0.1  # of the input variance. A log with less cannot move an end by more than 5%.
+_MOST_DAYS = 30  # that are listed, which changes no figure
+# The rest are judgement. docs/measurements/real-days.md counts the misses without a caveat.
 # Beyond this standard error, as a share of the mean, the worst days are too rare for the sample.
 _MOST_RELATIVE_ERROR = 0.25
 # A short sample of days that are known to differ often lacks the worst, and so looks too mild.
@@ -49,7 +50,7 @@ def day_contributions(
 def replay_doubts(replay: Replay, total: float) -> Iterator[Caveat]:
     """Yield what is known against replay for an output whose input variance is ``total``."""
     for replayed, effects in replay.effects:
-        if effects.variance <= max(_SLIGHT * total, 2 * effects.standard_error):
+        if effects.variance <= max(SLIGHT * total, 2 * effects.standard_error):
             continue
         count = len(replayed.log.days)
         relative = abs(replay.relative_error(effects.variance))

@@ -11,10 +11,10 @@ from simrisk.analysis.replay import Replay
 from simrisk.analysis.sources import Pair
 from simrisk.numerics import Floats, critical_value
 
-_POINTS = 20_000
+_POINTS = 20_000  # judgement: a 2.5% tail then has 500
 _GOLDEN = (5**0.5 - 1) / 2
-_POWERS = (1.0, 0.75, 0.5, 1 / 3, 0.2, 0.1)
-_MOST_ELASTICITY = 2.0
+_POWERS = (1.0, 0.75, 0.5, 1 / 3, 0.2, 0.1)  # after Tukey's ladder, with 0.1 for the logarithm
+_MOST_ELASTICITY = 2.0  # near saturation, the slope of an M/M/1 wait grows as its square
 
 
 def prediction_interval(replay: Replay, tangent: Tangent, shifted: Pair, level: float) -> Pair:

@@ -8,6 +8,7 @@ from scipy import special
 
 from simrisk.numerics import Floats
 
+# The first three are judgement.
 _FLAT = 0.25  # of the shifted runs; more than a check's probes of inputs that do not matter
 _CHANCE = 0.01  # of taking a tie between counts for a ceiling
 _MOST_STEPS = 100_000  # up to the largest value. A finer grid would not show in a report.
@@ -24,7 +25,7 @@ def bounds(everywhere: Floats, shifted: Floats, replications: Floats) -> tuple[f
         return -math.inf, math.inf
     top = float(everywhere.max())
     if (replications == top).all():  # which a smooth peak at the fitted inputs would give too
-        bounded = np.count_nonzero(shifted == top) >= _FLAT * len(shifted)
+        bounded = int(np.count_nonzero(shifted == top)) >= _FLAT * len(shifted)
     else:
         bounded = _piles_up(replications, top)
     return 0.0, top if bounded and top else math.inf

@@ -20,7 +20,7 @@ Pair = tuple[float, float]
 # An estimate from noisy runs can pass -1, and would then make a squared half-width negative. The
 # distance from 1 is judgement: two equal errors leave at least 32% of either.
 _MOST_CORRELATION = 0.95
-_SLIGHT = 0.1  # of the input variance. A part with less cannot move an end by more than 5%.
+SLIGHT = 0.1  # of the input variance. A part with less cannot move an end by more than 5%.
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def combine(
             by_day[day] = by_day.get(day, 0.0) + influence
 
     below, above = np.hypot(halves, noise.half_widths).tolist()
-    weighty = [p for p in parts if p.variance.total > _SLIGHT * variance.total or len(parts) == 1]
+    weighty = [p for p in parts if p.variance.total > SLIGHT * variance.total or len(parts) == 1]
     doubt = next((part.doubt for part in weighty if part.doubt), None)
     interval = Interval(mean - below, mean + above, (errors.item(0), errors.item(1)), doubt)
     return Combined(interval, variance, by_day if all(p.by_day is not None for p in parts) else {})

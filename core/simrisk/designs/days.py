@@ -19,6 +19,7 @@ from simrisk.inputs.models.streams import generator
 from simrisk.inputs.shared_days import days_of, replayed
 
 _STARTS = 2**20  # the laps at which a study may start
+# These are judgement, and stored studies know their runs by them.
 _SHORT_LAP = 50  # days, each of which comes round again within any usual budget
 _REPEAT_EVERY, _REPEATS_UNTIL = 5, 200  # which gives the noise within a day 40 degrees of freedom
 

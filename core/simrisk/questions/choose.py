@@ -9,6 +9,7 @@ from simrisk.questions.precision import shortfalls
 from simrisk.questions.rounds import Aim
 from simrisk.questions.standing import Standing
 
+# These are judgement, and are measured in docs/measurements/decisions.md.
 _FIRST_ROUND = 100
 _GROWTH = 3
 _ENOUGH = 1000  # runs for one scenario, beyond which it gets only its equal part of the budget

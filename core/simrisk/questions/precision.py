@@ -13,7 +13,7 @@ from simrisk.methods.plan import Plan
 from simrisk.numerics import critical_value
 from simrisk.questions.rounds import Aim
 
-_FIRST_ROUND = 200  # runs, so that a path has about 30 seeds from which to judge its own noise
+_FIRST_ROUND = 200  # runs. Judgement: a path then has about 30 seeds to show its own noise.
 
 
 class Precision(Aim):

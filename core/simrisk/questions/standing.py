@@ -18,6 +18,7 @@ from simrisk.analysis.estimate import Estimate
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.methods.evidence import Evidence
 
+# Both are judgement, and are measured in docs/measurements/decisions.md.
 _SLIGHT_NOISE = 0.25  # of the input variance; unlimited runs would then take a tenth off the width
 _LEADERS = 3  # with which every other scenario is compared
 
