@@ -8,6 +8,7 @@ from scipy import special
 
 from simrisk.numerics import Floats
 
+# The first three are judgement.
 _FLAT = 0.25  # of the shifted runs; more than a check's probes of inputs that do not matter
 _CHANCE = 0.01  # of taking a tie between counts for a ceiling
 _MOST_STEPS = 100_000  # up to the largest value. A finer grid would not show in a report.

@@ -10,8 +10,9 @@ from simrisk.designs.runs import RunSpec, Use
 from simrisk.designs.space import Space
 from simrisk.numerics import Floats
 
-_FEWEST_SCORED_RUNS = 10
-_FEWEST_PROVISIONAL = 40  # replications, besides two for each coordinate
+_FEWEST_SCORED_RUNS = 10  # that drew from an input. Judgement, after the rule for a count.
+# Replications, besides two for each coordinate. Judgement: a variance is then known to a quarter.
+_FEWEST_PROVISIONAL = 40
 _UNTOUCHED = Use(0.0, None, read_parameters=False)
 
 
@@ -39,8 +40,12 @@ class Scores:
     def _use(self, run: str, name: str) -> Use:
         return (self._outcomes.uses[run] or {}).get(name, _UNTOUCHED)
 
+    def _parameters_were_read(self, name: str) -> bool:
+        """Tell whether an input can act other than through its draws, unseen by the scores."""
+        return any(self._use(run, name).read_parameters for run in self._outcomes.specs)
+
     def _admit(self, name: str, nominal: Sequence[RunSpec]) -> None:
-        if any(self._use(run, name).read_parameters for run in self._outcomes.specs):
+        if self._parameters_were_read(name):
             return
         uses = [self._use(run.id, name) for run in nominal]
         if sum(use.score is not None for use in uses) >= min(_FEWEST_SCORED_RUNS, len(nominal)):
