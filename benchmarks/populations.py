@@ -20,6 +20,13 @@ GENERATED_DAYS = 4000
 OUTPUTS = {"wait": "mean wait", "late": "share late", "lost": "share abandoning"}
 
 
+class Folder(str):
+    """A folder's name, kept out of the seeds."""
+
+    def __repr__(self):
+        return "folder"
+
+
 @dataclass(frozen=True)
 class Queue:
     """Servers with gamma service times. A wait is ``late`` from that many minutes."""
@@ -67,16 +74,24 @@ class Population:
     def edges(self, counts):
         return np.linspace(0, self.length, counts.shape[-1] + 1)
 
+    def times(self, day, rng):
+        """Return a day's arrival times. Counts are spread at random within their hours."""
+        if day.dtype.kind == "f":
+            return day
+        starts = np.repeat(self.edges(day)[:-1], day)
+        return np.sort(starts + rng.random(len(starts)) * self.length / len(day))
+
+    @staticmethod
+    def sample(days, count, rng):
+        chosen = rng.integers(len(days), size=count)
+        return days[chosen] if isinstance(days, np.ndarray) else [days[i] for i in chosen]
+
     def truth(self, days, runs=60_000):
         """Return the mean of each output over every day, without simrisk."""
         rng, results = np.random.default_rng(0), []
         for day in days:
             for _ in range(-(-runs // len(days))):
-                times = day
-                if isinstance(days, np.ndarray):
-                    starts = np.repeat(self.edges(day)[:-1], day)
-                    times = np.sort(starts + rng.random(len(starts)) * self.length / len(day))
-                results.append(list(self.queue.day(times, rng).values()))
+                results.append(list(self.queue.day(self.times(day, rng), rng).values()))
         return np.mean(results, axis=0)
 
 

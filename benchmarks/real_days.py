@@ -9,7 +9,7 @@ import numpy as np
 import simrisk
 from benchmarks.cases import CASES
 from benchmarks.pages import publish, table
-from benchmarks.populations import OUTPUTS, POPULATIONS, days_of
+from benchmarks.populations import OUTPUTS, POPULATIONS, Folder, days_of
 from benchmarks.repeats import Repeater, seed_from
 
 SAMPLES = 300
@@ -19,18 +19,9 @@ def _truth(rng, name, folder):
     return POPULATIONS[name].truth(days_of(name, folder))
 
 
-class _Folder(str):
-    """A folder's name, kept out of the seeds."""
-
-    def __repr__(self):
-        return "folder"
-
-
 def _study(rng, name, folder, count):
     population, days = POPULATIONS[name], days_of(name, folder)
-    chosen = rng.integers(len(days), size=count)
-    sample = days[chosen] if isinstance(days, np.ndarray) else [days[i] for i in chosen]
-    inputs = {"arrivals": population.fit(sample)}
+    inputs = {"arrivals": population.fit(population.sample(days, count, rng))}
     outputs = simrisk.quantify(population.queue, inputs, seed=seed_from(rng)).outputs
     return [(*o.interval, o.estimate, bool(o.caveats)) for o in outputs.values()]
 
@@ -84,9 +75,7 @@ def speed(folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "folder", type=_Folder, help="has emergency_hourly.csv and bakery_tills.csv"
-    )
+    parser.add_argument("folder", type=Folder, help="has emergency_hourly.csv and bakery_tills.csv")
     parser.add_argument("--only", nargs="+", choices=["replay", "few", "price", "speed"])
     parser.add_argument("--scale", type=float, default=1.0, help="of the samples; only prints")
     arguments = parser.parse_args()

@@ -74,6 +74,22 @@ def test_the_draft_runs_as_it_is_and_then_with_nothing_added_but_data(command, t
     assert fitted["interval"][0] < alone["estimate"] < fitted["interval"][1]
 
 
+def test_a_list_of_waits_is_offered_for_pooling(command, tmp_path):
+    script = CLINIC.partition("def day")[0] + (
+        "env, waits = simpy.Environment(), []\n"
+        "env.process(door(env, simpy.Resource(env), waits))\nenv.run(600)\n"
+    )
+    (tmp_path / "model.py").write_text(script)
+    draft = draft_from(survey.survey(Settings("model.py", tmp_path)), "model.py", ())
+    draft = re.sub(r"(?m)^# (?=all_waits|\[pooled|percentiles)", "", draft)
+    (tmp_path / "study.toml").write_text(draft.replace("budget = 1600", "budget = 40"))
+    done = command("run", "study.toml")
+    assert done.returncode == 0, done.stderr
+    outputs = json.loads((tmp_path / "study-results/result.json").read_text())["outputs"]
+    assert outputs["waits"]["estimate"] < outputs["all_waits"]["estimate"]
+    assert outputs["all_waits"]["estimate"] < outputs["all_waits p95"]["estimate"]
+
+
 def drafted(folder, text):
     (folder / "model.py").write_text(dedent(text))
     found = survey.survey(Settings("model.py", folder))

@@ -166,7 +166,7 @@ def test_by_hand(folder, expected, tmp_path, ending):
 def test_a_client_cannot_have_the_server_read_its_own_files(server, folder):
     daily = {"agents": {"data": str(folder / "log.csv"), "summary": "count"}}
     definition = pb.StudyDefinition(settings=to_fields({"daily": daily}))
-    request = pb.CreateStudyRequest(definition=definition)
+    request = pb.CreateStudyRequest(study_id="own-files", definition=definition)
     with refused("INVALID_ARGUMENT", "daily.agents cannot name a file"):
         server.stub.CreateStudy(request)
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simrisk import InputError, SimulatorError
+from simrisk import InputError, SimulatorError, quantify
 from simrisk.designs.runs import RunSpec
 from simrisk.running.serial import open_serial
 from simrisk_adapters.executable import Executable
@@ -206,3 +206,11 @@ def test_drivers_that_dakota_accepts(code, more):
         [outcome] = executor.run([RunSpec("a", 1)])
     assert outcome.outputs == {"cost[EUR]": 1.5, "90th": 2}
     assert bool(outcome.remarks) == ("exit" in code)
+
+
+@pytest.mark.parametrize(("rows", "figures"), [("1\\n6\\n2\\n", [3, 2 / 3]), ("4\\n", [4, 1])])
+def test_a_pooled_output_is_a_whole_column(program, rows, figures):
+    writes = f"open('out.csv', 'w').write('wait\\n{rows}')"
+    simulator = program(writes, outputs={"wait": {"file": "out.csv", "csv": "wait"}})
+    result = quantify(simulator, {}, budget=5, pooled={"wait": {"below": [5]}})
+    assert [output.estimate for output in result.outputs.values()] == pytest.approx(figures)

@@ -137,3 +137,10 @@ def test_a_wrong_address(url, refusing):
     assert "secret" not in str(caught.value)
     with pytest.raises(simrisk.SimulatorError, match=r"status 404.*Check url"):
         UMBridge(f"{url}/elsewhere", **KEYS).prepare()
+
+
+def test_a_pooled_output_takes_a_whole_vector(url):
+    simulator = UMBridge(url, **KEYS | {"model": "customers"})
+    result = simrisk.quantify(simulator, QUEUE, budget=40, pooled={"wait": {"percentiles": [75]}})
+    found = {name: output.estimate for name, output in result.outputs.items()}
+    assert found == {"wait": 3, "wait p75": 6, "load": 0.5}

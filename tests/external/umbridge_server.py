@@ -42,6 +42,14 @@ class Sums(Queue):
         return [[sum(parameters[0]) * parameters[1][0]], [sum(config["times"])]]
 
 
+class Customers(Queue):
+    def get_output_sizes(self, config):
+        return [3, 1]
+
+    def __call__(self, parameters, config):
+        return [[1.0, 6.0, 2.0], [0.5]]
+
+
 def on_loopback(app, port, run_app=web.run_app):
     """Stands in for run_app, which serve_models would have listen on every interface."""
     peers = set()
@@ -62,4 +70,5 @@ def on_loopback(app, port, run_app=web.run_app):
 if __name__ == "__main__":
     web.run_app = on_loopback
     models = [Queue("queue"), Queue("unseeded"), Queue("gradient-only"), Sums("sums")]
+    models.append(Customers("customers"))
     umbridge.serve_models(models, max_workers=2)

@@ -124,7 +124,10 @@ def test_a_store_knows_the_roster_of_its_own_days_and_lets_scenarios_come(tmp_pa
 @pytest.mark.parametrize(
     ("daily", "message"),
     [
-        ({"agents": AGENTS | {"2024-01-05": np.nan}}, 'agents has no value for 2024-01-05, on which'),
+        (
+            {"agents": AGENTS | {"2024-01-05": np.nan}},
+            "agents has no value for 2024-01-05, on which",
+        ),
         ({"agents": {1: 3}}, "agents has no value for 2024-01-01, .* and 7 more days"),
         ({"agents": AGENTS | {datetime.date(2024, 1, 1): 2}}, "agents has 2024-01-01 twice"),
         ({"agents": [3, 4]}, "daily.agents must give a value for each day"),

@@ -114,7 +114,11 @@ def test_what_was_read_and_left_out_is_shown(study, command):
     ("keys", "roster", "message"),
     [
         (OF_ROSTER + 'values = "n"', "date,n\n2024-01-01,8", "x has no value for 2024-01-02"),
-        (OF_ROSTER + 'values = "n"', "date,n\n2024-01-01,8\n2024-01-02,", "no value for 2024-01-02"),
+        (
+            OF_ROSTER + 'values = "n"',
+            "date,n\n2024-01-01,8\n2024-01-02,",
+            "no value for 2024-01-02",
+        ),
         (OF_ROSTER + 'values = "n"', "date,n\n2024-01-01,8\n2024-01-02,x", 'row 3, column "n"'),
         (OF_ROSTER + 'values = "n"\nperiod = 60', "date,n\n2024-01-01,8", "period needs each row"),
         ('data = "roster.csv"\nvalues = "n"', "date,n\n2024-01-01,8", "name the column of dates"),

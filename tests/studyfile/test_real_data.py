@@ -48,6 +48,11 @@ def fit(study):
     ("name", "keys", "known"),
     [
         (BANK, BANK_CALLS, {"observations": 30_009, "cycles": 20, "dispersion": 25.3}),
+        (
+            BANK,
+            f'{BANK_CALLS}\nexclude = {{ outcome = "HANG", q_time = 0 }}',
+            {"observations": 28_641, "cycles": 20},
+        ),
         ("epfl_ev_sessions.xlsx", 'times = "Arrival"', {"observations": 1878, "cycles": 221}),
         ("norway_ev_sessions.csv", 'times = "Start_plugin"', {"observations": 6878}),
         (

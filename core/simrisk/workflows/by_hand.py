@@ -217,5 +217,7 @@ def _gathered(rows: _Rows, pooled: Collection[str], path: Path) -> _Rows:
                     "once for the run, or name it in pooled."
                 )
     for run, (place, seed, outputs) in runs.items():
-        nobody: dict[str, Any] = {name: [] for name in pooled if outputs.get(name) == [None]}  # a lone NA
+        nobody: dict[str, Any] = {
+            name: [] for name in pooled if outputs.get(name) == [None]
+        }  # a lone NA
         yield place, run, seed, outputs | nobody

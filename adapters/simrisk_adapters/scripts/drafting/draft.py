@@ -16,6 +16,7 @@ from simrisk_adapters.scripts.selectors import selector_of
 from simrisk_adapters.scripts.toml_text import comment, key, quoted, value
 
 _CHOSEN, _OFFERED = 4, 16  # outputs
+_OF_CUSTOMERS = re.compile("wait|queu|delay|stay|sojourn|time", re.IGNORECASE)
 _NEARLY_AS_GOOD = 3.2  # in merit
 
 
@@ -71,11 +72,14 @@ def _outputs(ranked: Sequence[tuple[str, Measure]]) -> Iterator[str]:
     for number, (name, (path, measure)) in enumerate(zip(names, offered, strict=True)):
         is_chosen = number < _CHOSEN and measure.merit > ranked[0][1].merit - _NEARLY_AS_GOOD
         yield f"{'# ' * (not is_chosen)}{name} = {quoted(path)}  # was {measure.value:.4g}"
-        if is_chosen and (each := re.fullmatch(r"mean\((.+)\)", path)):
+        if (
+            is_chosen
+            and _OF_CUSTOMERS.search(path)
+            and (each := re.fullmatch(r"mean\((.+)\)", path))
+        ):
             lists.append((f"all_{name}", each[1]))
     for name, expression in lists[:1]:
-        yield "## For a mean, percentiles and shares over all customers, uncomment these:"
-        yield f"# {name} = {quoted(expression)}"
+        yield f"# {name} = {quoted(expression)}  # over all customers, with the two lines below"
         yield from (f"# [pooled.{name}]", "# percentiles = [95]")
 
 

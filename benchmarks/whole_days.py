@@ -1,0 +1,104 @@
+"""Writes the tables of docs/measurements/whole-days.md."""
+
+import argparse
+from functools import cache
+
+import numpy as np
+
+import simrisk
+from benchmarks.pages import publish, table
+from benchmarks.populations import POPULATIONS, Folder, days_of
+from benchmarks.queues import multi_server_waits, single_server_waits
+from benchmarks.repeats import Repeater, seed_from
+
+SAMPLES, BUDGET = 400, 300
+QUEUE, CUSTOMERS, LOAD, LATE = "M/M/1", 200, 0.7, 5
+
+
+def cells(studies, truths):
+    """Give each output's coverage, and the share of studies that missed with no caveat."""
+    for (low, high, caveat), truth in zip(studies.transpose(1, 2, 0), truths, strict=True):
+        missed = (truth < low) | (high < truth)
+        yield f"**{1 - missed.mean():.1%}**, {(missed & (caveat == 0)).mean():.1%}"
+
+
+def answers(result):
+    return [(*output.interval, bool(output.caveats)) for output in result.outputs.values()]
+
+
+def _waits(name, arrivals, rng):
+    queue = POPULATIONS[name].queue
+    services = rng.gamma(queue.shape, queue.scale, len(arrivals))
+    return multi_server_waits(arrivals, services, queue.servers)
+
+
+def _pooled_truth(rng, name, folder):
+    """Return the figures over the customers of 60,000 days, without simrisk."""
+    if name == QUEUE:
+        draws = rng.exponential([[1], [LOAD]], (60_000, 2, CUSTOMERS))
+        waits, late = [single_server_waits(*day) for day in draws], LATE
+    else:
+        population, days = POPULATIONS[name], days_of(name, folder)
+        every = (day for day in days for _ in range(-(-60_000 // len(days))))
+        waits = [_waits(name, population.times(day, rng), rng) for day in every]
+        late = population.queue.late
+    waits = np.concatenate(waits)
+    return waits.mean(), np.percentile(waits, 95), (waits < late).mean()
+
+
+def _pooled_study(rng, name, folder, count):
+    if name == QUEUE:
+        data = {"gaps": rng.exponential(1, count), "service": rng.exponential(LOAD, count)}
+        inputs = {key: simrisk.fit_distribution(data[key], "exponential") for key in data}
+        late = LATE
+
+        def model(run):
+            return {
+                "wait": single_server_waits(*(run.inputs[key].sample(CUSTOMERS) for key in data))
+            }
+    else:
+        population = POPULATIONS[name]
+        inputs = {"arrivals": population.fit(population.sample(days_of(name, folder), count, rng))}
+        late = population.queue.late
+
+        def model(run):
+            return {"wait": _waits(name, run.inputs["arrivals"].times(), run.rng)}
+
+    pooled = {"wait": {"percentiles": [95], "below": [late]}}
+    return answers(
+        simrisk.quantify(model, inputs, pooled=pooled, budget=BUDGET, seed=seed_from(rng))
+    )
+
+
+def pooled(repeat, folder):
+    rows, truth_of = [], cache(lambda name: repeat(0, _pooled_truth, name, folder)[0])
+    cases = [(QUEUE, 100), *((name, 20) for name in ("bursts", "saturated", "emergency", "bakery"))]
+    for name, count in cases:
+        studies = repeat(SAMPLES, _pooled_study, name, folder, count)
+        data = f"{count} values of each input" if name == QUEUE else f"{count} days"
+        title = name if name == QUEUE else POPULATIONS[name].title
+        rows.append([title, data, *cells(studies, truth_of(name))])
+        print(*rows[-1], truth_of(name), sep=" | ", flush=True)
+    return table("System | Data | Mean wait | 95th percentile | Share within the limit", rows)
+
+
+PARTS = {part.__name__: part for part in (pooled,)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Folder, help="has the public logs")
+    parser.add_argument("--only", nargs="+", choices=list(PARTS), default=list(PARTS))
+    parser.add_argument("--scale", type=float, default=1.0, help="of the samples; only prints")
+    arguments = parser.parse_args()
+    with Repeater(arguments.scale) as repeat:
+        for key in arguments.only:
+            text = PARTS[key](repeat, arguments.folder)
+            if arguments.scale == 1:
+                publish("measurements/whole-days.md", key, text)
+            else:
+                print(f"\n{key}\n{text}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
