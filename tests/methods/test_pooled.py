@@ -211,3 +211,17 @@ def test_a_percentile_next_to_zero_has_an_interval_on_the_scale_of_its_days():
 
     found = quantify(model, {"arrivals": fitted(days(12))}, pooled=POOLED).outputs["wait p50"]
     assert found.estimate < 1e-9 < found.interval[1] < 200
+
+
+def test_the_ends_of_a_percentile_are_where_those_of_the_share_beyond_them_reach_it():
+    inputs = {"arrivals": fitted(days(60, cv=0.4))}
+
+    def study(**wanted):
+        return quantify(crowding, inputs, pooled={"wait": wanted}, budget=245).outputs
+
+    low, high = study(percentiles=[90])["wait p90"].interval
+    within = list(study(below=[low, high]).values())[1:3]
+    # The share's own interval has its least skewness on the other side, which leaves this end out.
+    assert within[0].interval[1] == pytest.approx(0.9, abs=0.02)
+    assert within[1].interval[0] == pytest.approx(0.9, abs=0.05)
+    assert within[0].estimate < 0.87 < 0.93 < within[1].estimate

@@ -12,7 +12,7 @@ from simrisk.analysis.columns import Column
 from simrisk.analysis.pooled import linearised_percentile, linearised_ratio
 from simrisk.designs.mirrored import MirroredDesign
 from simrisk.designs.path import FEWEST_SEEDS, PathDesign
-from simrisk.designs.pooled import Sketch, figures_of
+from simrisk.designs.pooled import Figure, Sketch, figures_of
 from simrisk.designs.resamples import ResampleDesign
 from simrisk.designs.runs import Outcome, RunSpec, Use
 from simrisk.designs.scenarios import NO_SCENARIOS, Scenarios
@@ -184,21 +184,26 @@ class Outcomes:
         if column.is_difference:
             return np.subtract(*(self.values(runs, side) for side in column.sides))
         values = self.raw(runs, column)
-        defined, figure = ~np.isnan(values), self._figures.get(column.name)
+        defined, figure = ~np.isnan(values), self.figure(column)
         if defined.all() and not (figure and len(runs)):
             return values
         if not defined.any():
             return np.full(len(runs), np.nanmean(self.raw(self.specs.values(), column)))
         if figure is None:
             return linearised_ratio(values, defined.astype(float))
-        pools = (self._pools.get((column.scenario, run.id), {}) for run in runs)
-        sketches = [pool.get(figure.output, (0.0,)) for pool in pools]
+        sketches = self.sketches(runs, column)
         if figure.statistic == "percentile":
             return linearised_percentile(sketches, figure.at)
         return linearised_ratio(values, np.array([sketch[0] for sketch in sketches]))
 
-    def is_pooled(self, column: Column) -> bool:
-        return column.name in self._figures
+    def figure(self, column: Column) -> Figure | None:
+        """Return the figure over all customers that a column is, if it is one."""
+        return self._figures.get(column.name)
+
+    def sketches(self, runs: Iterable[RunSpec], column: Column) -> list[Sketch]:
+        """Return what each run kept of the customers behind a pooled column."""
+        pools = (self._pools.get((column.scenario, run.id), {}) for run in runs)
+        return [pool.get(self._figures[column.name].output, (0.0,)) for pool in pools]
 
     def exposures(self, name: str) -> list[float]:
         """Return how much of an input's stream each run that touched it was seen to draw."""

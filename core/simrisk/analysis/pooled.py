@@ -5,14 +5,17 @@ share (Woodruff 1952). Once linearised, each can be analysed like any other outp
 """
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
+from scipy import special
 
 from simrisk.designs.pooled import Sketch, kept_ranks
 from simrisk.numerics import Floats
 
 _REACH = 0.4  # of the nearer tail: how far to each side a percentile's slope is measured
+_TRIED = np.arange(21) / 4  # log odds from a percentile, at which the ends of its error are sought
 
 
 def linearised_ratio(values: Floats, weights: Floats) -> Floats:
@@ -32,6 +35,36 @@ def linearised_percentile(sketches: Sequence[Sketch], percentile: float) -> Floa
     return np.asarray(level + excess / pool.sizes.mean() * (high - low) / (2 * reach), float)
 
 
+def percentile_half_widths(
+    sketches: Sequence[Sketch], percentile: float, limits: Callable[[Floats], tuple[float, float]]
+) -> tuple[float, float]:
+    """Return how far below and above a percentile the values lie that the data do not rule out.
+
+    A value stands if the ``limits`` of the share beyond it, given that share's linearised values,
+    hold the percentile's own (Francisco and Fuller 1991). Unlike a slope at the estimate, this
+    sees that the far tail is the work of a few days.
+    """
+    pool, share = _Pool(sketches), percentile / 100
+    level, tail = pool.quantile(share), min(share, 1 - share)
+
+    def room(value: float) -> float:
+        within = pool.counts_within(value)
+        beyond = within if share < 0.5 else pool.sizes - within
+        low, high = limits(linearised_ratio(beyond / pool.sizes.clip(1), pool.sizes))
+        return min(tail - low, high - tail)
+
+    def half_width(side: int) -> float:
+        shares = special.expit(special.logit(share) + side * _TRIED)
+        values = np.array([pool.quantile(each) for each in shares.tolist()])
+        rooms = np.array([room(value) for value in values.tolist()])
+        rooms[0] = max(rooms[0], 0.0)
+        last = int(np.flatnonzero(rooms >= 0)[-1])
+        ends = slice(last, last + 2)
+        return abs(float(np.interp(0, -rooms[ends], values[ends])) - level)
+
+    return half_width(-1), half_width(1)
+
+
 class _Pool:
     """The customers of some runs. Those that a sketch left out lie evenly between its values."""
 
@@ -45,6 +78,7 @@ class _Pool:
             self._values[row, 1 : len(sketch)] = sketch[1:]
             self._ranks[row, 1 : len(sketch)] = kept_ranks(int(sketch[0]))
         self._knots = np.unique(self._values)[1:-1]
+        self._total = cache(lambda limit: float(self.counts_within(limit).sum()))
 
     def counts_within(self, limit: float) -> Floats:
         """Return how many of each run's values are at most ``limit``."""
@@ -58,13 +92,13 @@ class _Pool:
     def quantile(self, share: float) -> float:
         """Return the least value within which this share of all the customers lie."""
         wanted = round(share * float(self.sizes.sum()), 9)
-        place = bisect_left(self._knots, wanted, key=lambda knot: self.counts_within(knot).sum())
+        place = bisect_left(self._knots, wanted, key=self._total)
         high = float(self._knots[place])
         if not place:
             return high
         # The count rises in a straight line between two knots, and then jumps at the second.
         low = float(self._knots[place - 1])
-        first, middle = (float(self.counts_within(x).sum()) for x in (low, (low + high) / 2))
+        first, middle = self._total(low), self._total((low + high) / 2)
         if middle <= first:
             return high
         return min(low + (wanted - first) / (middle - first) * (high - low) / 2, high)

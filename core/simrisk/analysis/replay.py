@@ -1,8 +1,9 @@
 """The error from replaying only so many days: one `ErrorPart` for each log."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from simrisk.analysis.columns import Column
 from simrisk.analysis.cycle_effects import CycleEffects, cycle_effects
 from simrisk.analysis.gradient import Tangent
 from simrisk.analysis.outcomes import Outcomes
+from simrisk.analysis.pooled import percentile_half_widths
 from simrisk.analysis.sources import ErrorPart, Pair
 from simrisk.analysis.variance import Variance
 from simrisk.designs.check import CheckDesign, check_runs
@@ -76,6 +78,8 @@ class Replay:
     """The inputs whose day was changed alone, and made no difference where another's did."""
     pooled: float | None = None
     """The column's figure over all customers, if it is not the mean of ``outputs``."""
+    percentile: Callable[[Replayed, float], Pair] | None = None
+    """If that is a percentile, gives its half-widths from one log, at a level."""
 
     @classmethod
     def of(
@@ -94,13 +98,16 @@ class Replay:
                 if (factor := _growth(outcomes.scenarios.scales[side.scenario], logs)) > 1:
                     y = y + sign * (factor - 1) * _by_days(outcomes.values(nominal, side), each)
             found.append((each, cycle_effects(y, each.sequences, len(each.log.days))))
-        pooled = float(outputs.mean()) if outcomes.is_pooled(column) else None
+        pooled = float(outputs.mean()) if outcomes.figure(column) else None
         defined = ~np.isnan(given := outcomes.raw(nominal, column))
         distinct = outputs = given[defined] if defined.any() else outputs
         if logs and defined.any():
             distinct = np.unique(logs[0].sequences[defined, 0] + 1j * outputs).imag
         unread = [name for each in logs for name in _unread(outcomes, column, each)]
-        return cls(outputs, distinct, found, unread, pooled)
+        figure, percentile = outcomes.figure(column), None
+        if figure and figure.statistic == "percentile" and defined.any():
+            percentile = partial(_of_percentile, outcomes, nominal, column, figure.at)
+        return cls(outputs, distinct, found, unread, pooled, percentile)
 
     def stratified(self, tangent: Tangent) -> Tangent:
         """Weight the days alike in the mean, and take their differences out of its noise."""
@@ -127,6 +134,8 @@ class Replay:
                 share = min(abs(effects.mean), 0.5)
                 least *= (1 - 2 * share) / (1 - share)
             below, above = _half_widths(effects, least, level)
+            if self.percentile:
+                below, above = self.percentile(replayed, level)
             relative = effects.standard_error / total if total else 0.0
             parts.append(
                 ErrorPart(
@@ -170,6 +179,40 @@ def _half_widths(effects: CycleEffects, least_skewness: float, level: float) -> 
         return math.sqrt(max(step**2 * (effects.variance + effects.noise) - noise, 0.0))
 
     return half_width(-1), half_width(1)
+
+
+def _of_percentile(
+    outcomes: Outcomes,
+    nominal: Sequence[RunSpec],
+    column: Column,
+    percentile: float,
+    replayed: Replayed,
+    level: float,
+) -> Pair:
+    """Return a percentile's half-widths, from those of the shares beyond the values around it."""
+    if column.is_difference:  # as in Zou and Donner (2008)
+        own, other = (
+            _of_percentile(outcomes, nominal, side, percentile, replayed, level)
+            for side in column.sides
+        )
+        a, b = (_by_days(outcomes.values(nominal, side), replayed) for side in column.sides)
+        r = float(a @ b) / (float(np.linalg.norm(a) * np.linalg.norm(b)) or 1.0)
+        below, above = (
+            max(x * x + y * y - 2 * r * x * y, 0.0) ** 0.5
+            for x, y in zip(own, other[::-1], strict=True)
+        )
+        return below, above
+    growth = _growth(outcomes.scenarios.scales[column.scenario], [replayed])
+
+    def limits(y: Floats) -> Pair:
+        y = y + (growth - 1) * _by_days(y, replayed) if growth > 1 else y
+        effects = cycle_effects(y, replayed.sequences, len(replayed.log.days))
+        error = math.sqrt(effects.variance + effects.noise)
+        least = _LOGNORMAL_SKEWNESS * error / effects.mean if effects.mean > 0 else 0.0
+        below, above = _half_widths(effects, least, level)
+        return effects.mean - below, effects.mean + above
+
+    return percentile_half_widths(outcomes.sketches(nominal, column), percentile, limits)
 
 
 def _squared_noise_margin(effects: CycleEffects, level: float) -> float:

@@ -120,7 +120,7 @@ class _Analysis:
         tangent, profile = response.tangent, measure_profile(response, self._paths, target)
         variance = refined_variance(input_variance(tangent, space), tangent, profile)
         curvature = mirrored_curvature(response, self._final.mirrored)
-        if self._outcomes.is_pooled(column):
+        if self._outcomes.figure(column):
             curvature = replace(curvature, mean=curvature.mean - self._mixing_excess(column))
         bias = judge_bias(curvature, self._estimator_bias, 0.0, level)
         shifted = with_days(path_error(target, profile, variance, bias, level), tangent, space)
