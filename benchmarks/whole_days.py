@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 import simrisk
+from benchmarks import hours
 from benchmarks.pages import publish, table
 from benchmarks.populations import POPULATIONS, Folder, days_of
 from benchmarks.queues import multi_server_waits, single_server_waits
@@ -82,7 +83,47 @@ def pooled(repeat, folder):
     return table("System | Data | Mean wait | 95th percentile | Share within the limit", rows)
 
 
-PARTS = {part.__name__: part for part in (pooled,)}
+def _hours_truth(rng, swing, day_cv):
+    days = (hours.day(rng, swing, day_cv) for _ in range(60_000))
+    return np.mean([list(hours.measures(*day).values()) for day in days], axis=0)
+
+
+def _hours_study(rng, swing, day_cv, count, process, share):
+    days = [hours.day(rng, swing, day_cv) for _ in range(count)]
+    logged = rng.random(sum(len(times) for times, _ in days)) < share
+    inputs = hours.fitted(days, process, logged)
+    return answers(simrisk.quantify(hours.clinic, inputs, budget=BUDGET, seed=seed_from(rng)))
+
+
+def by_hour(repeat, folder):
+    rows, truth_of = [], cache(lambda *system: repeat(0, _hours_truth, *system)[0])
+    for title, swing, day_cv, *rest in (
+        ("20 days replayed", 0.4, 0.1, 20, "replay", 1),
+        ("The same, with a fifth of the durations missing", 0.4, 0.1, 20, "replay", 0.8),
+        ("7 like days, not replayed", 0.4, 0, 7, "poisson", 1),
+        ("The same, with a swing of 10%", 0.1, 0, 7, "poisson", 1),
+    ):
+        studies = repeat(SAMPLES, _hours_study, swing, day_cv, *rest)
+        rows.append([title, *cells(studies, truth_of(swing, day_cv))])
+        print(*rows[-1], sep=" | ", flush=True)
+    return table("Data | Mean wait | The morning's", rows)
+
+
+def _hour_alarm(rng, swing, count):
+    days = [hours.day(rng, swing, 0.2) for _ in range(count)]
+    study = simrisk.Study(hours.fitted(days))
+    return study.inputs["service"].timing.periods.clearly_differ
+
+
+def alarms(repeat, folder):
+    rows = [
+        [f"{swing:.0%}", *(f"{repeat(SAMPLES, _hour_alarm, swing, n).mean():.1%}" for n in (3, 20))]
+        for swing in (0, 0.2)
+    ]
+    return table("Swing | 3 days | 20 days", rows)
+
+
+PARTS = {part.__name__: part for part in (pooled, by_hour, alarms)}
 
 
 def main():

@@ -43,22 +43,30 @@ def payload(run: Run, variates: Variates) -> dict[str, Any]:
         "seed": run.seed,
         "parameters": run.parameters,
         "options": run.options,
-        "variates": {name: _draw(run, name, amount) for name, amount in variates.items()},
+        "variates": {name: _draw(run, name, variates) for name in variates},
         **({} if run.day is None else {"day": _UNSAFE.sub("_", run.day)[:100]}),
     }
 
 
-def _draw(run: Run, name: str, amount: int | str) -> Any:
+def _draw(run: Run, name: str, variates: Variates) -> Any:
+    amount = variates[name]
     if name not in run.inputs:
         raise InputError(f'variates: there is no input "{name}". {suggest(name, run.inputs)}')
+    if (by_time := (stream := run.inputs[name]).by_time) and by_time.arrivals in variates:
+        arrivals, sent = run.inputs[by_time.arrivals], variates[by_time.arrivals]
+        times = arrivals.times() if sent == "cycle" else arrivals.preview(sent)[:sent]
+        if amount == "cycle":
+            return stream.sample(at=times).tolist()
+        values = stream.sample(at=times[:amount]).tolist()
+        return values + stream.sample(amount - len(values)).tolist()
     if isinstance(amount, int):
         return run.inputs[name].sample(amount).tolist()
     try:
         return run.inputs[name].times().tolist()
     except InputError:
         raise InputError(
-            f'variates: "cycle" is for arrivals, and "{name}" is a distribution. Give a number of '
-            f"values, as in {name} = 500."
+            f'variates: "cycle" is for arrivals, and "{name}" is a distribution that follows none. '
+            f"Give a number of values, as in {name} = 500."
         ) from None
 
 

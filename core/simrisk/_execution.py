@@ -9,6 +9,7 @@ from simrisk import limits
 from simrisk.designs.points import curve_of, is_listed, is_point, label_of, point_name
 from simrisk.designs.runs import Outcome, Remark, RunSpec
 from simrisk.inputs.fitted import FittedInput
+from simrisk.inputs.models.by_time import ByTime, Logged, Pattern
 from simrisk.lazy import on_first_use
 from simrisk.report.text import plain
 from simrisk.running.backlog import Backlog, Batch, BatchExecutor

@@ -48,6 +48,8 @@ StudyCode = Literal[
     "replay_and_parameters",
     "replay_as_parameters",
     "replay_unseen",
+    "time_of_day_ignored",
+    "time_of_day_uncounted",
     "weekdays_shuffled",
 ]
 """The kinds that only the runs can show."""

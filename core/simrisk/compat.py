@@ -47,6 +47,8 @@ class Defaults:
     number of days take them in step."""
     probes_replayed_inputs: bool = True
     """Whether each of several inputs that replay together is tried alone on another day."""
+    places_values_in_time: bool = True
+    """Whether dated values can be asked for by time. If not, any time gets the same draws."""
     steers_by_corrected_interval: bool = True
     """Whether rounds are steered by today's interval for replayed days. If not, the days of an
     output within 1 of zero get a share's lower skewness, and those of two logs no correlation."""
@@ -64,6 +66,7 @@ _RELEASE_0_2 = replace(
     store_format=2,
     logs_replay_apart=False,
     probes_replayed_inputs=False,
+    places_values_in_time=False,
     steers_by_corrected_interval=False,
 )
 _RELEASE_0_1 = replace(

@@ -1,4 +1,4 @@
-"""A roster and pooled waits give the same numbers by every way of running a study."""
+"""A roster, durations by time and pooled waits give the same numbers by every way of running a study."""
 
 import json
 import sys
@@ -8,20 +8,23 @@ import pandas as pd
 import pytest
 
 from simrisk import InputError, quantify
+from simrisk.running.executors import open_executor
 from simrisk.studyfile import load
 from simrisk.workflows.by_hand import export_runs, import_results
+from simrisk.workflows.resume import stored
 from simrisk_adapters.grpc import Remote
 from simrisk_adapters.grpc.experiments.client import run_on_server
 from simrisk_adapters.grpc.v1 import experiment_pb2 as pb
 from simrisk_adapters.grpc.values import to_fields
+from simrisk_adapters.grpc.wire import Amount, run_message
 from tests.experiments.common import refused, serving
 
 DESK = """
-def desk(times, agents, day):
+def desk(times, talks, agents, day):
     free, waits = [0.0] * agents, []
-    for time in times:
+    for time, talk in zip(times, talks, strict=True):
         start = max(time, min(free))
-        free[free.index(min(free))] = start + 4
+        free[free.index(min(free))] = start + talk
         waits.append(start - time)
     return {"wait": waits, "date": int(day[-2:])}
 """
@@ -29,25 +32,27 @@ FILES = {
     "model.py": DESK
     + """
 def run(run):
-    return desk(run.inputs["arrivals"].times().tolist(), run.options["agents"], run.day)
+    times = run.inputs["arrivals"].times().tolist()
+    talks = [run.inputs["talk"].sample(at=time) for time in times]
+    return desk(times, talks, run.options["agents"], run.day)
 """,
     "program.py": DESK
     + """
 import json, sys
 for line in sys.stdin:
     run = json.loads(line)
-    found = desk(run["variates"]["arrivals"], run["options"]["agents"], run["day"])
+    found = desk(*run["variates"].values(), run["options"]["agents"], run["day"])
     print(json.dumps(found), flush=True)
 """,
 }
 SIMULATORS = {
     "function": 'adapter = "function"\ntarget = "model.py:run"',
     "program": f"adapter = 'executable'\ncommand = ['{sys.executable}', 'program.py']\n"
-    'persistent = true\nvariates = { arrivals = "cycle" }',
+    'persistent = true\nvariates = { arrivals = "cycle", talk = "cycle" }',
     "hosted": 'adapter = "server"\nsimulator = "function"',
 }
 STUDY = """
-budget = 60
+budget = 300
 time_unit = "minutes"
 [simulator]
 {simulator}
@@ -55,6 +60,12 @@ time_unit = "minutes"
 data = "log.csv"
 times = "at"
 hours = ["09:00", "13:00"]
+process = "replay"
+[inputs.talk]
+data = "log.csv"
+values = "talk"
+fit = "gamma"
+where = {{ talk = {{ above = 0 }} }}
 [daily.agents]
 data = "log.csv"
 values = "agent"
@@ -76,7 +87,9 @@ def folder(tmp_path_factory):
         for day in range(1, 9)
         for n, at in enumerate(np.sort(rng.uniform(0, 14_400, 70 + 8 * day)))
     ]
-    pd.DataFrame(rows, columns=["at", "agent"]).to_csv(folder / "log.csv", index=False)
+    log = pd.DataFrame(rows, columns=["at", "agent"])
+    means = np.where(log["at"].dt.hour < 11, 5, 3) * (rng.random(len(log)) < 0.9)
+    log.assign(talk=rng.gamma(4, 0.25, len(log)) * means).to_csv(folder / "log.csv", index=False)
     for name, text in FILES.items():
         (folder / name).write_text(text)
     for name, simulator in SIMULATORS.items():
@@ -124,16 +137,21 @@ def test_a_served_simulator(folder, server, expected):
     file = load(folder / "function.toml")
     keys = {"daily": file.read_daily(), "pooled": file.pooled, "scenarios": file.scenarios}
     remote = Remote(server.address, simulator="function")
-    result = quantify(remote, file.fit_inputs(), budget=60, **keys)
+    result = quantify(remote, file.fit_inputs(), budget=300, **keys)
     assert figures(json.loads(json.dumps(result.to_dict()))) == expected
 
 
 def test_a_study_that_stopped_resumes_to_the_same_numbers(folder, commands, expected, tmp_path):
-    short = (folder / "function.toml").read_text().replace("budget = 60", "budget = 50")
-    (folder / "short.toml").write_text(short)
-    for name in "short.toml", "function.toml":
-        done = commands.run(folder, "run", name, "--out", tmp_path)
-    assert "Resuming with 50 runs" in done.stderr
+    file = load(folder / "function.toml")
+    ledger, simulator = file.create_ledger(file.fit_inputs()), file.create_simulator()
+    with (
+        stored(ledger, simulator.fingerprint, tmp_path),
+        open_executor(simulator, ledger.inputs) as on,
+    ):
+        ledger.record(*on.run(ledger.pending()))
+        ledger.record(*on.run(ledger.pending()[:7]))
+    done = commands.run(folder, "run", "function.toml", "--out", tmp_path)
+    assert f"Resuming with {ledger.runs} runs" in done.stderr
     assert saved(tmp_path) == expected
     again = commands.run(folder, "replay", "function.toml", "nominal-1-s1", "--out", tmp_path)
     assert list(json.loads(again.stdout)) == ["wait", "wait p90", "wait below 1", "date"]
@@ -149,7 +167,10 @@ def test_by_hand(folder, expected, tmp_path, ending):
         results = [
             {"id": run["id"], "run.day": run["run.day"]}
             | model["desk"](
-                run["parameters"]["arrivals"]["times"], run["options"]["agents"], run["run.day"]
+                run["parameters"]["arrivals"]["times"],
+                run["parameters"]["talk"]["by_arrival"],
+                run["options"]["agents"],
+                run["run.day"],
             )
             for run in map(json.loads, (tmp_path / "runs.jsonl").read_text().splitlines())
         ]
@@ -160,7 +181,9 @@ def test_by_hand(folder, expected, tmp_path, ending):
         import_results(ledger, done)
     found = figures(ledger.result().to_dict())
     assert list(found) == list(expected)
-    assert np.array([*found.values()]) == pytest.approx(np.array([*expected.values()]))
+    # Draws are unseen, so the periods' small part of the error is not counted.
+    for key, ends in expected.items():
+        assert found[key] == pytest.approx(ends, abs=0.1 * np.ptp(ends))
 
 
 def test_a_client_cannot_have_the_server_read_its_own_files(server, folder):
@@ -174,5 +197,13 @@ def test_a_client_cannot_have_the_server_read_its_own_files(server, folder):
 def test_a_client_can_set_only_the_options_that_the_operator_declared(folder, server, tmp_path):
     study = (folder / "hosted.toml").read_text().replace("[daily.agents]", "[daily.chairs]")
     (folder / "chairs.toml").write_text(study)
-    with pytest.raises(InputError, match='settings.daily: .* declares no "chairs"'):
+    with pytest.raises(InputError, match=r'settings\.daily: .* declares no "chairs"'):
         run_on_server(load(folder / "chairs.toml"), server.address, tmp_path, 1)
+
+
+def test_a_client_in_any_language_gets_a_value_for_each_arrival(folder):
+    file = load(folder / "function.toml")
+    run = file.create_study(file.fit_inputs()).ask()[0]
+    arrivals, talk = run_message(run, dict.fromkeys(run.inputs, Amount(until=240))).inputs
+    times = [time for time in arrivals.variates if time < 240]
+    assert list(talk.timing.by_arrival) == run.inputs["talk"].sample(at=times).tolist()

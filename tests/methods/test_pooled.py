@@ -207,7 +207,7 @@ def test_a_run_may_be_told_by_its_id():
 def test_a_percentile_next_to_zero_has_an_interval_on_the_scale_of_its_days():
     def model(run):
         count = len(run.inputs["arrivals"].times())
-        return {"wait": np.r_[np.full(52, 1e-15), np.arange(max(count - 20, 0))]}
+        return {"wait": np.r_[np.full(43, 1e-15), np.arange(max(count - 20, 0))]}
 
     found = quantify(model, {"arrivals": fitted(days(12))}, pooled=POOLED).outputs["wait p50"]
     assert found.estimate < 1e-9 < found.interval[1] < 200

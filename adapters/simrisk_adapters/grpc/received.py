@@ -6,6 +6,7 @@ from typing import Any, NoReturn, cast
 from simrisk._execution import FittedInput, GivenArrivals, GivenValues, RunSpec, usage_of
 from simrisk.plugin import InputError, Run, Simulator, checked_outputs
 from simrisk_adapters.grpc.outputs import output_message
+from simrisk_adapters.grpc.timing import by_time_from
 from simrisk_adapters.grpc.v1 import run_pb2
 from simrisk_adapters.grpc.values import from_fields
 
@@ -21,6 +22,7 @@ class _SentInput:
         self.message = message
         self.fit, self.length = message.fit, message.cycle_length
         self.kind = "arrivals" if message.HasField("cycle_length") else "distribution"
+        self.timing = message.HasField("timing")
         self.labels = list(message.labels)
         self.least_whole = int(message.least_whole) if message.HasField("least_whole") else None
         self.shortage: run_pb2.Demand | None = None
@@ -48,7 +50,10 @@ class _SentInput:
     def stream(self, rng: object) -> GivenValues:
         if self.kind == "arrivals":
             return GivenArrivals(self.message.variates, self.run_short, self.length)
-        return GivenValues(self.message.variates, self.run_short, whole=self.message.whole)
+        stream = GivenValues(self.message.variates, self.run_short, whole=self.message.whole)
+        if self.timing:
+            stream.by_time = by_time_from(self.message.timing, self.message.whole, self.run_short)
+        return stream
 
     def run_short(self, count: int, until: float) -> NoReturn:
         name = self.message.name
@@ -94,7 +99,8 @@ class ReceivedRun(Run):
             if name in streams or name in read:
                 use = result.usage.inputs.add(input=name, read_parameters=name in read)
                 if stream := streams.get(name):
-                    use.taken, use.until = stream.taken, getattr(stream, "until", 0.0)
+                    use.taken = stream.taken
+                    use.until = getattr(stream.by_time or stream, "until", 0.0)
         return result
 
 

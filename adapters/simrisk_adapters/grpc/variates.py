@@ -5,7 +5,15 @@ from collections.abc import Mapping
 
 from simrisk.plugin import InputError, Run
 from simrisk_adapters.grpc.v1 import run_pb2
-from simrisk_adapters.grpc.wire import MOST_VARIATES, Amount, amounts, replay, run_message
+from simrisk_adapters.grpc.wire import (
+    MOST_VARIATES,
+    Amount,
+    amounts,
+    expected_by,
+    replay,
+    run_message,
+    use_until,
+)
 
 _FEWEST = 256
 # A run that ran short is wasted. With this growth, those before the last such add a third.
@@ -61,6 +69,8 @@ class VariateSender:
                         "interval may count too little of their error. Report usage.",
                         warning=True,
                     )
+            elif lacked.until:
+                use_until(run, name, lacked.until)
             else:
                 run.inputs[name].sample()
 
@@ -71,7 +81,7 @@ class VariateSender:
         for name, needed in short.items():
             had = sent.get(name, 0)
             room = MOST_VARIATES - sum(more[other].count for other in more if other != name)
-            least = max(needed.count, had + 1, needed.until and needed.until / run.mean_of(name))
+            least = max(needed.count, had + 1, expected_by(run, name, needed.until))
             if least > room:
                 raise InputError(
                     f'shortages: "{name}" ran out after {had:,} variates, and a run can have '
@@ -79,7 +89,8 @@ class VariateSender:
                     "the run, or let the model draw from the parameters."
                 )
             self._lacked[name] = needed | self._lacked.get(name, _NONE)
-            more[name] |= needed | Amount(min(_GROWTH * had, room))
+            only_times = run.is_timed(name) and not needed.count
+            more[name] |= needed | Amount(0 if only_times else min(_GROWTH * had, room))
         self._retries[run.id] = more
         for name, amount in more.items():
             self._usual[name] = amount | self._usual.get(name, _NONE)

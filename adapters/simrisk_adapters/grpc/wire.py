@@ -11,6 +11,7 @@ from typing import Any
 
 from simrisk.plugin import InputError, Run, SimulatorError, suggest
 from simrisk_adapters.grpc.outputs import output_name, output_value
+from simrisk_adapters.grpc.timing import timing_message
 from simrisk_adapters.grpc.v1 import run_pb2
 from simrisk_adapters.grpc.values import to_fields
 
@@ -52,9 +53,11 @@ def run_message(run: Run, variates: Mapping[str, Amount]) -> run_pb2.Run:
             else:
                 sent.parameters.add(name=key, number=value)
         if (amount := variates.get(name)) and (amount.count or amount.until):
-            drawn = run.inputs[name].preview(amount.count, amount.until)
+            drawn = run.inputs[name].preview(amount.count or 1, amount.until)
             sent.variates.extend(drawn.tolist())
             sent.whole = drawn.dtype.kind == "i"
+        if run.is_timed(name) and (by_time := run.inputs[name].by_time):
+            sent.timing.CopyFrom(timing_message(run, name, by_time, amount.until if amount else 0))
     return message
 
 
@@ -87,7 +90,22 @@ def _replay_use(run: Run, use: run_pb2.InputUse) -> None:
         stream = run.inputs[use.input]
         stream.sample(max(amount.count - stream.taken, 0))
     if amount.until:
-        run.inputs[use.input].times(amount.until)
+        use_until(run, use.input, amount.until)
+
+
+def use_until(run: Run, name: str, until: float) -> None:
+    """Take an input's arrivals, or its values by time, as a model did that went to ``until``."""
+    if (stream := run.inputs[name]).by_time:
+        stream.by_time.until = until
+    else:
+        stream.times(until)
+
+
+def expected_by(run: Run, name: str, until: float) -> float:
+    """Return about how many of an input's arrivals, or values by time, come before ``until``."""
+    if until and (by_time := run.inputs[name].by_time):
+        return until / run.mean_of(by_time.arrivals) if by_time.arrivals else 0.0
+    return until and until / run.mean_of(name)
 
 
 def _checked(run: Run, name: str, count: int, until: float, place: str) -> Amount:
@@ -95,9 +113,9 @@ def _checked(run: Run, name: str, count: int, until: float, place: str) -> Amoun
         raise InputError(f'{place}: there is no input "{name:.80}". {suggest(name, run.inputs)}')
     if not 0 <= until < math.inf:
         raise InputError(f'{place}: until is {until} for "{name}". Give a finite time from 0 on.')
-    if until and run.state_of(name).cycle_length is None:
+    if until and run.state_of(name).cycle_length is None and not run.is_timed(name):
         raise InputError(f'{place}: until is for arrivals, and "{name}" is a distribution.')
-    if max(count, until and until / run.mean_of(name)) > MOST_VARIATES:
+    if max(count, expected_by(run, name, until)) > MOST_VARIATES:
         raise InputError(
             f'{place}: a run can have {MOST_VARIATES:,} variates, and "{name}" needs more. Shorten '
             "the run, or let the model draw from the parameters."

@@ -49,13 +49,15 @@ class Trial(Observer):
 class Hooks:
     """The object that the rewritten code calls during one run."""
 
-    def __init__(self, program: Program, run: Run, trial: Trial | None, undo: ExitStack) -> None:
+    def __init__(
+        self, program: Program, run: Run, clock: Clock, trial: Trial | None, undo: ExitStack
+    ) -> None:
         with seeds.suspended():  # the engine's own generators
             list(run.inputs.values())
         self.sites = [
-            WatchedSite(place, replaced, run, program.callers, trial or Observer())
+            WatchedSite(place, replaced, run, clock, program.callers, trial or Observer())
             if trial or any(each.selector.conditional for each in replaced)
-            else Site(replaced, run)
+            else Site(replaced, run, clock)
             for place, replaced in program.sites.items()
         ]
         if trial or any(each.selector.called_from for each in program.replaced):
@@ -158,7 +160,7 @@ class Runner:
 
     def _once(self, program: Program, modules: Modules, trial: Trial | None, run: Run) -> Any:
         with ExitStack() as undo:
-            hooks = Hooks(program, run, trial, undo)
+            hooks = Hooks(program, run, self.clock, trial, undo)
             undo.callback(self.clock.reset)
             if trial:
                 trial.begin(program, undo)

@@ -16,6 +16,7 @@ import numpy as np
 from simrisk.plugin import Run, SimulatorError
 from simrisk_adapters.python.sources import Place
 from simrisk_adapters.scripts.callers import Callers, Context
+from simrisk_adapters.scripts.clock import Clock
 from simrisk_adapters.scripts.program import Replaced
 from simrisk_adapters.scripts.values import Replacement, is_name, is_numeric, unusable
 
@@ -30,8 +31,8 @@ _GENERATORS = (random.Random, np.random.Generator, np.random.RandomState, type, 
 class Site:
     """A place all of whose draws one input replaces, in one run."""
 
-    def __init__(self, replaced: Sequence[Replaced], run: Run) -> None:
-        self._replacements = [Replacement(each, run) for each in replaced]
+    def __init__(self, replaced: Sequence[Replaced], run: Run, clock: Clock) -> None:
+        self._replacements = [Replacement(each, run, clock) for each in replaced]
         self._samplers: dict[type, type] = {}
 
     def instead_of(self, old: Any, again: Again) -> Any:
@@ -98,10 +99,11 @@ class WatchedSite(Site):
         place: Place,
         replaced: Sequence[Replaced],
         run: Run,
+        clock: Clock,
         callers: Callers,
         observer: Observer,
     ) -> None:
-        super().__init__(replaced, run)
+        super().__init__(replaced, run, clock)
         self._place, self._callers, self._observer = place, callers, observer
 
     def draw(self, old: Any, again: Again, sampler: "Sampler | None") -> Any:

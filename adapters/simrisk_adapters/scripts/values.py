@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from simrisk.plugin import Run, SimulatorError
+from simrisk_adapters.scripts.clock import Clock
 from simrisk_adapters.scripts.program import Replaced
 
 
@@ -29,23 +30,30 @@ def is_name(value: Any) -> bool:
 class Replacement:
     """One input's draws for one replaced expression, in one run."""
 
-    def __init__(self, replaced: Replaced, run: Run) -> None:
+    def __init__(self, replaced: Replaced, run: Run, clock: Clock) -> None:
         self.replaced = replaced
         self.run = run
         self.stream = run.inputs[replaced.input]
         self._type: Any = None
+        # A script's clock is known to be that of the cycle only if it is given its arrivals.
+        self._clock = clock if (by_time := self.stream.by_time) and by_time.arrivals else None
+
+    def _one(self) -> float:
+        """Draw a value for the clock's time. One made before the clock starts may be for any."""
+        return self.stream.sample(at=self._clock.elapsed() or None if self._clock else None)
 
     def like(self, old: Any) -> Any:
         """Draw what takes the place of the value ``old``."""
         if isinstance(old, float):
-            return float(self.stream.sample())
+            return float(self._one())
         self._type = self._type or self.run.type_of(self.replaced.input)
         if is_name(old) and (self._type.labels or not is_numeric(old)):
             return self._names(old)
         if not is_numeric(old):
             raise unusable(self.replaced, old)
         shaped = np.asarray(old)
-        new = self.stream.sample(shaped.size).reshape(shaped.shape).astype(float)
+        drawn = self._one() if shaped.size == 1 else self.stream.sample(shaped.size)
+        new = np.reshape(drawn, shaped.shape).astype(float)
         if shaped.dtype.kind == "b" and not np.isin(new, (0, 1)).all():
             raise SimulatorError(
                 f'{self.replaced.told} is true or false, but the input "{self.replaced.input}" has '
@@ -74,7 +82,7 @@ class Replacement:
                 f'"{self.replaced.input}" are numbers. Give it a column of such names, and fit = '
                 '"categorical".'
             )
-        label = self._type.labels[int(self.stream.sample())]
+        label = self._type.labels[int(self._one())]
         if not isinstance(old, Enum):
             return label
         for member in type(old):

@@ -38,10 +38,35 @@ def input_shares(
     return dict(zip(inputs, (weights / weights.sum()).tolist(), strict=True))
 
 
+def with_values(
+    shares: Mapping[str, float],
+    arrivals: Mapping[str, FittedArrivals],
+    values: Mapping[str, Floats],
+    effects: CycleEffects,
+) -> dict[str, float]:
+    """Give a part of the arrivals' shares to the replayed values, by the days' means of those.
+
+    Each gets its squared slope less what chance gives, so one that is not read gets about nothing.
+    """
+    y = effects.influences
+    if not values or y is None or not y.any() or len(y) - 1 <= len(arrivals) + len(values):
+        return dict(shares)
+    x = np.column_stack([*map(_totals, arrivals.values()), *map(_centred, values.values())])
+    squares, variances = _slopes(y / np.abs(y).max(), x)
+    own = (squares - variances)[len(arrivals) :].clip(0)
+    total = float((squares + variances)[: len(arrivals)].sum() + own.sum())
+    rest = 1 - float(own.sum()) / total
+    found = dict(zip(values, (own / total).tolist(), strict=True))
+    return {name: rest * share for name, share in shares.items()} | found
+
+
 def _totals(fitted: FittedArrivals) -> Floats:
-    """Return each day's arrivals, centred and of length 1 unless they are all alike."""
-    totals = fitted.observed.counts.sum(axis=1)[fitted.data.order]
-    centred = totals - totals.mean()
+    return _centred(fitted.observed.counts.sum(axis=1)[fitted.data.order])
+
+
+def _centred(by_day: Floats) -> Floats:
+    """Return a figure for each day, centred and of length 1 unless they are all alike."""
+    centred = by_day - by_day.mean()
     return np.asarray(centred / (np.linalg.norm(centred) or 1.0), float)
 
 

@@ -61,6 +61,8 @@ class Findings:
         floor, ceiling = bounds(
             everywhere, given[defined & self._is_shifted], estimate.replications
         )
+        if (figure := self.outcomes.figure(column)) and not column.is_difference:
+            ceiling = 1.0 if figure.statistic == "share" else ceiling
         interval, margin = estimate.interval, estimate.replication_margin
         if interval.low == interval.high and np.ptp(everywhere) > 0:
             interval = _across_a_jump(everywhere)

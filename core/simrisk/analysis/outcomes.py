@@ -213,6 +213,10 @@ class Outcomes:
         """Return how much all the runs together were seen to draw from an input."""
         return sum(self.exposures(name))
 
+    def is_timed(self, name: str) -> bool:
+        """Tell whether any run was seen to ask for an input's values by time."""
+        return any(uses and name in uses and uses[name].timed for uses in self.uses.values())
+
     def used(self, inputs: Iterable[str]) -> list[str]:
         """Return the inputs that any run touched, or may have touched unseen."""
         return [n for n in inputs if any(uses is None or n in uses for uses in self.uses.values())]
@@ -230,6 +234,8 @@ def _joint_use(copies: Sequence[Outcome]) -> Mapping[str, Use] | None:
             other = joint.get(name, use)
             longest = max(use, other, key=lambda each: each.exposure)
             joint[name] = replace(
-                longest, read_parameters=use.read_parameters or other.read_parameters
+                longest,
+                read_parameters=use.read_parameters or other.read_parameters,
+                timed=use.timed or other.timed,
             )
     return joint

@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simrisk.analysis.abc_step import abc_step
-from simrisk.analysis.blame import input_shares, stretches
+from simrisk.analysis.blame import input_shares, stretches, with_values
 from simrisk.analysis.columns import Column
 from simrisk.analysis.cycle_effects import CycleEffects, cycle_effects
 from simrisk.analysis.gradient import Tangent
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.pooled import percentile_half_widths
 from simrisk.analysis.sources import ErrorPart, Pair
+from simrisk.analysis.time_use import replayed_values
 from simrisk.analysis.variance import Variance
 from simrisk.designs.check import CheckDesign, check_runs
 from simrisk.designs.days import Log, Rota
@@ -44,6 +45,8 @@ class Replayed:
     sequences: NDArray[np.int64]
     """The days that each replication took, as a row."""
     check: CheckDesign
+    values: Mapping[str, Floats]
+    """For each input whose own values were replayed with the log, their mean on each day."""
 
 
 def replayed_logs(
@@ -52,10 +55,12 @@ def replayed_logs(
     """Return the logs that the model used, with the days that the ``nominal`` runs took of them."""
     used, found = outcomes.used(space.replayed), []
     for log in rota.logs:
-        if inputs := {name: space.replayed[name] for name in log.inputs if name in used}:
+        own = {name: replayed_values(space.all_inputs, name, outcomes) for name in log.inputs}
+        if inputs := {n: space.replayed[n] for n in log.inputs if n in used or own[n]}:
             length = max(cycles_reached(name, each, outcomes) for name, each in inputs.items())
             check = check_runs(space, seed, rota, probe=True)
-            found.append(Replayed(log, inputs, log.sequences(nominal, length), check))
+            values = {name: means for each in own.values() for name, means in each.items()}
+            found.append(Replayed(log, inputs, log.sequences(nominal, length), check, values))
     return found
 
 
@@ -221,7 +226,9 @@ def _squared_noise_margin(effects: CycleEffects, level: float) -> float:
 
 
 def _variance(replayed: Replayed, effects: CycleEffects, unread: Sequence[str]) -> Variance:
-    shares = input_shares(replayed.inputs, effects, unread)
+    shares = with_values(
+        input_shares(replayed.inputs, effects, unread), replayed.inputs, replayed.values, effects
+    )
     own = {name: share * effects.variance for name, share in shares.items()}
     return Variance(
         effects.variance,

@@ -42,6 +42,8 @@ def usage_doubts(inputs: Mapping[str, FittedInput], outcomes: Outcomes) -> Itera
                 "input_not_drawn",
             )
     for (name, fit), (other, second) in combinations(fits.items(), 2):
+        if outcomes.is_timed(name) and outcomes.is_timed(other) and _has_own(fit, second):
+            continue
         if _joint(fit, second):
             here, there = outcomes.draws(name), outcomes.draws(other)
             if min(here, there) and abs(here - there) > _OUT_OF_STEP * here + len(outcomes.specs):
@@ -67,6 +69,11 @@ def _beyond_parameters(fit: FittedDistribution) -> str:
     if isinstance(fit.model, Autoregressive):
         return "its dependence from one value to the next, unless the simulator adds that"
     return "its shape, as it is empirical" if fit.fit == "empirical" and fit.dimension else ""
+
+
+def _has_own(*fits: FittedDistribution) -> bool:
+    """Tell whether the inputs replay their own values, so that those of a row stay together."""
+    return all(fit.timing and fit.timing.own for fit in fits)
 
 
 def _joint(first: FittedDistribution, second: FittedDistribution) -> bool:

@@ -60,6 +60,8 @@ class Variance:
         by_input, by_interval = None, {}
         if self.by_input is not None and other.by_input is not None:
             by_input = self.by_input | other.by_input
+            for name in self.by_input.keys() & other.by_input.keys():
+                by_input[name] += self.by_input[name]
             by_interval = self.by_interval | other.by_interval
         apart = Variance(
             self.total + other.total,
@@ -67,7 +69,8 @@ class Variance:
             by_input,
             by_interval,
             pooled_freedom((each.total, each.degrees_of_freedom) for each in (self, other)),
-            self.errors | other.errors,
+            self.errors
+            | {name: math.hypot(self.errors.get(name, 0), e) for name, e in other.errors.items()},
         )
         if covariance := correlation * math.sqrt(self.total) * math.sqrt(other.total):
             return apart.rescaled(apart.total + 2 * covariance, apart.standard_error)

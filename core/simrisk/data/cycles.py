@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from simrisk.data.clocks import DAY, clock_seconds
-from simrisk.data.table import Floats, Integers
+from simrisk.data.table import Days, Floats, Integers
 from simrisk.errors import InputError
 
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -94,6 +94,15 @@ class Calendar:
         overnight = self.start + self.window > DAY
         days = np.floor((moments - (self.start if overnight else 0)) / DAY).astype(np.int64)
         return days, moments - (days * DAY + self.start)
+
+    def place(self, moments: Floats) -> tuple[Days, Floats]:
+        """Return the first date of each moment's cycle, and its time there, or else NaN."""
+        days, seconds = self.locate(np.nan_to_num(moments))
+        inside = (seconds >= 0) & (seconds < self.window) & np.isin(weekday(days), self.weekdays)
+        starts = self.cycle_start(days)
+        seconds += np.searchsorted(self.day_offsets, days - starts) * self.window
+        times = np.where(inside & ~np.isnan(moments), seconds / self.seconds_per_unit, np.nan)
+        return starts.astype("M8[D]").astype(str), times
 
     def cycle_start(self, days: Integers) -> Integers:
         """Return the first day of each day's cycle."""

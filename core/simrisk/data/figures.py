@@ -6,7 +6,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from simrisk.data.cycles import Calendar, weekday
+from simrisk.data.clocks import DAY
+from simrisk.data.cycles import Calendar
 from simrisk.data.dates import read_stamps
 from simrisk.data.table import Floats, Integers, Table
 from simrisk.data.zones import on_the_wall
@@ -34,17 +35,14 @@ def dated(
         table.leave_out_blanks(column)
     stamps = read_stamps(table, columns, whole_hours=True)
     if has_clocks := bool((stamps.clocks > 0).any()):
-        days, seconds = calendar.locate(on_the_wall(table, stamps.written, stamps.offsets))
+        moments = on_the_wall(table, stamps.written, stamps.offsets)
     else:
-        days, seconds = stamps.days.astype(np.int64), np.zeros(len(stamps.days))
-    outside = (seconds < 0) | (seconds >= calendar.window)
-    outside |= ~np.isin(weekday(days), calendar.weekdays)
-    table.leave_out(outside, "outside the arrivals' days and hours", "Check times.")
-    days, seconds = days[~outside], seconds[~outside]
-    starts = calendar.cycle_start(days)
-    seconds += np.searchsorted(calendar.day_offsets, days - starts) * calendar.window
-    times = seconds / calendar.seconds_per_unit if has_clocks or calendar.weekly else None
-    return starts.astype("M8[D]").astype(str).tolist(), times
+        moments = stamps.days * DAY + calendar.start
+    days, times = calendar.place(moments)
+    table.leave_out(
+        outside := np.isnan(times), "outside the arrivals' days and hours", "Check times."
+    )
+    return days[~outside].tolist(), times[~outside] if has_clocks or calendar.weekly else None
 
 
 def figures(

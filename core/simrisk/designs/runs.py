@@ -119,6 +119,8 @@ class Use:
     """The summed score of its draws. Resampled runs are not scored."""
     read_parameters: bool
     """If so, the input may act on the output in ways that the score does not show."""
+    timed: bool = False
+    """Whether it asked for values by time."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -20,6 +20,7 @@ class Space:
     """
 
     def __init__(self, inputs: Mapping[str, FittedInput]) -> None:
+        self.all_inputs = inputs
         self.days, self.replayed = days_of(inputs), replayed(inputs)
         shifted = sorted(inputs.keys() - self.replayed.keys())
         self.inputs = {name: inputs[name] for name in shifted if inputs[name].dimension}

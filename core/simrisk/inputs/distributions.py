@@ -38,6 +38,7 @@ def fit_distribution(
     fixed: Mapping[str, Any] | None = None,
     points: int | None = None,
     day: ArrayLike | None = None,
+    time: ArrayLike | None = None,
     censored: ArrayLike | None = None,
     serial: bool = False,
 ) -> FittedDistribution:
@@ -65,6 +66,9 @@ def fit_distribution(
     day
         The day on which each value was observed, as dates or any other labels. The error is then
         counted by day, jointly with that of other inputs from those days.
+    time
+        The time of each value within its day or other cycle, on the simulator's clock. A model
+        can then ask for values by time, with ``sample(at=)``.
     censored
         True for each value that is only a lower bound, as for a machine that is still running.
     serial
@@ -82,7 +86,28 @@ def fit_distribution(
     """
     observed = observed_values(values, family, censored)
     fit = fit_values(observed, family, method=method, fixed=fixed, points=points, serial=serial)
+    fit = fit if time is None else fit.at_times(_checked_times(time, observed))
     return fit if day is None else fit.on_days(day_labels(day, observed.total, "values"))
+
+
+def _checked_times(time: ArrayLike, observed: Values) -> Floats:
+    if observed.censored is not None:
+        raise InputError(
+            "time does not go with censored values, which are only lower bounds and so cannot be "
+            "replayed or averaged by period. Remove it, or fit each period as an input of its own."
+        )
+    times = np.asarray(unmasked(time))
+    if times.shape != (observed.total,) or times.dtype.kind not in "iuf":
+        raise InputError(
+            f"time must have a number for each of the {observed.total:,} values: its time within "
+            "its cycle, in the simulator's unit."
+        )
+    if (bad := ~(np.isfinite(times) & (times >= 0))).any():
+        raise InputError(
+            f"time = {times[bad][0]:g}, at index {bad.argmax()}, is outside the cycle, which "
+            "starts at 0. Correct it, or remove that value."
+        )
+    return times.astype(float)
 
 
 def observed_values(

@@ -21,11 +21,14 @@ from simrisk.inputs.models.arrivals.replay import Trace
 from simrisk.inputs.models.base import Model
 from simrisk.inputs.models.distributions.base import Distribution
 from simrisk.inputs.models.distributions.scaled import Scaled
+from simrisk.inputs.models.distributions.timed import Timed
 from simrisk.inputs.models.streams import Stream, generator
 from simrisk.inputs.observations import Arrivals, Source, Values
 from simrisk.inputs.processes import Cycles, Process
+from simrisk.inputs.timing import Timing
 from simrisk.inputs.uncertainty.base import EstimationError
 from simrisk.inputs.uncertainty.by_day import DayInfluences, by_label
+from simrisk.inputs.uncertainty.by_time import TimeError
 from simrisk.inputs.uncertainty.cox import CoxError
 from simrisk.inputs.uncertainty.extended import RivalError
 from simrisk.inputs.uncertainty.fisher import FisherError
@@ -149,6 +152,10 @@ class FittedDistribution(_Fit[Values]):
     by_row: DayInfluences | None = None
     """The rows' influences, if the values are drawn jointly with others."""
     joint_with: Sequence[str] = ()
+    timing: Timing | None = None
+    """Within a study, the times of the values, if those are known."""
+    drawn_by_time: bool = False
+    """In a result, whether the model asked for its values by time."""
 
     @property
     def degrees_of_freedom(self) -> float:
@@ -185,8 +192,46 @@ class FittedDistribution(_Fit[Values]):
 
     def scaled(self, state: Model, factor: float) -> Model:
         """Return a run's model with its values multiplied."""
+        if isinstance(state, Timed):
+            return replace(state, base=Scaled(state.base, factor))
         assert isinstance(state, Distribution)
         return Scaled(state, factor)
+
+    def at_times(self, times: Floats | None = None, moments: Floats | None = None) -> Self:
+        """Return a copy that knows each value's time in its cycle, or on the wall clock."""
+        other = copy(self)
+        other.observed = replace(self.observed, times=times, moments=moments)
+        return other
+
+    @cached_property
+    def with_time_error(self) -> Self:
+        """The fit with the error of its periods too. It is itself if it has none, or counts it."""
+        timing = self.timing
+        if not (timing and timing.pattern.breaks) or isinstance(self.error, TimeError):
+            return self
+        error = TimeError(self.error, timing.pattern, timing.periods.influences())
+        other = self.with_error(error)
+        if self.by_row:
+            rows = np.pad(self.by_row.rows, ((0, 0), (0, error.dimension - self.dimension)))
+            other.by_row = replace(self.by_row, rows=rows)
+        return other
+
+    def __copy__(self) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        vars(other).pop("with_time_error", None)
+        return other
+
+    def shifted(self, shift: Floats) -> Model:
+        # A worker holds the fit as it was before the study found that the periods matter.
+        return (self.with_time_error if len(shift) > self.dimension else self).error.shifted(shift)
+
+    def state(self, model: Model, seed: int, name: str, trace: int | None) -> Model:
+        if timing := self.timing:
+            assert isinstance(model, Distribution)
+            timed = model if isinstance(model, Timed) else Timed(model, timing.pattern)
+            model = replace(timed, arrivals=timing.arrivals, own=timing.own, trace=trace)
+        return model.in_run(seed, name)
 
     def without_rivals(self) -> Self:
         """Return the fit as if its family had been named, and not chosen."""
@@ -198,6 +243,7 @@ class FittedDistribution(_Fit[Values]):
         other = super()._refitted(defaults)
         if self.refit and self.observed.days is not None:
             other = other.on_days(self.observed.days)
+        other = other.at_times(self.observed.times, self.observed.moments)
         if not defaults.counts_error_by_day:
             other.by_day = None
         if not defaults.keeps_whole_numbers:
@@ -252,6 +298,13 @@ class FittedDistribution(_Fit[Values]):
             details["joint_with"] = list(self.joint_with)
         if self.error.sample_size != self.observations:
             details["sample_size"] = self.error.sample_size
+        if self.drawn_by_time and self.timing:
+            periods, varies = self.timing.periods, bool(self.timing.pattern.breaks)
+            details["by_time"] = {
+                "replayed": self.timing.own is not None,
+                "breaks": periods.breaks.tolist() if varies else [],
+                "means": periods.means.tolist() if varies else [],
+            }
         if self.by_day:
             details["days"] = len(self.by_day.days)
         return details | ({"labels": self.labels} if self.labels else {})

@@ -16,6 +16,7 @@ def fit_joint(
     family: str | Mapping[str, str] = "auto",
     *,
     day: ArrayLike | None = None,
+    time: ArrayLike | None = None,
 ) -> dict[str, FittedDistribution]:
     """Fit correlated columns of the same rows, so that their nth draws belong together.
 
@@ -27,8 +28,8 @@ def fit_joint(
         By name, the values of each or a fit to them. A DataFrame will do.
     family
         As for `fit_distribution`: one for all, or one by name.
-    day
-        The day on which each row was observed.
+    day, time
+        The day on which each row was observed, and its time within that day.
 
     Returns
     -------
@@ -49,7 +50,7 @@ def fit_joint(
     for name, column in columns.items():
         try:
             if not isinstance(column, FittedDistribution):
-                column = fit_distribution(column, families.get(name, "auto"), day=day)
+                column = fit_distribution(column, families.get(name, "auto"), day=day, time=time)
         except InputError as error:
             raise InputError(f'Column "{name}": {error}') from error
         fits[str(name)] = column

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,26 @@ from simrisk.numerics import Floats
 FINE = 480
 """The fewest bins in which times are counted, and by which a smooth rate is represented."""
 _CLOCK = (1, 2, 5, 10, 15, 30)
+
+
+class Calendar(Protocol):
+    """The way in which moments of the wall clock fall into cycles."""
+
+    @property
+    def seconds_per_unit(self) -> float: ...
+
+    @property
+    def length(self) -> float:
+        """That of a cycle, on the simulator's clock."""
+
+    @property
+    def window(self) -> float:
+        """The seconds in one of its days."""
+
+    def clock(self, time: float) -> str: ...
+
+    def place(self, moments: Floats) -> tuple[Labels, Floats]:
+        """Return each moment's cycle and its time there, which is NaN if it is in none."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +53,7 @@ class Source:
     """Names a time in the cycle as the user would, such as "09:30". Must be picklable."""
     weekly: bool = False
     """Whether the observations are grouped by week, and not by day."""
+    calendar: Calendar | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +75,10 @@ class Values:
     """Whether they are whole numbers by nature, and not by rounding."""
     efficiency: float = 1.0
     """What each is worth against an independent one, if they are taken to be dependent."""
+    times: Floats | None = None
+    """The time of each within its cycle, or NaN."""
+    moments: Floats | None = None
+    """In place of times: seconds on the wall clock, which the arrivals' calendar will place."""
 
     @property
     def total(self) -> int:
@@ -140,14 +165,7 @@ class Arrivals:
         )
 
     def clock_grid(self, fewest: int, most: int, otherwise: int) -> Floats:
-        """Return equal intervals between round clock times, or ``otherwise`` many if none fit."""
-        span = self.length * (self.seconds_per_unit or 1)  # hours and minutes divide as seconds do
-        for width in (step * 60.0**power for power in range(-2, 3) for step in _CLOCK):
-            bins = round(span / width)
-            if fewest <= bins <= most and abs(bins * width - span) < 1e-9 * span:
-                otherwise = bins
-                break
-        return np.append(np.arange(otherwise) * self.length / otherwise, self.length)
+        return clock_grid(self.length, self.seconds_per_unit, fewest, most, otherwise)
 
     def simulated(self, model: StepRate, rng: np.random.Generator) -> Self:
         """Draw what the same watching might have seen, if ``model`` were true."""
@@ -159,6 +177,19 @@ class Arrivals:
         if self.windows is not None:
             times = [t[(t >= a) & (t <= b)] for t, (a, b) in zip(times, self.windows, strict=True)]
         return self.of_times(times, self.edges, self.windows)
+
+
+def clock_grid(
+    length: float, seconds_per_unit: float | None, fewest: int, most: int, otherwise: int
+) -> Floats:
+    """Return equal intervals between round clock times, or ``otherwise`` many if none fit."""
+    span = length * (seconds_per_unit or 1)  # hours and minutes divide as seconds do
+    for width in (step * 60.0**power for power in range(-2, 3) for step in _CLOCK):
+        bins = round(span / width)
+        if fewest <= bins <= most and abs(bins * width - span) < 1e-9 * span:
+            otherwise = bins
+            break
+    return np.append(np.arange(otherwise) * length / otherwise, length)
 
 
 def _tally(times: Floats, edges: Floats) -> Any:

@@ -11,6 +11,7 @@ from simrisk.analysis.curves import curve_from
 from simrisk.analysis.findings import Findings
 from simrisk.analysis.outcomes import FEWEST_DEFINED, Outcomes
 from simrisk.analysis.output_result import OutputResult
+from simrisk.analysis.time_use import with_time_doubts
 from simrisk.caveats import Caveat
 from simrisk.designs.points import Label
 from simrisk.designs.table import Design
@@ -68,6 +69,7 @@ def answer(question: Question, evidence: Evidence, outcomes: Outcomes, account: 
 def _findings(question: Question, evidence: Evidence, outcomes: Outcomes) -> Findings:
     plan, biases = evidence.plan, biases_of(evidence)
     inputs = with_caveats(plan.inputs, plan.space.days, outcomes, question.check)
+    inputs = with_time_doubts(inputs, outcomes)
     findings = Findings(inputs, outcomes, evidence.nominal, plan.space.by_day, plan.level)
     for column, estimate in evidence.estimates.items():
         exact = plan.goal is not None and column.output == plan.goal.objective

@@ -13,6 +13,7 @@ from simrisk.designs.scenarios import Scenarios
 from simrisk.errors import InputError, positive, suggest
 from simrisk.inputs.fits.given import held_fixed, is_frozen
 from simrisk.inputs.fitted import FittedInput
+from simrisk.inputs.in_time import in_time
 from simrisk.inputs.scaling import scale_by_input
 from simrisk.inputs.stand_ins import as_published, with_days_replayed
 from simrisk.methods.plan import Plan
@@ -38,6 +39,9 @@ def posed(
             inputs = as_published(inputs)
         inputs = with_days_replayed(inputs, "daily") if daily else inputs
         rota = Rota.of(inputs, defaults)
+        if defaults.places_values_in_time:
+            logs = {name: (log.days, log.offset) for log in rota.logs for name in log.inputs}
+            inputs = in_time(inputs, logs)
         scenarios = Scenarios(
             {name: case.options for name, case in cases.items()},
             {name: scale_by_input(case.scale, inputs) for name, case in cases.items()},

@@ -5,10 +5,12 @@ from dataclasses import replace
 
 from simrisk.analysis.arrival_use import takes_arrivals
 from simrisk.analysis.outcomes import Outcomes
+from simrisk.analysis.time_use import asked_by_time, replayed_values
+from simrisk.designs.ccd import CCD
 from simrisk.designs.runs import RunSpec
 from simrisk.inputs.stand_ins import for_rates, settled, unsettled
 from simrisk.methods.evidence import Evidence, Stage, Stages
-from simrisk.methods.plan import Plan
+from simrisk.methods.plan import LEAST_PATH_RUNS, Plan
 
 Begin = Callable[[Plan, Outcomes], Stages[Evidence]]
 
@@ -17,7 +19,8 @@ class FirstStage:
     """The check, and the replications with which the method would begin.
 
     Days are replayed only to a simulator that takes the arrivals themselves. One that reads rates
-    needs those shifted instead, and so the stage leaves room in the budget for either.
+    needs those shifted instead, and so the stage leaves room in the budget for either. Likewise, an
+    input's periods of the day get coordinates only if the model asks for its values by time.
     """
 
     def __init__(self, plan: Plan, begin: Begin) -> None:
@@ -46,10 +49,25 @@ class FirstStage:
 
     def _settled(self, outcomes: Outcomes, nominal: Sequence[RunSpec]) -> Plan:
         plan = self._plan
+
+        def replays(name: str) -> bool:
+            own = replayed_values(plan.inputs, name, outcomes)
+            return bool(own) or takes_arrivals(name, plan.rota, outcomes, nominal)
+
         decided = {
-            name: settled(fitted, replay=takes_arrivals(name, plan.rota, outcomes, nominal))
+            name: settled(fitted, replay=replays(name))
             for name, fitted in unsettled(plan.inputs).items()
         }
-        if not decided:
+        if decided:
+            plan = replace(plan, inputs={**plan.inputs, **decided}, replications=len(nominal))
+        return self._with_periods(plan, outcomes, len(nominal))
+
+    def _with_periods(self, plan: Plan, outcomes: Outcomes, made: int) -> Plan:
+        """Count the error of the periods of values that were asked for by time, if that fits."""
+        timed = asked_by_time(plan.inputs, outcomes)
+        if not timed or plan.method != "auto" or isinstance(plan.bias, CCD):
             return plan
-        return replace(plan, inputs={**plan.inputs, **decided}, replications=len(nominal))
+        inputs = {**plan.inputs, **{name: fit.with_time_error for name, fit in timed.items()}}
+        wider = replace(plan, inputs=inputs, replications=made)
+        needed = max(made, wider.pairs) + 2 * wider.pairs + LEAST_PATH_RUNS + len(self.check.extra)
+        return wider if needed <= plan.budget else plan

@@ -52,6 +52,11 @@ def describe_input(fitted: FittedInput) -> str:
         said.insert(1, f"{censored.sum():,} of them censored")
     if isinstance(fitted.model, Autoregressive):
         said.append(f"drawn with an autocorrelation of {fitted.model.correlation:.2f}")
+    if fitted.drawn_by_time and fitted.timing:
+        if fitted.timing.own:
+            said.append("replayed with the arrivals")
+        elif breaks := fitted.timing.pattern.breaks:
+            said.append(f"varying over {len(breaks) + 1} periods of the day")
     if fitted.joint_with:
         said.append(f"drawn jointly with {' and '.join(fitted.joint_with)}")
     whole = not (unit or fitted.observed.counts) and fitted.least_whole is not None

@@ -91,4 +91,7 @@ def _behaviour(fitted: FittedInput) -> list[Any]:
         behaviour += [fitted.process, bool(fitted.method.reason), np.array(cycles).tolist()]
     elif fitted.kind == "distribution" and fitted.by_day:
         behaviour.append((fitted.by_day.rows**2).sum(axis=1).round(8).tolist())
+    if fitted.kind == "distribution" and (timing := fitted.timing):
+        own = [[float(t.sum()), float(t @ x)] for t, x in timing.own.cycles] if timing.own else []
+        behaviour += [timing.arrivals, list(timing.pattern.factors), own]
     return behaviour

@@ -18,7 +18,7 @@ from simrisk.running.settings_carried import pickled, pickled_with_settings
 from simrisk.running.simulator import Simulator
 
 Rows = list[tuple[Any, ...]]
-_UseRows = tuple[tuple[str, float, tuple[float, ...] | None, bool], ...]
+_UseRows = tuple[tuple[Any, ...], ...]
 
 
 def pack(
@@ -65,11 +65,12 @@ def from_rows(rows: Rows, specs: Mapping[str, RunSpec]) -> list[Outcome]:
 
 
 def use_rows(uses: Mapping[str, Use] | None) -> _UseRows | None:
-    """Convert a run's uses to plain tuples: a name, an exposure, a score and a flag."""
+    """Convert a run's uses to plain tuples: a name, an exposure, a score and one or two flags."""
     if uses is None:
         return None
     return tuple(
         (name, u.exposure, None if u.score is None else (*u.score.tolist(),), u.read_parameters)
+        + (True,) * u.timed
         for name, u in uses.items()
     )
 
@@ -79,6 +80,6 @@ def uses_from(rows: _UseRows | None) -> dict[str, Use] | None:
     if rows is None:
         return None
     return {
-        name: Use(exposure, None if score is None else np.array(score, dtype=float), read)
-        for name, exposure, score, read in rows
+        name: Use(exposure, None if score is None else np.array(score, dtype=float), *flags)
+        for name, exposure, score, *flags in rows
     }

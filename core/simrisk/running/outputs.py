@@ -112,7 +112,7 @@ def _each(name: str, value: Any) -> Floats:
             raise TypeError
         values = given.astype(float)
         if np.ma.is_masked(items):
-            values[np.ma.getmaskarray(items)] = np.nan
+            values[np.ma.getmaskarray(value)] = np.nan
     except (TypeError, ValueError, OverflowError):
         raise _Unusable(
             f"{told}, but is {value!r:.80}. Return a list with a number for each customer, and not "

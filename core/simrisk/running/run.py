@@ -190,6 +190,10 @@ class Run:
             return ValueType((), None)
         return ValueType(fitted.labels, fitted.least_whole)
 
+    def is_timed(self, name: str) -> bool:
+        """For adapters: whether an input's stream has ``by_time``. This does not open it."""
+        return bool(getattr(self._fitted[name], "timing", None))
+
     def mean_of(self, name: str) -> float:
         """For adapters: an input's mean in this run; for arrivals, the mean gap over a cycle.
 
@@ -238,7 +242,9 @@ def outcome_of(run: Run, returned: object, seconds: float = 0.0) -> Outcome:
     uses = {}
     for name, fitted in run._fitted.items():
         exposure = streams[name].exposure if name in streams else 0.0
-        if exposure or name in read:
+        if name in streams and (by_time := streams[name].by_time) and by_time.until:
+            uses[name] = Use(max(exposure, 1), None, read_parameters=True, timed=True)
+        elif exposure or name in read:
             # Scaled arrivals are not those of the other scenarios, so no one score serves all.
             apart = fitted.kind == "arrivals" and name in run._spec.scale
             scored = exposure and run._spec.resample is None and not apart

@@ -39,7 +39,7 @@ CREATE TABLE runs (
     seed INTEGER NOT NULL,
     state TEXT NOT NULL,   -- JSON: as RunSpec encodes it
     outputs TEXT NOT NULL, -- JSON: by name, with the sketches of pooled ones under U+001F
-    uses TEXT NOT NULL,    -- JSON: by input, [exposure, score, read_parameters]; or null
+    uses TEXT NOT NULL,    -- JSON: by input, the fields of Use, the last only if set; or null
     remarks TEXT NOT NULL, -- JSON: [text, warning] pairs
     error TEXT,
     seconds REAL NOT NULL,

@@ -19,7 +19,8 @@ _HEAD = TypeAdapter(tuple[int, dict[str, dict[str, Any] | list[str] | str]], con
 _ROW = TypeAdapter(
     tuple[str, str, int, str, str, str, str, str | None, float, float], config=_STRICT
 )
-_USES = TypeAdapter(dict[str, tuple[float, list[float] | None, bool]] | None, config=_STRICT)
+_Use = tuple[float, list[float] | None, bool] | tuple[float, None, bool, bool]
+_USES = TypeAdapter(dict[str, _Use] | None, config=_STRICT)
 _POOLS = TypeAdapter(dict[str, list[float]], config=_STRICT)
 _REMARKS = TypeAdapter(list[tuple[str, bool]], config=_STRICT)
 

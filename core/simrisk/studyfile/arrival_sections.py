@@ -11,9 +11,8 @@ from simrisk.data import counts, logs
 from simrisk.data.clocks import DAY
 from simrisk.data.cycles import Calendar
 from simrisk.data.filters import classes
-from simrisk.data.numbered_cycles import CycleClock, empty_cycles, in_logged_order, read_numeric_log
+from simrisk.data.numbered_cycles import empty_cycles, in_logged_order, read_numeric_log
 from simrisk.data.table import Days, Mask, Table, counted
-from simrisk.data.values import SECONDS_PER
 from simrisk.errors import InputError
 from simrisk.inputs.arrivals import FEWEST, fit_observed, observed_counts, observed_times, on_days
 from simrisk.inputs.fitted import FittedArrivals
@@ -26,7 +25,7 @@ def fit_arrival_section(
     table: Table, section: InputSection, model: str, time_unit: str | None
 ) -> dict[str, FittedArrivals]:
     """Fit the arrivals of each class, or all of them under the name ""."""
-    cycle = _cycle(section, time_unit)
+    cycle = section.cycle_clock(time_unit).cycle
     groups: dict[str, Mask | None] = dict(classes(table, section.by)) if section.by else {"": None}
     read = {
         name: _read(table.copy(), section, cycle, time_unit, model, only)
@@ -48,6 +47,8 @@ def fit_arrival_section(
         warnings = (*own.warnings, *(() if fits else notes))
         weekly, left_out = isinstance(cycle, Calendar) and cycle.weekly, dict(own.left_out)
         source = Source(own.file, len(own.frame), left_out, warnings, time_unit, clock, weekly)
+        if isinstance(cycle, Calendar):
+            source = replace(source, calendar=cycle)
         if own.has_guessed_cycles:  # read it both ways now, so that the fit need not keep the table
             (literal := table.copy()).guesses_cycles = False
             as_written = _read(literal, section, cycle, time_unit, model, groups[name])[1]
@@ -78,13 +79,6 @@ def _warn_of_late_opening(table: Table, fitted: FittedArrivals, day: Calendar) -
         )
 
 
-def _cycle(section: InputSection, time_unit: str | None) -> Calendar | float:
-    if not isinstance(section.cycle, str):
-        return section.cycle
-    assert time_unit is not None
-    return section.calendar(SECONDS_PER[time_unit])
-
-
 def _read(
     table: Table,
     section: InputSection,
@@ -95,8 +89,7 @@ def _read(
 ) -> tuple[Table, Arrivals]:
     """Read the arrivals in the rows that ``only`` marks, and return the table as that leaves it."""
     times, label = section.times, section.cycle_column
-    unit = SECONDS_PER[time_unit] if time_unit else None
-    clock = CycleClock(cycle, section.scale(time_unit), unit, section.origin)
+    clock = section.cycle_clock(time_unit)
     days: Days | None
     if section.counts is None:
         if isinstance(cycle, Calendar) and not label:
@@ -120,7 +113,7 @@ def _read(
         if section.empty_days != "zero":
             read = counts.without_closed(table, read, cycle)
         observed, days = observed_counts(read.counts, read.edges, model), read.days
-    return table, replace(on_days(observed, days), seconds_per_unit=unit)
+    return table, replace(on_days(observed, days), seconds_per_unit=clock.seconds_per_unit)
 
 
 def _settings(

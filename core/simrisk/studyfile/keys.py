@@ -18,6 +18,7 @@ from simrisk.data.clocks import DAY
 from simrisk.data.cycles import Calendar, EmptyDays
 from simrisk.data.events import Between, Next
 from simrisk.data.filters import Condition
+from simrisk.data.numbered_cycles import CycleClock
 from simrisk.data.spans import Span
 from simrisk.data.table import DateOrder, Decimal
 from simrisk.data.values import SECONDS_PER
@@ -122,6 +123,7 @@ class InputSection(DataSection):
     process: Annotated[str, _KEYWORD] = "auto"
     by: str | None = None
     censored: _Conditions = {}
+    by_time: bool | None = None
     serial: bool | None = None
     joint_with: str | None = None
     method: str = "mle"
@@ -174,6 +176,12 @@ class InputSection(DataSection):
             excluded=self.exclude_dates,
             empty_days=self.empty_days,
         )
+
+    def cycle_clock(self, time_unit: str | None) -> CycleClock:
+        """Return the arrivals' cycle, with the way in which times are read within it."""
+        unit, cycle = SECONDS_PER[time_unit] if time_unit else None, self.cycle
+        own = self.calendar(unit or 1.0) if isinstance(cycle, str) else cycle
+        return CycleClock(own, self.scale(time_unit), unit, self.origin)
 
     @property
     def columns_of_time(self) -> list[str]:
@@ -243,7 +251,7 @@ class InputSection(DataSection):
                 "of arrivals, times and counts for one row per interval, or a list of counts for "
                 "one row per cycle."
             )
-        self._forbid("method fixed points censored serial joint_with", "arrivals")
+        self._forbid("method fixed points censored serial joint_with by_time", "arrivals")
         if self.counts is None:
             self._forbid("merge", "a log that has no counts")
         else:

@@ -58,16 +58,22 @@ def fit_value_section(
         _choose_times(table, section)
     groups = classes(table, section.by) if section.by else {"": table.kept.copy()}
     column = _read(table, section, family, time_unit)
-    timing = timing_of_rows(table, section, dating)
+    timing = timing_of_rows(table, section, dating, time_unit)
+    times, moments = _times(section, column, timing)
     unit = time_unit if column.unit else None
     left_out, warnings = dict(table.left_out), tuple(table.warnings)
     source = Source(table.file, len(table.frame), left_out, warnings, unit, weekly=timing.weekly)
+    if time_unit:
+        source = replace(source, calendar=(dating or section).calendar(SECONDS_PER[time_unit]))
 
     def fit(chosen: Mask) -> FittedDistribution:
         if routes:
             fitted = _fit_route(column.values[chosen])
         else:
             fitted = _fit(table, section, family, column, timing, chosen, unit)
+        fitted = fitted.at_times(
+            *(None if each is None else each[chosen] for each in (times, moments))
+        )
         dated = fitted if timing.days is None else fitted.on_days(timing.days[chosen])
         return dated.read_from(source)
 
@@ -90,6 +96,23 @@ def fit_value_section(
                 raise
             raise InputError(f'{section.by} = "{name}": {error}') from error
     return fits
+
+
+def _times(
+    section: InputSection, column: _Column, timing: Timing
+) -> tuple[Floats | None, Floats | None]:
+    """Return the values' times within their cycles, or else their moments, if they are to count."""
+    known = timing.times is not None or timing.on_the_clock is not None
+    if section.by_time and column.censored.any():
+        raise InputError(
+            "by_time does not go with censored values, which are only lower bounds and so cannot "
+            "be replayed or averaged by period. Remove it, or give each period a class with by."
+        )
+    if section.by_time and not known:
+        raise InputError("by_time needs each row's date and time of day. Name them with times.")
+    if section.by_time is False or column.censored.any():
+        return None, None
+    return timing.times, timing.on_the_clock
 
 
 def _across_rows(table: Table, section: InputSection) -> InputSection:

@@ -42,7 +42,10 @@ def export_runs(ledger: Ledger, path: Path) -> int:
 
 
 def _line(spec: RunSpec, ledger: Ledger) -> dict[str, Any]:
-    parameters = dict(Run(spec, ledger.inputs).parameters)
+    run = Run(spec, ledger.inputs)
+    parameters = dict(run.parameters)
+    for name, values in _by_arrival(run).items():
+        parameters[name]["by_arrival"] = values
     return {
         "id": spec.id,
         "seed": spec.seed,
@@ -55,7 +58,19 @@ def _line(spec: RunSpec, ledger: Ledger) -> dict[str, Any]:
 def _row(spec: RunSpec, ledger: Ledger) -> dict[str, Any]:
     options = {f"options.{name}": value for name, value in spec.options.items()}
     parameters = parameter_columns(spec, ledger.inputs)
+    for name, values in _by_arrival(Run(spec, ledger.inputs)).items():
+        parameters |= {f"{name}.by_arrival[{i}]": value for i, value in enumerate(values)}
     return {"id": spec.id, "seed": spec.seed} | options | parameters | _day(spec)
+
+
+def _by_arrival(run: Run) -> dict[str, list[float]]:
+    """Return the value of each arrival whose time is exported, for the inputs that have times."""
+    return {
+        name: stream.sample(at=times).tolist()
+        for name, stream in run.inputs.items()
+        if stream.by_time and (arrivals := stream.by_time.arrivals)
+        if (times := run.parameters[arrivals].get("times")) is not None
+    }
 
 
 def _day(spec: RunSpec) -> dict[str, str]:

@@ -119,6 +119,7 @@ class RunInput(_message.Message):
     WHOLE_FIELD_NUMBER: _builtins.int
     LABELS_FIELD_NUMBER: _builtins.int
     LEAST_WHOLE_FIELD_NUMBER: _builtins.int
+    TIMING_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """As in the study, such as "service"."""
     fit: _builtins.str
@@ -151,6 +152,10 @@ class RunInput(_message.Message):
     def labels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """If the data were names, those for which the codes 0, 1, 2 and so on stand."""
 
+    @_builtins.property
+    def timing(self) -> Global___Timing:
+        """Set for a distribution whose values were logged with their times."""
+
     def __init__(
         self,
         *,
@@ -163,10 +168,11 @@ class RunInput(_message.Message):
         whole: _builtins.bool = ...,
         labels: _abc.Iterable[_builtins.str] | None = ...,
         least_whole: _builtins.float | None = ...,
+        timing: Global___Timing | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_cycle_length", b"_cycle_length", "_least_whole", b"_least_whole", "cycle_length", b"cycle_length", "least_whole", b"least_whole"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cycle_length", b"_cycle_length", "_least_whole", b"_least_whole", "cycle_length", b"cycle_length", "least_whole", b"least_whole", "timing", b"timing"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cycle_length", b"_cycle_length", "_least_whole", b"_least_whole", "cycle_length", b"cycle_length", "fit", b"fit", "labels", b"labels", "least_whole", b"least_whole", "mean", b"mean", "name", b"name", "parameters", b"parameters", "variates", b"variates", "whole", b"whole"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cycle_length", b"_cycle_length", "_least_whole", b"_least_whole", "cycle_length", b"cycle_length", "fit", b"fit", "labels", b"labels", "least_whole", b"least_whole", "mean", b"mean", "name", b"name", "parameters", b"parameters", "timing", b"timing", "variates", b"variates", "whole", b"whole"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__cycle_length: _TypeAlias = _typing.Literal["cycle_length"]  # noqa: Y015
     _WhichOneofArgType__cycle_length: _TypeAlias = _typing.Literal["_cycle_length", b"_cycle_length"]  # noqa: Y015
@@ -178,6 +184,82 @@ class RunInput(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__least_whole) -> _WhichOneofReturnType__least_whole | None: ...
 
 Global___RunInput: _TypeAlias = RunInput  # noqa: Y015
+
+@_typing.final
+class Timing(_message.Message):
+    """An input's values by time. The lists are empty until they are asked for with a Demand's `until`.
+
+    Most models need only `by_arrival`. The rest lets a model ask for a value at any time t: it takes
+    the first unused own value logged at t; or else the earliest unused one in the last 1/24 of a
+    `day`; or else the next variate x, as factor * centre * (x / centre)^power, with the factor of the
+    period in which t modulo `day` falls.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ARRIVALS_FIELD_NUMBER: _builtins.int
+    BY_ARRIVAL_FIELD_NUMBER: _builtins.int
+    UNTIL_FIELD_NUMBER: _builtins.int
+    OWN_TIMES_FIELD_NUMBER: _builtins.int
+    OWN_VALUES_FIELD_NUMBER: _builtins.int
+    DAY_FIELD_NUMBER: _builtins.int
+    BREAKS_FIELD_NUMBER: _builtins.int
+    FACTORS_FIELD_NUMBER: _builtins.int
+    POWER_FIELD_NUMBER: _builtins.int
+    CENTRE_FIELD_NUMBER: _builtins.int
+    arrivals: _builtins.str
+    """The input on whose clock the times are, or empty if the study has no arrivals."""
+    until: _builtins.float
+    """The time up to which the own values are given. It is infinite if no day is replayed."""
+    day: _builtins.float
+    """The span of time after which the periods repeat."""
+    power: _builtins.float
+    """As above."""
+    centre: _builtins.float
+    """As above."""
+    @_builtins.property
+    def by_arrival(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """A value for each of that input's arrivals before the time demanded, in order. A replayed
+        arrival has the one that was logged for it.
+        """
+
+    @_builtins.property
+    def own_times(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The times of the replayed days' own values, in order."""
+
+    @_builtins.property
+    def own_values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Those values."""
+
+    @_builtins.property
+    def breaks(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Between the periods. With none, a variate is taken as it is."""
+
+    @_builtins.property
+    def factors(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One for each period."""
+
+    def __init__(
+        self,
+        *,
+        arrivals: _builtins.str = ...,
+        by_arrival: _abc.Iterable[_builtins.float] | None = ...,
+        until: _builtins.float = ...,
+        own_times: _abc.Iterable[_builtins.float] | None = ...,
+        own_values: _abc.Iterable[_builtins.float] | None = ...,
+        day: _builtins.float = ...,
+        breaks: _abc.Iterable[_builtins.float] | None = ...,
+        factors: _abc.Iterable[_builtins.float] | None = ...,
+        power: _builtins.float = ...,
+        centre: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrivals", b"arrivals", "breaks", b"breaks", "by_arrival", b"by_arrival", "centre", b"centre", "day", b"day", "factors", b"factors", "own_times", b"own_times", "own_values", b"own_values", "power", b"power", "until", b"until"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Timing: _TypeAlias = Timing  # noqa: Y015
 
 @_typing.final
 class Parameter(_message.Message):
@@ -460,7 +542,9 @@ class Demand(_message.Message):
     count: _builtins.int
     """How many, from the start of the stream."""
     until: _builtins.float
-    """For arrivals: all those before this time, and the next one."""
+    """For arrivals: all those before this time, and the next one. For a distribution with `timing`:
+    its values by time, up to this one.
+    """
     def __init__(
         self,
         *,
@@ -516,7 +600,8 @@ class InputUse(_message.Message):
     """How many variates were taken one by one. Count each that could have affected an output."""
     until: _builtins.float
     """For arrivals taken as "all those before a time": the latest such time. They need not be counted
-    in `taken`, and nor need the first arrival after it.
+    in `taken`, and nor need the first arrival after it. For values taken from `timing`: a time
+    after the last of them.
     """
     read_parameters: _builtins.bool
     """Whether its `parameters` or `mean` could have affected an output."""

@@ -4,7 +4,7 @@ import hashlib
 import math
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol, Self, overload
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.random.bit_generator import ISeedSequence
 
 from simrisk import limits
 from simrisk.errors import InputError
+from simrisk.inputs.models.by_time import ByTime
 from simrisk.numerics import Floats
 
 _NOTHING: Floats = np.empty(0)
@@ -46,16 +47,27 @@ def _check_draws(count: float) -> None:
 class Stream(ABC):
     """One input's draws in one run. They are made in blocks, whose size never shows."""
 
+    by_time: ByTime | None = None
+    """For adapters: set if the values depend on the time for which they are asked."""
+
     def __init__(self) -> None:
         self._values = _NOTHING
         self._taken = 0
 
     @overload
-    def sample(self, n: None = None) -> float: ...
+    def sample(self, n: None = None, *, at: float | None = None) -> float: ...
     @overload
     def sample(self, n: int) -> Floats: ...
-    def sample(self, n: int | None = None) -> float | Floats:
-        """Take the next value, or an array of the next ``n``. For arrivals, these are gaps."""
+    @overload
+    def sample(self, *, at: Sequence[float] | Floats) -> Floats: ...
+    def sample(self, n: int | None = None, *, at: Any = None) -> float | Floats:
+        """Take the next value, or an array of the next ``n``. For arrivals, these are gaps.
+
+        With ``at``, take a value for that time on the run's clock, or one for each of an array of
+        times. A replayed arrival then gets the value that was logged for it.
+        """
+        if at is not None:
+            return self._at(at, n)
         start = self._taken
         if n is None:
             if start == len(self._values):
@@ -71,6 +83,21 @@ class Stream(ABC):
             self._extend(max(end - len(self._values), start // 2))
         self._taken = end
         return self._values[start:end].copy()
+
+    def _at(self, at: Any, n: int | None) -> float | Floats:
+        if self.by_time and n is None and isinstance(at, float | int):
+            return self.by_time.one(at, self.sample)
+        times = np.asarray(at)
+        if times.dtype.kind not in "iuf" or (n is not None and times.shape not in ((), (n,))):
+            raise InputError(
+                f"sample(at={at!r:.60}) needs a time on the simulator's clock, or an array of them."
+            )
+        times = (times if n is None else np.broadcast_to(times, n)).astype(float)
+        if self.by_time:
+            values = self.by_time.each(times, self.sample)
+        else:
+            values = self.sample(times.size).reshape(times.shape)
+        return values if times.ndim else values.item()
 
     def __call__(self) -> float:
         """Take the next value, for simulators that take a function as a sampler."""
@@ -171,6 +198,9 @@ class ArrivalStream(Stream):
         self._reach(until)
         self.until = max(self.until, until)
         return self._times[: self._times.searchsorted(until)].copy()
+
+    def _at(self, at: Any, n: int | None) -> float | Floats:
+        raise InputError("sample(at=) is for values, and this input is arrivals. Leave at out.")
 
     def preview(self, count: int, until: float = 0.0) -> Floats:
         super().preview(count)

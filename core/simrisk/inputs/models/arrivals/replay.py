@@ -1,6 +1,6 @@
 """Arrivals that repeat observed cycles, as in trace-driven simulation."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -25,6 +25,15 @@ def cycle_sequence(trace: int, cycles: int, count: int) -> NDArray[np.int64]:
     if count > 1:
         sequence[1:] = cycles * generator(trace, f"trace of {cycles}").random(count - 1)
     return sequence
+
+
+def cycles_in_turn(trace: int, cycles: int) -> Iterator[int]:
+    """Yield the cycles of a trace without end."""
+    given = 0
+    while True:
+        sequence = cycle_sequence(trace, cycles, 8 * given + 1)
+        yield from sequence[given:].tolist()
+        given = len(sequence)
 
 
 @lru_cache(maxsize=64)
@@ -76,15 +85,8 @@ class Trace(Model):
         return self.growth[0].applied(cycle, self.growth[1], rng) if self.growth else cycle
 
     def stream(self, rng: np.random.Generator) -> CycleStream:
-        sequence = np.empty(0, np.int64)
-
-        def cycle(position: int) -> Floats:
-            nonlocal sequence
-            if position == len(sequence):
-                sequence = cycle_sequence(self.number, len(self.cycles), 8 * position + 1)
-            return self._times(self.cycles[sequence[position]], rng)
-
-        return _TraceStream(self.rate, rng, cycle)
+        days = cycles_in_turn(self.number, len(self.cycles))
+        return _TraceStream(self.rate, rng, lambda _: self._times(self.cycles[next(days)], rng))
 
 
 class _TraceStream(CycleStream):

@@ -1,0 +1,110 @@
+"""Putting a study's dated values on the clock of its arrivals."""
+
+import math
+from collections.abc import Mapping, Sequence
+from copy import copy
+
+import numpy as np
+
+from simrisk.errors import InputError
+from simrisk.inputs.days import Labels
+from simrisk.inputs.estimators.distributions.periods import Periods
+from simrisk.inputs.fitted import FittedArrivals, FittedDistribution, FittedInput
+from simrisk.inputs.models.by_time import Pattern
+from simrisk.inputs.models.distributions.timed import OwnValues
+from simrisk.inputs.observations import clock_grid
+from simrisk.inputs.timing import Timing
+from simrisk.numerics import Floats
+
+Logs = Mapping[str, tuple[Sequence[str], int]]
+"""By replayed input, its days in the order in which traces number them, and their offset."""
+_PERIODS = (6, 24, 24)  # the fewest and the most between round times, and otherwise
+_LEAST_POWER = 0.1
+
+
+def in_time(inputs: Mapping[str, FittedInput], logs: Logs) -> dict[str, FittedInput]:
+    """Give a `Timing` to each input whose values have times."""
+    found = dict(inputs)
+    arrivals = {name: fitted for name, fitted in inputs.items() if fitted.kind == "arrivals"}
+    for name, fitted in inputs.items():
+        if fitted.kind == "arrivals" or (fitted.observed.times is fitted.observed.moments is None):
+            continue
+        options = [_timing(fitted, *each, logs) for each in arrivals.items()]
+        options = options or [_timing(fitted, "", None, logs)]
+        if timing := max(filter(None, options), key=_values_replayed, default=None):
+            found[name] = other = copy(fitted)
+            other.timing = timing
+        elif fitted.source is None:
+            _refuse(name, fitted, arrivals)
+    return found
+
+
+def _values_replayed(timing: Timing) -> int:
+    return sum(len(times) for times, _ in timing.own.cycles) if timing.own else 0
+
+
+def _refuse(name: str, fitted: FittedDistribution, arrivals: Mapping[str, FittedArrivals]) -> None:
+    """Refuse times that were typed, and that no cycle is long enough for."""
+    times = fitted.observed.times
+    assert times is not None
+    longest = max(arrivals, key=lambda each: arrivals[each].model.length)
+    raise InputError(
+        f'"{name}": time = {times.max():g}, at index {times.argmax()}, is outside the cycle of '
+        f'"{longest}", 0 to {arrivals[longest].model.length:g}. Give each value\'s time within its '
+        "own cycle, in the simulator's unit."
+    )
+
+
+def _timing(
+    fitted: FittedDistribution, lead: str, arrivals: FittedArrivals | None, logs: Logs
+) -> Timing | None:
+    """Place the values in the cycles of some arrivals, or return None if they do not fit there."""
+    observed, source = fitted.observed, (arrivals or fitted).source
+    calendar = source.calendar if source else None
+    day = length = arrivals.model.length if arrivals else math.inf
+    days, times = observed.days, observed.times
+    if calendar:
+        length, day = calendar.length, calendar.window / calendar.seconds_per_unit
+        if observed.moments is not None:
+            days, times = calendar.place(observed.moments)
+    if times is None or np.isnan(times).all() or np.nanmax(times) > length:
+        return None
+    times = np.minimum(times, length * (1 - 1e-12))
+    span = day if day < math.inf else float(np.nanmax(times)) or 1.0
+    grid = clock_grid(span, calendar.seconds_per_unit if calendar else None, *_PERIODS)
+    periods = Periods.of(observed.values, times % day, days, grid)
+    own = None
+    if lead in logs and days is not None:
+        own = _own(observed.values, times, days, length, *logs[lead])
+    clock = calendar.clock if calendar else None
+    return Timing(lead, periods, _pattern(fitted, periods, day), own, clock)
+
+
+def _own(
+    values: Floats, times: Floats, days: Labels, length: float, log: Sequence[str], offset: int
+) -> OwnValues | None:
+    """Sort the values by the log's days and then by time. Values at one time keep their order."""
+    labels, index = np.unique(days, return_inverse=True)
+    order = np.lexsort((times, index))
+    order = order[~np.isnan(times[order])]
+    ends = index[order].searchsorted(np.arange(1, len(labels)))
+    by_day = dict(zip(labels.tolist(), np.split(order, ends), strict=True))
+    rows = [by_day.get(day, order[:0]) for day in log]
+    if not any(map(len, rows)):
+        return None
+    return OwnValues(length, [(times[each], values[each]) for each in rows], offset)
+
+
+def _pattern(fitted: FittedDistribution, periods: Periods, day: float) -> Pattern:
+    """Match each period's mean, and the spread within periods, if the values are amounts."""
+    values, mean = fitted.values, fitted.mean()
+    amounts = values.min() >= 0 and 0 < mean < math.inf and fitted.sample(1, 0).dtype.kind == "f"
+    if not (periods.may_differ and amounts) or fitted.fit in ("bernoulli", "categorical"):
+        return Pattern(day)
+    positive = values > 0
+    whole, within = (np.log(each[positive]).std() for each in (values, periods.relative()))
+    power = float(np.clip(within / whole, _LEAST_POWER, 1)) if whole else 1.0
+    points, weights = fitted.model.quadrature()
+    moment = weights @ (np.sign(points) * np.abs(points / mean) ** power)
+    factors = periods.means / values.mean() / moment
+    return Pattern(day, periods.breaks.tolist(), factors.tolist(), power)
