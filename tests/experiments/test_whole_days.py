@@ -1,4 +1,4 @@
-"""A roster, durations by time and pooled waits give the same numbers by every way of running a study."""
+"""A roster, durations by time and pooled waits give the same numbers however they are run."""
 
 import json
 import sys

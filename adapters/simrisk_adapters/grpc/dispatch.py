@@ -223,13 +223,14 @@ def _check_usage(sent: run_pb2.Run, result: run_pb2.RunResult) -> None:
     """Refuse a result that took more variates than were sent: it reused or invented some."""
     if result.shortages or result.error:
         return
+    inputs = {each.name: each for each in sent.inputs}
     for use in result.usage.inputs:
-        if use.taken or use.until:
-            had = next((each.variates for each in sent.inputs if each.name == use.input), None)
-            if had is not None and (
-                use.taken > len(had) or (use.until and (not had or had[-1] < use.until))
-            ):
-                raise InputError(
-                    f'usage: run {sent.id} took more of "{use.input}" than the {len(had):,} '
-                    "variates that it was sent. Report a shortage instead."
-                )
+        if (own := inputs.get(use.input)) is None:
+            continue
+        had = own.variates
+        known = own.timing.until if own.HasField("timing") else had[-1] if had else 0.0
+        if use.taken > len(had) or use.until > known:
+            raise InputError(
+                f'usage: run {sent.id} took more of "{use.input}" than the {len(had):,} '
+                "variates that it was sent. Report a shortage instead."
+            )

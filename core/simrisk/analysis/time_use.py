@@ -2,14 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.caveats import Caveat
+from simrisk.inputs.diagnostics.dependence import serial_doubts
 from simrisk.inputs.fitted import FittedDistribution, FittedInput
 from simrisk.inputs.timing import Timing
 from simrisk.numerics import Floats
+
+_OF_DEPENDENCE = ("serial_dependence", "long_memory", "not_a_correlation")
 
 
 def asked_by_time(
@@ -45,7 +49,7 @@ def with_time_doubts(
             found[name] = other = copy(fitted)
             other.drawn_by_time = name in timed
             if name in timed:
-                other.doubts += (*_if_timed(fitted, timing),)
+                other.doubts = (*_still_standing(fitted, timing), *_if_timed(fitted, timing))
             elif not _exported(timing, inputs, outcomes):
                 other.doubts += (*_if_not(name, timing, outcomes.draws(name) > 0),)
     return found
@@ -68,6 +72,18 @@ def _if_not(name: str, timing: Timing, drawn: bool) -> Iterator[Caveat]:
             "time does not matter, set by_time = false, or leave time out.",
             "time_of_day_ignored",
         )
+
+
+def _still_standing(fitted: FittedDistribution, timing: Timing) -> Iterator[str]:
+    """Yield the fit's doubts, less those about dependence that drawing by time reproduces."""
+    for text in fitted.doubts:
+        code = text.code if isinstance(text, Caveat) else None
+        if timing.own and code in _OF_DEPENDENCE:
+            continue
+        if timing.pattern.breaks and code == "serial_dependence":
+            yield from serial_doubts(replace(fitted.observed, values=timing.periods.relative()))
+        else:
+            yield text
 
 
 def _if_timed(fitted: FittedDistribution, timing: Timing) -> Iterator[Caveat]:
