@@ -28,4 +28,5 @@ def test_a_correction_covers_only_what_is_under_its_places():
 
 
 def test_a_correction_that_moves_nothing_is_reported():
-    assert unexplained(THEN, THEN, [Correction("Too narrow.", {"/wait"})]).keys() == {"/wait"}
+    found = unexplained(THEN, THEN, [Correction("Too narrow.", {"/wait"})])
+    assert found == {"Too narrow.": "has moved nothing"}
