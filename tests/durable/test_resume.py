@@ -115,6 +115,7 @@ def test_from_python(tmp_path):
     [
         ({"options": {"n": 2}}, "options"),
         ({"method": "taylor"}, "method"),
+        ({"bias": "none"}, "bias"),
         ({"model": mtm.from_parameters}, "the model"),
         ({"inputs": INPUTS | {"service": fit_distribution([1, 2, 9], "exponential")}}, '"service"'),
     ],

@@ -88,6 +88,22 @@ def test_a_memo_that_the_runs_fill_is_no_change_and_costs_three_runs(tmp_path):
     assert (estimate(model, store=tmp_path), len(calls) <= 103) == (first, True)
 
 
+def test_a_memo_first_filled_after_resuming_leaves_an_earlier_one_no_change(tmp_path):
+    calls, late = [], []
+
+    def model(run):
+        calls.append(run.id)
+        if len(calls) > 150:
+            late.append(run.id)
+        return run.inputs["x"]()
+
+    estimate(model, store=tmp_path)
+    assert not late
+    larger = estimate(model, store=tmp_path, budget=300)
+    assert late
+    assert estimate(model, store=tmp_path, budget=300) == larger
+
+
 def test_a_comment_is_no_change_but_code_is(command, study, tmp_path):
     assert command("run", study()).returncode == 0
     code = (model := tmp_path / "model.py").read_text()

@@ -10,8 +10,9 @@ from scipy import stats
 import simrisk
 from benchmarks import decisions
 from simrisk import InputError, Run, quantify
-from simrisk.analysis.choice import JointErrors
+from simrisk.analysis.choice import JointErrors, limits_at
 from simrisk.analysis.gradient import Tangent
+from simrisk.analysis.sources import Interval
 from simrisk.designs.runs import RunSpec
 from simrisk.questions.cases import cases_of
 
@@ -118,6 +119,14 @@ def test_independent_errors_get_sidaks_multiple():
         stats.norm.isf((1 - 0.95 ** (1 / 6)) / 2), abs=0.08
     )
     assert errors.against_the_rest(0, 0.05) == pytest.approx(2.23, abs=0.1)  # Dunnett's, for 5
+
+
+def test_a_lognormal_interval_moves_to_the_lognormal_limits_of_another_risk():
+    exact = stats.lognorm(0.3, scale=5)
+    estimate = SimpleNamespace(
+        tangent=SimpleNamespace(mean=5), interval=Interval(*exact.interval(0.95), (0, 0))
+    )
+    assert limits_at(estimate, stats.norm.isf(0.005), 0.95) == pytest.approx(exact.interval(0.99))
 
 
 def test_the_best_stock_is_kept():

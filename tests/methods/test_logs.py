@@ -7,6 +7,7 @@ from scipy import stats
 import simrisk
 from benchmarks.queues import single_server_waits
 from tests.methods.days import days, fitted, totals
+from tests.methods.terms import unit_normals
 
 JANUARY = np.arange("2024-01-01", "2024-01-21", dtype="M8[D]")
 JUNE = np.arange("2024-06-01", "2024-06-21", dtype="M8[D]")
@@ -89,6 +90,22 @@ def test_logs_of_other_dates_are_not_replayed_in_step():
     a, b = (simrisk.fit_arrival_counts(sizes, [0, 8], day=dates) for dates in (JANUARY, JUNE))
     outputs(model, a, b, 400)
     assert abs(np.corrcoef(np.transpose(pairs))[0, 1]) < 4 / len(pairs) ** 0.5
+
+
+def test_a_shifted_run_replays_its_twins_day_of_every_log():
+    """The days then cancel in each pair, and leave the third input's error exact."""
+    seen = {}
+
+    def model(run):
+        seen[run.id] = counts(run)
+        return seen[run.id]["both"] + 3 * run.parameters["x"]["mean"]
+
+    inputs = {"a": fitted(days(seed=1), day=JANUARY), "b": fitted(days(seed=2), day=JUNE)}
+    result = simrisk.quantify(model, inputs | unit_normals("x"), budget=200)
+    twins = {run.seed: seen[run.id] for run in result.designs["nominal"].runs}
+    shifted = [*result.designs["mirrored"].runs, *result.designs["path"].runs]
+    assert [seen[run.id] for run in shifted] == [twins[run.seed] for run in shifted]
+    assert result.outputs["output"].contributions["x"] == pytest.approx(3**2, rel=1e-3)
 
 
 def test_logs_of_other_dates_give_one_answer_in_workers_and_from_a_store(tmp_path):

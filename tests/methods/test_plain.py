@@ -1,6 +1,7 @@
 """Plain replications: a study with no fitted input."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -79,6 +80,22 @@ def test_precision_stops_in_the_first_round_that_knows_the_mean_so_well():
     # The margin is 1.96 * 2 / sqrt(runs), which is 1.2% of 10 at 1,067 runs.
     assert result.runs == 1600
     assert np.ptp(result.outputs["output"].interval) / 2 < 0.012 * 10
+
+
+def test_a_single_run_falls_within_the_range_of_39_others_95_times_in_100():
+    """It is as likely to take any of the 40 ranks, and two of those are outside."""
+    result, seen = recorded(normal, budget=40)
+    values = seen[None]
+    assert len(values) == 39
+    assert result.outputs["output"].prediction_interval == pytest.approx((min(values), max(values)))
+
+
+def test_the_budget_advised_for_a_precision_is_that_of_all_the_scenarios():
+    result, seen = recorded(normal, grid={"n": [1, 2, 4]}, precision=0.005, budget=600)
+    (warning,) = (text for text in result.warnings if 'for "output (n=1)" were' in text)
+    advised = float(re.search(r"budget of about ([\d,]+)", warning)[1].replace(",", ""))
+    each = (stats.norm.ppf(0.975) * stats.variation(seen[1], ddof=1) / 0.005) ** 2
+    assert advised == pytest.approx(3 * each, rel=0.06)  # it is rounded to two figures
 
 
 def test_a_budget_too_small_for_an_interval_is_refused():

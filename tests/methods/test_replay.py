@@ -48,6 +48,17 @@ def test_each_day_has_its_share_and_the_answer_without_it():
     assert f"{worst + 1} February 2024 is {squares.max() / squares.sum():.0%}" in str(result)
 
 
+@pytest.mark.parametrize(
+    "labels",
+    [np.arange("2024-02-01", "2024-02-21", dtype="M8[D]")[::-1], np.arange(1, 21)],
+    ids=["latest date first", "numbers, which sort otherwise as text"],
+)
+def test_days_keep_their_labels_in_whatever_order_they_come(labels):
+    output = answer(calls, fitted(DAYS, day=labels), 100)
+    exact = {str(label): np.delete(TOTALS, i).mean() for i, label in enumerate(labels)}
+    assert {d.day: d.estimate_without for d in output.day_contributions} == pytest.approx(exact)
+
+
 def test_symmetric_days_get_students_interval():
     sizes = 60 + np.array([-9, -5, -4, -2, -1, 1, 2, 4, 5, 9])
     output = answer(lambda run: calls(run) - 60, simrisk.fit_arrival_counts(sizes[:, None], [0, 8]))
@@ -140,6 +151,20 @@ def test_scenarios_share_their_days():
     result = study(model, fitted(DAYS), scenarios={"a": {"share": 1}, "b": {"share": 1.1}})
     difference = result.scenarios["b"].differences["output"]
     assert difference.input_variance == pytest.approx(stats.sem(0.1 * TOTALS) ** 2)
+
+
+@pytest.mark.parametrize(("first", "second", "sign"), [("now", "up", 1), ("up", "now", -1)])
+def test_a_busy_day_widens_the_gap_to_a_doubled_rate_from_either_side(first, second, sign):
+    """Doubling the rate adds the mean count, so each day moves the gap as it moves that mean."""
+    sizes = totals(cycles := days(20, cv=0))
+    how = {"scenarios": {first: {}, second: {}}, "scale": {"up": {"arrivals": 2}}}
+    result = study(calls, fitted(cycles, day=range(20)), 1000, **how)
+    gap = result.scenarios[second].differences["output"]
+    moves = {int(d.day): d.estimate_without - gap.estimate for d in gap.day_contributions}
+    exact = {day: sign * (np.delete(sizes, day).mean() - sizes.mean()) for day in range(20)}
+    # A day has about 25 runs. Their added arrivals are Poisson, and count at most twice.
+    error = 2 * (sizes.mean() / 25) ** 0.5 / 19
+    assert moves == pytest.approx(exact, abs=4 * error)
 
 
 @pytest.mark.parametrize("method", ["taylor", "mean-variance", "bootstrap"])

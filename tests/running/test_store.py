@@ -5,7 +5,9 @@ import pytest
 
 from benchmarks import infinite_server as mtm
 from simrisk import InputError, SimulatorError, Study, quantify
+from simrisk.compat import BY_FORMAT
 from simrisk.running.store import RunStore
+from simrisk.running.transfer import add_lines, lines_of
 from simrisk.study import ledger_of
 
 INPUTS = mtm.QUICK.inputs()
@@ -49,6 +51,21 @@ def test_a_failed_run_is_asked_for_again(tmp_path):
         with pytest.raises(SimulatorError):
             study.tell(study.ask(1)[0], float("nan"))
     assert advance(tmp_path / "runs", 200)[1] == 200
+
+
+@pytest.mark.parametrize("store_format", BY_FORMAT)
+def test_runs_sent_to_a_new_store_go_on_under_the_defaults_they_began_with(tmp_path, store_format):
+    with closing(RunStore(tmp_path / "here")) as here:
+        here.note({}, store_format)
+    advance(tmp_path / "here", 37)
+    with (
+        closing(RunStore(tmp_path / "here")) as here,
+        closing(RunStore(tmp_path / "there")) as there,
+    ):
+        add_lines(there, lines_of(here))
+    (stayed, left), (moved, made) = (advance(tmp_path / name, 200) for name in ("here", "there"))
+    assert ledger_of(moved).question.plan.defaults == BY_FORMAT[store_format]
+    assert (moved.result().to_dict(), made) == (stayed.result().to_dict(), left)
 
 
 def test_other_files_are_refused_and_left_alone(tmp_path):
