@@ -73,6 +73,7 @@ class ByTime:
     def each(self, times: Floats, draw: Callable[[], float]) -> Floats:
         """Do as `one` for each time, but serve first those that have a value of their own."""
         self.until = self.until or _SAME
+        self.logged(self.until)
         asked = times.ravel().tolist()
         own = [self._own(time) for time in asked]
         pairs = zip(asked, own, strict=True)

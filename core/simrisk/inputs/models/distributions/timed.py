@@ -6,12 +6,15 @@ from itertools import count
 
 import numpy as np
 
+from simrisk import limits
 from simrisk.inputs.models.arrivals.replay import cycles_in_turn
 from simrisk.inputs.models.by_time import ByTime, Logged, Pattern
 from simrisk.inputs.models.distributions.scaled import Scaled
 from simrisk.inputs.models.distributions.variants import Variant
 from simrisk.inputs.models.streams import ValueStream, generator
 from simrisk.numerics import Floats
+
+_MOST_CYCLES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,10 @@ class Timed(Variant):
             days, positions = cycles_in_turn(self.trace + own.offset, len(own.cycles)), count()
 
             def more(until: float) -> Logged:
+                fix = "Check that the model's clock and the input's times are in one unit."
+                limits.check_limit(
+                    "Cycles before sample(at=)", until / own.length, _MOST_CYCLES, fix
+                )
                 start, (times, values) = next(positions) * own.length, own.cycles[next(days)]
                 values = self._like(stream.preview(1), values, start)
                 return (times + start).tolist(), values.tolist(), start + own.length
