@@ -4,15 +4,17 @@ import argparse
 from functools import cache
 
 import numpy as np
+from scipy import signal
 
 import simrisk
 from benchmarks import hours
 from benchmarks.pages import publish, table
 from benchmarks.populations import POPULATIONS, Folder, days_of
-from benchmarks.queues import multi_server_waits, single_server_waits
+from benchmarks.queues import multi_server_waits, poisson_day, single_server_waits
 from benchmarks.repeats import Repeater, seed_from
 
 SAMPLES, BUDGET = 400, 300
+MEASURED = 500  # mean gaps, in a run of the steady queue
 QUEUE, CUSTOMERS, LOAD, LATE = "M/M/1", 200, 0.7, 5
 
 
@@ -115,6 +117,81 @@ def _hour_alarm(rng, swing, count):
     return study.inputs["service"].timing.periods.clearly_differ
 
 
+def _steady_queue(run):
+    gaps, services = (run.inputs[name] for name in ("gaps", "service"))
+    times = gaps.sample(int(1.3 * (run.warm_up + MEASURED)) + 100).cumsum()
+    waits = single_server_waits(np.diff(times, prepend=0), services.sample(len(times)))
+    return {"wait": waits[(run.warm_up <= times) & (times < run.warm_up + MEASURED)]}
+
+
+def _steady_study(rng, count):
+    data = {"gaps": rng.exponential(1, count), "service": rng.exponential(0.9, count)}
+    inputs = {name: simrisk.fit_distribution(data[name], "exponential") for name in data}
+    settings = {"pooled": {"wait": {}}, "budget": BUDGET, "seed": seed_from(rng)}
+    return answers(simrisk.quantify(_steady_queue, inputs, warm_up="auto", **settings))
+
+
+def _ward(rng, days):
+    """Return arrivals and stays of some days in a row, whose level lingers from day to day."""
+    levels = signal.lfilter([0.2 * (1 - 0.5**2) ** 0.5], [1, -0.5], rng.normal(size=days + 20))[20:]
+    cycles = [poisson_day(rng, np.array([0.0, 24]), [max(1 + level, 0)]) for level in levels]
+    return cycles, rng.gamma(2, 24, sum(map(len, cycles)))
+
+
+def _occupancy(run):
+    times = run.inputs["arrivals"].times()
+    ends, window = times + run.inputs["stay"].sample(at=times), (run.warm_up, run.warm_up + 24)
+    return (ends.clip(*window) - times.clip(*window)).sum() / 24
+
+
+def _ward_study(rng, count):
+    cycles, stays = _ward(rng, count)
+    when = {"day": np.repeat(np.arange(count), [*map(len, cycles)]), "time": np.concatenate(cycles)}
+    inputs = {
+        "arrivals": simrisk.fit_arrivals(cycles, length=24, day=range(count)),
+        "stay": simrisk.fit_distribution(stays, "gamma", **when),
+    }
+    settings = {"warm_up": "auto", "budget": BUDGET, "seed": seed_from(rng)}
+    return answers(simrisk.quantify(_occupancy, inputs, **settings))
+
+
+def warm_up(repeat, folder):
+    rows = []
+    for title, study, count, truth in (
+        ("M/M/1 at a load of 0.9, 5,000 values of each input", _steady_study, 5000, 8.1),
+        ("A ward's occupancy, 90 days", _ward_study, 90, 48),
+    ):
+        rows.append([title, *cells(repeat(SAMPLES, study, count), [truth])])
+        print(*rows[-1], sep=" | ", flush=True)
+    return table("System and data | The long-run mean", rows)
+
+
+def _cold_alarm(rng, length, mean):
+    cycles = [poisson_day(rng, np.array([0.0, length]), [40 / length]) for _ in range(10)]
+    inputs = {
+        "arrivals": simrisk.fit_arrivals(cycles, length=length),
+        "stay": simrisk.fit_distribution(rng.exponential(mean, 100), "exponential"),
+    }
+
+    def work(run):
+        return run.inputs["stay"].sample(len(run.inputs["arrivals"].times())).sum()
+
+    caveats = simrisk.quantify(work, inputs, budget=40).outputs["output"].caveats
+    return any(caveat.code == "cold_start" for caveat in caveats)
+
+
+def cold_starts(repeat, folder):
+    rows = [
+        [title, f"{repeat(SAMPLES, _cold_alarm, length, mean).mean():.1%}"]
+        for title, length, mean in (
+            ("A shop that is open for eight hours, with stays of one", 480, 60),
+            ("A department that never closes, with stays of one hour", 1440, 60),
+            ("The same, with stays of twelve hours", 1440, 720),
+        )
+    ]
+    return table("System | Studies with the caveat", rows)
+
+
 def alarms(repeat, folder):
     rows = [
         [f"{swing:.0%}", *(f"{repeat(SAMPLES, _hour_alarm, swing, n).mean():.1%}" for n in (3, 20))]
@@ -123,7 +200,7 @@ def alarms(repeat, folder):
     return table("Swing | 3 days | 20 days", rows)
 
 
-PARTS = {part.__name__: part for part in (pooled, by_hour, alarms)}
+PARTS = {part.__name__: part for part in (pooled, by_hour, alarms, warm_up, cold_starts)}
 
 
 def main():

@@ -34,7 +34,7 @@ def checked_variates(given: object) -> Variates:
 
 
 def payload(run: Run, variates: Variates) -> dict[str, Any]:
-    """Return a run's ``seed``, ``parameters``, ``options``, ``variates`` and ``day``, only once.
+    """Return a run's ``seed``, ``parameters``, ``options``, ``variates`` and the rest, once.
 
     ``parameters`` is lazy: looking an input up tells the engine that it may act other than through
     its draws. `encode` looks up all of them.
@@ -45,6 +45,7 @@ def payload(run: Run, variates: Variates) -> dict[str, Any]:
         "options": run.options,
         "variates": {name: _draw(run, name, variates) for name in variates},
         **({} if run.day is None else {"day": _UNSAFE.sub("_", run.day)[:100]}),
+        **({"warm_up": run.warm_up} if run.knows_warm_up else {}),
     }
 
 

@@ -22,7 +22,7 @@ from simrisk.running.pool import open_pool
 from simrisk.running.process import WorkerFault
 from simrisk.running.progress import progress_bar
 from simrisk.running.repeats import Witness
-from simrisk.running.run import outcome_of, usage_of
+from simrisk.running.run import outcome_of, remarks_of, usage_of
 from simrisk.running.serial import open_serial
 from simrisk.running.shared_workers import Reply, SharedWorkers
 from simrisk.running.store import RunStore

@@ -26,6 +26,7 @@ InputCode = Literal[
 StudyCode = Literal[
     "adapter",
     "bootstrap_by_value",
+    "cold_start",
     "constant_output",
     "daily_of_one_day",
     "days_apart",
@@ -39,6 +40,7 @@ StudyCode = Literal[
     "input_not_drawn",
     "input_unused",
     "joint_out_of_step",
+    "never_settles",
     "no_inputs",
     "not_joined",
     "not_repeatable",

@@ -49,6 +49,9 @@ class Defaults:
     """Whether each of several inputs that replay together is tried alone on another day."""
     places_values_in_time: bool = True
     """Whether dated values can be asked for by time. If not, any time gets the same draws."""
+    knows_lead_ins: bool = True
+    """Whether a run of several days keeps their order where that matters, and a script's own
+    warm-up is left out of its resources' figures. If not, days follow one another at random."""
     steers_by_corrected_interval: bool = True
     """Whether rounds are steered by today's interval for replayed days. If not, the days of an
     output within 1 of zero get a share's lower skewness, and those of two logs no correlation."""
@@ -67,6 +70,7 @@ _RELEASE_0_2 = replace(
     logs_replay_apart=False,
     probes_replayed_inputs=False,
     places_values_in_time=False,
+    knows_lead_ins=False,
     steers_by_corrected_interval=False,
 )
 _RELEASE_0_1 = replace(

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from simrisk.analysis.checks import Check
 from simrisk.designs.ccd import CCD
@@ -62,6 +62,7 @@ class Study:
         choose: Mapping[str, Any] | None = None,
         daily: Mapping[str, Mapping[Any, Any]] | None = None,
         pooled: Mapping[str, Mapping[str, Iterable[float]]] | None = None,
+        warm_up: float | Literal["auto"] | None = None,
     ) -> None:
         by_day = checked_daily(daily)
         cases = cases_of(options, scenarios, grid, scale, by_day)
@@ -76,6 +77,7 @@ class Study:
             level=level,
             scenarios=len(cases),
             choose=choose,
+            warm_up=warm_up,
         )
         pose = posed(plan, cases, by_day, checked_pooling(pooled), gridded=grid is not None)
         self._ledger = Ledger(pose, int(budget), whole("max_failures", max_failures))

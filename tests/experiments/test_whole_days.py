@@ -20,12 +20,12 @@ from simrisk_adapters.grpc.wire import Amount, run_message
 from tests.experiments.common import refused, serving
 
 DESK = """
-def desk(times, talks, agents, day):
+def desk(times, talks, agents, day, warm_up=0):
     free, waits = [0.0] * agents, []
     for time, talk in zip(times, talks, strict=True):
         start = max(time, min(free))
         free[free.index(min(free))] = start + talk
-        waits.append(start - time)
+        waits += [start - time] * (time >= warm_up)
     return {"wait": waits, "date": int(day[-2:])}
 """
 FILES = {
@@ -34,14 +34,14 @@ FILES = {
 def run(run):
     times = run.inputs["arrivals"].times().tolist()
     talks = [run.inputs["talk"].sample(at=time) for time in times]
-    return desk(times, talks, run.options["agents"], run.day)
+    return desk(times, talks, run.options["agents"], run.day, run.warm_up)
 """,
     "program.py": DESK
     + """
 import json, sys
 for line in sys.stdin:
     run = json.loads(line)
-    found = desk(*run["variates"].values(), run["options"]["agents"], run["day"])
+    found = desk(*run["variates"].values(), run["options"]["agents"], run["day"], run["warm_up"])
     print(json.dumps(found), flush=True)
 """,
 }
@@ -207,3 +207,16 @@ def test_a_client_in_any_language_gets_a_value_for_each_arrival(folder):
     arrivals, talk = run_message(run, dict.fromkeys(run.inputs, Amount(until=240))).inputs
     times = [time for time in arrivals.variates if time < 240]
     assert list(talk.timing.by_arrival) == run.inputs["talk"].sample(at=times).tolist()
+
+
+def test_a_warm_up_is_the_same_here_on_a_server_and_in_a_program(folder, server):
+    file = load(folder / "function.toml")
+    remote, program = Remote(server.address, simulator="function"), load(folder / "program.toml")
+    keys = {"daily": file.read_daily(), "pooled": file.pooled, "warm_up": 240, "budget": 60}
+    here, *others = (
+        quantify(simulator, file.fit_inputs(), **keys)
+        for simulator in (file.create_simulator(), remote, program.create_simulator())
+    )
+    cold = quantify(file.create_simulator(), file.fit_inputs(), **keys | {"warm_up": None})
+    assert [other.outputs for other in others] == [here.outputs] * 2
+    assert here.outputs["wait"].estimate > cold.outputs["wait"].estimate

@@ -25,11 +25,14 @@ OTHERS = {
     "trace": 1,
     "scale": {"x": 1.2},
     "traces": {"y": 8},
+    "pooled": {"y": {"percentiles": [95]}},
+    "warm_up": 24.0,
 }
 
 
 def test_every_field_that_can_move_an_output_is_tried():
-    assert {field.name for field in fields(RunSpec)} - OTHERS.keys() == {"baseline"}
+    # The day follows from the trace.
+    assert {field.name for field in fields(RunSpec)} - OTHERS.keys() == {"baseline", "day"}
 
 
 @pytest.mark.parametrize("key", OTHERS)

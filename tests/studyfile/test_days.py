@@ -88,7 +88,8 @@ def test_the_banks_intervals_hold_its_replayed_means(real_data, tmp_path):
     wait, values = outputs["wait"], inputs["service"].values
     assert wait.estimate == pytest.approx(3.06, abs=4 * wait.simulation_variance**0.5)
     assert wait.interval[0] < 3.06 < wait.interval[1]
-    assert (wait.day_contributions[0].day, len(wait.caveats)) == ("1999-02-03", 1)
+    assert wait.day_contributions[0].day == "1999-02-03"
+    assert [caveat.code for caveat in wait.caveats] == ["few_days_decide", "time_of_day_ignored"]
     assert outputs["talk"].input_variance ** 0.5 / stats.sem(values) == pytest.approx(2.6, abs=0.15)
 
 

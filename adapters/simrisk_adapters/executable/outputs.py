@@ -95,7 +95,7 @@ class Output:
                     f"{place}: pattern needs one group, around the number, as in 'Wait: (\\S+)'."
                 )
 
-    def read(self, scratch: Path, megabytes: float, *, pooled: bool) -> float | list[float]:
+    def read(self, scratch: Path, megabytes: float, *, pooled: bool = False) -> float | list[float]:
         """Return the number that was found, or for a ``pooled`` output all of them."""
         path = scratch / self.file
         source = "standard output" if self.file == STDOUT else self.file

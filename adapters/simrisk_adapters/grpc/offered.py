@@ -1,6 +1,7 @@
 """An operator's simulator, and what a client may set on it."""
 
 import hashlib
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -84,6 +85,8 @@ class OfferedSimulator:
     def _check_run(self, run: run_pb2.Run, passed: set[str]) -> None:
         at_most("seed", run.seed, 2**31 - 1)
         at_most("inputs", len(run.inputs), _MOST_INPUTS)
+        if not 0 <= run.warm_up < math.inf:
+            raise InputError(f"warm_up is {run.warm_up}. Give a finite time from 0 on.")
         if run.options:
             _check_options(from_fields(run.options), self.declared)
         inputs = {sent.name for sent in run.inputs}

@@ -3,7 +3,14 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NoReturn, cast
 
-from simrisk._execution import FittedInput, GivenArrivals, GivenValues, RunSpec, usage_of
+from simrisk._execution import (
+    FittedInput,
+    GivenArrivals,
+    GivenValues,
+    RunSpec,
+    remarks_of,
+    usage_of,
+)
 from simrisk.plugin import InputError, Run, Simulator, checked_outputs
 from simrisk_adapters.grpc.outputs import output_message
 from simrisk_adapters.grpc.timing import by_time_from
@@ -71,8 +78,11 @@ class ReceivedRun(Run):
         self._sent = {sent.name: _SentInput(sent) for sent in message.inputs}
         self._checking = message.checking
         day = message.day if message.HasField("day") else None
+        warm_up = message.warm_up if message.HasField("warm_up") else None
         pooled: dict[str, Any] = {name: {} for name in message.pooled}
-        spec = RunSpec(message.id, message.seed, options=options, day=day, pooled=pooled)
+        spec = RunSpec(
+            message.id, message.seed, options=options, day=day, pooled=pooled, warm_up=warm_up
+        )
         super().__init__(spec, cast("Mapping[str, FittedInput]", self._sent))
 
     @property
@@ -91,7 +101,7 @@ class ReceivedRun(Run):
             return result
         for name, value in outputs.items():
             result.outputs.append(output_message(name, value))
-        for remark in self.remarks:
+        for remark in remarks_of(self):
             result.remarks.add(text=remark.text, warning=remark.warning)
         result.usage.SetInParent()
         streams, read = usage_of(self)

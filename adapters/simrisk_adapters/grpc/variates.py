@@ -62,7 +62,7 @@ class VariateSender:
         """Draw from the inputs that a model once ran short of, as it gives no account of them."""
         for name, lacked in self._lacked.items():
             if length := run.state_of(name).cycle_length:
-                run.inputs[name].times(lacked.until or length)
+                run.inputs[name].times(lacked.until or run.warm_up + length)
                 if not lacked.until and lacked.count * run.mean_of(name) > _SEVERAL * length:
                     run.remark(
                         f'The model takes several cycles of "{name}" and reports no usage, so the '

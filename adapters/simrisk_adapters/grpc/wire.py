@@ -40,6 +40,8 @@ def run_message(run: Run, variates: Mapping[str, Amount]) -> run_pb2.Run:
     message = run_pb2.Run(
         id=run.id, seed=run.seed, checking=run.checking, day=run.day, pooled=run.pooled
     )
+    if run.knows_warm_up:
+        message.warm_up = run.warm_up
     if run.options:
         message.options.extend(to_fields(run.options))
     for name in run.inputs:
@@ -71,6 +73,7 @@ def replay(run: Run, result: run_pb2.RunResult) -> dict[str, Any] | SimulatorErr
     outputs = {output_name(output): output_value(output) for output in result.outputs}
     if len(outputs) < len(result.outputs):
         raise InputError("outputs has a name twice. Give each name once.")
+    run.warm_up  # noqa: B018 (it was sent, and the model's side says if it went unread)
     if result.HasField("usage"):
         for use in result.usage.inputs:
             _replay_use(run, use)

@@ -95,6 +95,9 @@ class Callers:
         """Say whether a frame runs the model's own code."""
         return frame is not None and frame.f_code.co_filename in self._files
 
+    def owns_file(self, file: str | None) -> bool:
+        return file in self._files
+
     def calls(self, frames: Iterable[FrameType] | None = None) -> tuple[Place, ...]:
         """Return the model's calls that led here."""
         found: list[Place | None] = []

@@ -1,12 +1,14 @@
-"""Reading the simulation's clock, and stopping it at ``until``."""
+"""Reading the simulation's clock, starting it early, and stopping it at ``until``."""
 
 import math
 from contextlib import ExitStack
 from functools import wraps
 from typing import Any
 
+from simrisk.plugin import InputError
 from simrisk_adapters.python.guard import replace
 from simrisk_adapters.python.imports import when_imported
+from simrisk_adapters.scripts.lead_in import LeadIn
 
 
 class TimeUp(BaseException):
@@ -18,12 +20,28 @@ class Clock:
         self._until = until
         self._undo = undo
         self._environment: Any = None
+        self._warm_up = 0.0
+        self._lead_in: LeadIn | None = None
+        self._monitors: list[Any] = []
         self.stopped = False
         """Whether ``until`` has stopped this run's model."""
         when_imported(undo, {"simpy": self._watch_simpy, "salabim": self._watch_salabim})
 
     def reset(self) -> None:
         self._environment, self.stopped = None, False
+        self._warm_up, self._lead_in, self._monitors = 0.0, None, []
+
+    def start_early(self, warm_up: float, lead_in: LeadIn) -> None:
+        """Have this run's model start so long before it says, and tell ``lead_in`` of both."""
+        self._warm_up, self._lead_in = warm_up, lead_in
+
+    def _leading_in(self) -> LeadIn | None:
+        if self._lead_in and self._environment is not None:
+            raise InputError(
+                "The script makes several simulations in one run, and warm_up can lead in to only "
+                "one. Set its number of replications to 1 under constants."
+            )
+        return self._lead_in
 
     def elapsed(self) -> float | None:
         """Return the time that has passed in the run's latest environment, if it has one."""
@@ -38,6 +56,13 @@ class Clock:
         @wraps(create)
         def create_watched(env: Any, *args: Any, **kwargs: Any) -> None:
             create(env, *args, **kwargs)
+            if lead_in := self._leading_in():
+                env._now -= self._warm_up
+                for delay, note in (0, lead_in.begin), (self._warm_up, lead_in.end):
+                    event = env.event()
+                    event._ok, event._value = True, None
+                    event.callbacks.append(lambda _, note=note: note())
+                    env.schedule(event, -1, delay)  # before all else at that time
             self._started(env)
 
         # No event is scheduled at the end, since it would move the clock of a model that is done.
@@ -75,15 +100,23 @@ class Clock:
         def run_limited(
             env: Any, duration: Any = None, till: Any = None, *args: Any, **kwargs: Any
         ) -> Any:
+            if env is not self._environment and (lead_in := self._leading_in()):
+                self._started(env)
+                env.reset_now(env.now() - self._warm_up)
+                lead_in.begin()
+                run(env, self._warm_up)
+                for monitor in self._monitors:
+                    monitor.reset()
+                lead_in.end()
             self._started(env)
             if until is not None and (duration is None or till is None):
                 if getattr(env, "_simrisk_stopped", False):
                     raise TimeUp
                 env._simrisk_open = duration is None and till is None
                 asked, duration, till = salabim_span(env, duration, till)
-                if asked > (left := max(until - elapsed(env), 0)):
+                if asked > (left := max(until + self._warm_up - elapsed(env), 0)):
                     run(env, left, None, *args, **kwargs)
-                    env._simrisk_stopped = elapsed(env) >= until * (1 - 1e-12)
+                    env._simrisk_stopped = elapsed(env) >= (until + self._warm_up) * (1 - 1e-12)
                     self.stopped |= env._simrisk_stopped
                     return None
             return run(env, duration, till, *args, **kwargs)
@@ -98,6 +131,15 @@ class Clock:
                 events.clear()
             step(env)
 
+        make_monitor = salabim.Monitor.__init__
+
+        @wraps(make_monitor)
+        def make_known(monitor: Any, /, *args: Any, **kwargs: Any) -> None:
+            make_monitor(monitor, *args, **kwargs)
+            if self._lead_in and not self._lead_in.ended:
+                self._monitors.append(monitor)
+
+        replace(self._undo, salabim.Monitor, "__init__", make_known)
         replace(self._undo, salabim.Environment, "run", run_limited)
         if until is not None:
             replace(self._undo, salabim.Environment, "step", step_to_own_end)
@@ -107,7 +149,7 @@ class Clock:
         if not hasattr(env, "_simrisk_start"):
             env._simrisk_start = _now(env)
             if self._until is not None:
-                env._simrisk_end = env._simrisk_start + self._until
+                env._simrisk_end = env._simrisk_start + self._warm_up + self._until
 
 
 def salabim_span(env: Any, duration: Any, till: Any) -> tuple[float, Any, Any]:

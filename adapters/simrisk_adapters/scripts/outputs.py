@@ -4,13 +4,15 @@ import ast
 import builtins
 import re
 from collections.abc import Iterable, Mapping
-from functools import partial
+from copy import deepcopy
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from simrisk.plugin import InputError, SimulatorError, suggest
 from simrisk_adapters.python.sources import Place, Source, parse
+from simrisk_adapters.scripts.lead_in import FIX, Measuring, Unmeasurable
 
 HOOK = "__simrisk__"
 """The one global that simrisk adds to each of the model's modules."""
@@ -81,9 +83,27 @@ class Outputs:
             if isinstance(node, ast.Call) and isinstance(node.func, ast.Name)
         }
         self.need_resources = surveying or "resource" in self._called
+        self._known = {*(known or ()), *variables.all}
+
+    @cached_property
+    def after_lead_in(self) -> tuple[dict[str, Any], list[str]]:
+        """The outputs as code that leaves a lead-in out, and all that they take from the script."""
+        code, read = {}, []
+        for name, tree in zip(self._texts, self.trees, strict=True):
+            nodes = list(ast.walk(tree))
+            own = {_bound(n) for n in nodes} | {n.arg for n in nodes if isinstance(n, ast.arg)}
+            helpers = {*_HELPERS, *vars(builtins)}
+            given = helpers - self._known | helpers & self._called | {"resource", "this_run", HOOK}
+            measuring = Measuring(f"{HOOK}.measured", given | set(filter(None, own)))
+            expression = ast.fix_missing_locations(ast.Expression(measuring.visit(deepcopy(tree))))
+            code[name] = compile(expression, f"<outputs.{name}>", "eval")
+            read += measuring.read
+        return code, read
 
     def read(self, namespace: Mapping[str, Any], stdout: str) -> Any:
         if not self._code:
+            if namespace[HOOK].lead_in:
+                raise InputError(f"The lead-in cannot be taken out of the result of call. {FIX}")
             result = namespace.get("result")
             is_row = hasattr(result, "columns") and len(result) == 1  # type: ignore[arg-type]
             return result.iloc[0] if is_row else result  # type: ignore[union-attr]
@@ -101,7 +121,11 @@ class Outputs:
     def _evaluate(self, name: str, names: dict[str, Any]) -> Any:
         told = f'outputs.{name} = "{self._texts[name]}"'
         try:
-            value = eval(self._code[name], names)
+            value = eval(
+                (self.after_lead_in[0] if names[HOOK].lead_in else self._code)[name], names
+            )
+        except Unmeasurable as error:
+            raise InputError(f"{told}: {error}. {FIX}") from None
         except Exception as error:
             hint = ""
             if isinstance(error, NameError) and error.name:

@@ -1,6 +1,8 @@
 """Recording the waits for SimPy's resources, and their use, for a model that does not."""
 
 import ast
+import math
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import wraps
@@ -16,6 +18,7 @@ from simrisk_adapters.scripts.callers import Callers
 @dataclass
 class _Record:
     resource: Any
+    owner: "Resources"
     created: float
     changed: float
     level: float | None = None
@@ -26,12 +29,14 @@ class _Record:
         resource, now = self.resource, self.resource._env.now
         held = getattr(resource, "users", getattr(resource, "items", ()))
         level = getattr(resource, "level", len(held))
+        if self.created < (since := self.owner.since) <= now:
+            self.created, self.changed, self.area, self.waits = since, since, 0.0, []
         self.area += (level if self.level is None else self.level) * (now - self.changed)
         self.changed, self.level = now, level
 
 
 class Usage:
-    """The statistics of the resources that share a name, over the whole run."""
+    """The statistics of the resources that share a name, over the run less any warm-up."""
 
     def __init__(self, records: list[_Record]) -> None:
         for record in records:
@@ -53,6 +58,10 @@ class Resources:
 
     def __init__(self) -> None:
         self.records: dict[str, list[_Record]] = {}
+        self.since = -math.inf
+        """The time from which they are measured."""
+        self.find_warm_up: Callable[[], float | None] | None = None
+        """Looks for the script's own, once it is running."""
 
     def named(self, name: str) -> Usage:
         if name not in self.records:
@@ -71,13 +80,15 @@ class Resources:
         @wraps(create)
         def create_recorded(resource: Any, env: Any, *args: Any, **kwargs: Any) -> None:
             create(resource, env, *args, **kwargs)
-            resource._simrisk_record = record = _Record(resource, env.now, env.now)
+            resource._simrisk_record = record = _Record(resource, self, env.now, env.now)
             name = next(filter(None, map(_name, callers.calls())), "resource")
             self.records.setdefault(name, []).append(record)
 
         def recorded(ask: Any, is_put: bool) -> Any:
             def ask_recorded(event: Any, resource: Any) -> None:
                 record, asked = resource._simrisk_record, resource._env.now
+                if find := self.find_warm_up:
+                    self.find_warm_up, self.since = None, find() or self.since
                 record.update()
 
                 def granted(event: Any) -> None:

@@ -15,12 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from simrisk.plugin import Run, SimulatorError
+from simrisk.plugin import InputError, Run, SimulatorError
 from simrisk_adapters.python import seeds
 from simrisk_adapters.python.generators import seed_by_run
 from simrisk_adapters.python.isolation import Isolation
 from simrisk_adapters.scripts import configuration
 from simrisk_adapters.scripts.clock import Clock, TimeUp
+from simrisk_adapters.scripts.lead_in import LeadIn, own_warm_up
 from simrisk_adapters.scripts.modules import Modules
 from simrisk_adapters.scripts.outputs import HOOK
 from simrisk_adapters.scripts.program import Program, Settings
@@ -63,6 +64,7 @@ class Hooks:
         if trial or any(each.selector.called_from for each in program.replaced):
             program.callers.watch(undo)
         self.resources = Resources()
+        self.lead_in: LeadIn | None = None
         if program.outputs.need_resources:
             self.resources.watch(program.callers, undo)
         self.locals: defaultdict[str, list[dict[str, Any]]] = defaultdict(list)
@@ -80,6 +82,10 @@ class Hooks:
         if changes:
             texts = {path: configuration.as_changed(path, each) for path, each in changes.items()}
             configuration.serve(texts, self.files_read, self._undo)
+
+    def measured(self, value: Any, text: str) -> Any:
+        assert self.lead_in
+        return self.lead_in.measured(value, text)
 
     def constant(self, name: str) -> Any:
         value = deepcopy(self._values[name])
@@ -108,6 +114,9 @@ class Hooks:
 
     def variable(self, function: str, name: str) -> Any:
         calls = self.locals[function]
+        if self.lead_in and not calls:  # it is still running, as the lead-in ends
+            frames = (frame for frame, _ in traceback.walk_stack(None))
+            calls = [frame.f_locals for frame in frames if frame.f_code.co_name == function]
         if len(calls) != 1:
             raise LookupError(
                 f"{function} ended {len(calls):,} times in this run, and its variables can be read "
@@ -165,6 +174,7 @@ class Runner:
             if trial:
                 trial.begin(program, undo)
             undo.enter_context(modules.fresh(hooks))
+            self._lead_in(program, hooks, modules, run)
             self._quiet.stdout.take()
             sys.stdin.seek(0)
             with self._may_end_early():
@@ -173,8 +183,31 @@ class Runner:
                 modules.namespace["this_run"] = run
                 with self._may_end_early():
                     exec(program.call, modules.namespace)
+            if hooks.lead_in and not hooks.lead_in.ended:
+                raise InputError(
+                    "warm_up needs a SimPy or salabim model that runs until a time. Any other can "
+                    "be given this_run.warm_up in call."
+                )
             namespace = modules.namespace | {"this_run": run, HOOK: hooks}
             return (trial or Trial()).end(program, namespace, self._quiet.stdout.take())
+
+    def _lead_in(self, program: Program, hooks: Hooks, modules: Modules, run: Run) -> None:
+        """Start the clock early, unless the script is given the warm-up to deal with itself."""
+        texts = [self.settings.call or "", *self.settings.outputs.values()]
+        if not any("this_run.warm_up" in text for text in texts) and run.warm_up:
+            hooks.lead_in = LeadIn(
+                program.callers, lambda: modules.namespace, program.outputs.after_lead_in[1]
+            )
+            self.clock.start_early(run.warm_up, hooks.lead_in)
+            hooks.resources.since = 0.0
+
+        def find_own() -> float | None:
+            if not (found := own_warm_up(program.callers, modules.namespace)):
+                return None
+            run.remark(f"resource(...) leaves out the script's warm-up, {found[0]} = {found[1]:g}.")
+            return found[1]
+
+        hooks.resources.find_warm_up = find_own if run.knows_warm_up else None
 
     @contextmanager
     def _may_end_early(self) -> Iterator[None]:

@@ -73,7 +73,10 @@ def replay_doubts(replay: Replay, total: float) -> Iterator[Caveat]:
             totals = fitted.observed.counts.sum(axis=1)
             if several and weekdays_differ(by_weekday(fitted.observed)):
                 yield Caveat(
-                    f'comes from runs of several cycles, and "{name}" replays those in random '
+                    f'comes from runs of many cycles, and "{name}" cannot replay so many in order, '
+                    'although its weekdays differ. Use a longer cycle, such as "week".'
+                    if replayed.log.succession
+                    else f'comes from runs of several cycles, and "{name}" replays those in random '
                     'order although its weekdays differ. Use a longer cycle, such as "week".',
                     "weekdays_shuffled",
                 )

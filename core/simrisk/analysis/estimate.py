@@ -62,7 +62,7 @@ def estimate_from(
         replication_margin=noise.half_widths[0],
         curvature=curvature,
         day_influences=combined.by_day,
-        days_are_named=not any(replayed.log.mixed for replayed, _ in replay.effects),
+        days_are_named=all(replayed.names_days for replayed, _ in replay.effects),
         doubts=list(replay_doubts(replay, combined.variance.total)),
         prediction=prediction_interval(replay, tangent, half_widths, level),
         defined_share=float(np.mean(~np.isnan(nominal))),

@@ -35,6 +35,11 @@ class Outcomes:
         self.scenarios = scenarios
         self.active = list(scenarios.options)
         """The scenarios that still get runs."""
+        self._figures = figures_of(scenarios.pooled)
+        self.clear()
+
+    def clear(self) -> None:
+        """Empty the table, of runs that are not to be analysed with the later ones."""
         self.specs: dict[str, RunSpec] = {}
         """The runs that succeeded, by id."""
         self.uses: dict[str, Mapping[str, Use] | None] = {}
@@ -45,7 +50,6 @@ class Outcomes:
         """Every column that a run has named, and each output's differences from the baseline."""
         self._outputs: dict[str, dict[str, Mapping[str, float]]] = {s: {} for s in self.active}
         self._defined: dict[str, Counter[str]] = {s: Counter() for s in self.active}
-        self._figures = figures_of(scenarios.pooled)
         self._pools: dict[tuple[str, str], Mapping[str, Sketch]] = {}  # by scenario and run
 
     def add(self, spec: RunSpec, copies: Sequence[Outcome]) -> None:

@@ -16,6 +16,7 @@ from simrisk.analysis.gradient import Tangent
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.pooled import percentile_half_widths
 from simrisk.analysis.sources import ErrorPart, Pair
+from simrisk.analysis.succession import in_succession
 from simrisk.analysis.time_use import replayed_values
 from simrisk.analysis.variance import Variance
 from simrisk.designs.check import CheckDesign, check_runs
@@ -23,6 +24,7 @@ from simrisk.designs.days import Log, Rota
 from simrisk.designs.runs import RunSpec
 from simrisk.designs.space import Space
 from simrisk.inputs.fitted import FittedArrivals
+from simrisk.inputs.models.arrivals.replay import whole_cycles
 from simrisk.numerics import Floats, critical_value
 
 # Of a cycle, by which a run may pass into the next without it counting. Judgement: half an hour of
@@ -47,6 +49,22 @@ class Replayed:
     check: CheckDesign
     values: Mapping[str, Floats]
     """For each input whose own values were replayed with the log, their mean on each day."""
+    measured: int = 1
+    """The cycles that the longest run measured."""
+    lead_in: int = 0
+    """Those that it went through before them."""
+
+    def effects(self, y: Floats) -> CycleEffects:
+        """Analyse the replications' values by the days that they replayed."""
+        effects = cycle_effects(y, self.sequences, len(self.log.days))
+        if (succession := self.log.succession) is None:
+            return effects
+        return in_succession(effects, y, self.sequences, succession, self.measured, self.lead_in)
+
+    @property
+    def names_days(self) -> bool:
+        """Whether each effect is that of one day, under a label that is true of every input."""
+        return not self.log.mixed and not (self.log.succession and self.measured > 1)
 
 
 def replayed_logs(
@@ -60,14 +78,17 @@ def replayed_logs(
             length = max(cycles_reached(name, each, outcomes) for name, each in inputs.items())
             check = check_runs(space, seed, rota, probe=True)
             values = {name: means for each in own.values() for name, means in each.items()}
-            found.append(Replayed(log, inputs, log.sequences(nominal, length), check, values))
+            lead_in = whole_cycles(rota.warm_up or 0.0, next(iter(inputs.values())).model.length)
+            sequences = log.sequences(nominal, length)
+            found.append(Replayed(log, inputs, sequences, check, values, length, lead_in))
     return found
 
 
 def cycles_reached(name: str, fitted: FittedArrivals, outcomes: Outcomes) -> int:
-    """Count the cycles of an input that the longest run drew on."""
-    span = max(outcomes.exposures(name), default=0.0)
-    return max(math.ceil(span / fitted.model.length - _OVERRUN), 1)
+    """Count the cycles of an input that the longest run drew on, after any that only led in."""
+    span, length = max(outcomes.exposures(name), default=0.0), fitted.model.length
+    warm_up = next((run.warm_up for run in outcomes.specs.values()), None) or 0.0
+    return max(math.ceil(span / length - _OVERRUN) - whole_cycles(warm_up, length), 1)
 
 
 @dataclass(frozen=True)
@@ -102,7 +123,7 @@ class Replay:
             for side, sign in zip(column.sides, (1, -1), strict=False):
                 if (factor := _growth(outcomes.scenarios.scales[side.scenario], logs)) > 1:
                     y = y + sign * (factor - 1) * _by_days(outcomes.values(nominal, side), each)
-            found.append((each, cycle_effects(y, each.sequences, len(each.log.days))))
+            found.append((each, each.effects(y)))
         pooled = float(outputs.mean()) if outcomes.figure(column) else None
         defined = ~np.isnan(given := outcomes.raw(nominal, column))
         distinct = outputs = given[defined] if defined.any() else outputs
@@ -211,7 +232,7 @@ def _of_percentile(
 
     def limits(y: Floats) -> Pair:
         y = y + (growth - 1) * _by_days(y, replayed) if growth > 1 else y
-        effects = cycle_effects(y, replayed.sequences, len(replayed.log.days))
+        effects = replayed.effects(y)
         error = math.sqrt(effects.variance + effects.noise)
         least = _LOGNORMAL_SKEWNESS * error / effects.mean if effects.mean > 0 else 0.0
         below, above = _half_widths(effects, least, level)

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 from simrisk.compat import Defaults
 from simrisk.designs.runs import RunSpec
+from simrisk.inputs.days import in_order
 from simrisk.inputs.fitted import FittedInput
-from simrisk.inputs.models.arrivals.replay import cycle_sequence
+from simrisk.inputs.models.arrivals.replay import Succession, cycle_sequence
 from simrisk.inputs.models.streams import generator
-from simrisk.inputs.shared_days import days_of, replayed
+from simrisk.inputs.shared_days import days_of, order_matters, replayed
 
 _STARTS = 2**20  # the laps at which a study may start
 # These are judgement, and stored studies know their runs by them.
@@ -35,9 +36,15 @@ class Log:
     """Added to a run's trace, so that this log's days are independent of another's."""
     mixed: bool = False
     """Whether its inputs have other dates, so that ``days`` is true of one of them only."""
+    succession: Succession | None = None
+    """The order of the days, if runs keep it."""
 
     def sequences(self, runs: Sequence[RunSpec], length: int) -> NDArray[np.int64]:
-        """Return a row for each run, with the positions in ``days`` of the first that it takes."""
+        """Return a row for each run, with the positions in ``days`` of the first that it measures.
+
+        Of days that are kept in order, only the first of each block is given.
+        """
+        length = math.ceil(length / self.succession.block) if self.succession else length
         traces = (run.trace_of(self.inputs[0]) or 0 for run in runs)
         return np.array([cycle_sequence(trace, len(self.days), length) for trace in traces])
 
@@ -51,9 +58,13 @@ class Rota:
     """The inputs that share a log, and are each tried alone on another day."""
     leading: Log | None = None
     """The log whose days a run is said to measure: that of the first input to be replayed."""
+    warm_up: float | None = None
+    """The lead-in of every run. It is None under defaults that know of none."""
 
     @classmethod
-    def of(cls, inputs: Mapping[str, FittedInput], defaults: Defaults) -> "Rota":
+    def of(
+        cls, inputs: Mapping[str, FittedInput], defaults: Defaults, warm_up: float | None = None
+    ) -> "Rota":
         """Group the replayed inputs by their days. One with no dates joins any with as many."""
         table, fits = days_of(inputs), replayed(inputs)
         groups: list[list[str]] = []
@@ -73,10 +84,21 @@ class Rota:
             days = [table.observed[names[0]][i] for i in fits[names[0]].data.order]
             in_step = sum(len(log.days) == len(days) for log in logs)
             mixed = any(table.differ(name, names[0]) for name in names)
-            logs.append(Log(sorted(names), days, in_step * 2 * _STARTS * lap, mixed))
+            succession = None
+            matters = any(order_matters(fits[name]) for name in names)
+            if warm_up is not None or (defaults.knows_lead_ins and matters):
+                succession = _succession(days, table.observed[names[0]])
+            logs.append(Log(sorted(names), days, in_step * 2 * _STARTS * lap, mixed, succession))
         shared = [name for log in logs if len(log.inputs) > 1 for name in log.inputs]
         own = (log for name in inputs for log in logs if name in log.inputs)
-        return cls(logs, shared if defaults.probes_replayed_inputs else (), next(own, None))
+        probed = shared if defaults.probes_replayed_inputs else ()
+        lead_in = 0.0 if warm_up is None and defaults.knows_lead_ins else warm_up
+        return cls(logs, probed, next(own, None), lead_in)
+
+    def in_succession(self, inputs: Mapping[str, FittedInput]) -> dict[str, FittedInput]:
+        """Return the inputs whose days are kept in order, as they must be given to a run."""
+        fits, ordered = replayed(inputs), (log for log in self.logs if log.succession)
+        return {n: fits[n].in_succession(log.succession) for log in ordered for n in log.inputs}
 
     def in_turn(self, seed: int, count: int) -> Sequence[int | None]:
         """Return the traces of a study's first ``count`` replications.
@@ -101,3 +123,9 @@ class Rota:
         """Return the traces of the inputs that do not replay a run's own."""
         apart = (log for log in self.logs if log.offset)
         return {name: (trace or 0) + log.offset for log in apart for name in log.inputs}
+
+
+def _succession(days: Sequence[str], as_observed: Sequence[str]) -> Succession:
+    """Put the positions of ``days`` in the order of their dates or numbers, or as observed."""
+    rank = {day: place for place, day in enumerate(in_order(as_observed))}
+    return Succession(sorted(range(len(days)), key=lambda position: rank[days[position]]))

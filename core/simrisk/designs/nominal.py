@@ -28,7 +28,10 @@ def nominal_runs(seed: int, count: int, rota: Rota | None = None) -> list[RunSpe
     """Return independent replications, with every input as fitted and the days taken in turn."""
     rota = rota or Rota()
     pairs = enumerate(zip(run_seeds(seed, count), rota.in_turn(seed, count), strict=True), 1)
-    runs = [RunSpec(f"nominal-{j}", own, trace=t, day=rota.day_of(t)) for j, (own, t) in pairs]
+    runs = [
+        RunSpec(f"nominal-{j}", own, trace=t, day=rota.day_of(t), warm_up=rota.warm_up)
+        for j, (own, t) in pairs
+    ]
     if any(log.offset for log in rota.logs):
         return [replace(run, traces=rota.own_traces(run.trace)) for run in runs]
     return runs
@@ -36,4 +39,4 @@ def nominal_runs(seed: int, count: int, rota: Rota | None = None) -> list[RunSpe
 
 def twin_of(run: RunSpec, name: str, shifts: Mapping[str, Floats]) -> RunSpec:
     """Return a run on the same seed and days, with its inputs shifted."""
-    return RunSpec(name, run.seed, shifts, trace=run.trace, traces=run.traces, day=run.day)
+    return replace(run, id=name, shifts=shifts)

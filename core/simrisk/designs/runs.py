@@ -16,7 +16,7 @@ from simrisk.numerics import Floats
 
 _NONE: Mapping[str, Any] = {}  # shared, since a large study keeps all its runs in memory
 _TABLES = ("scale", "traces", "pooled")  # which are not set if they are empty
-_OPTIONAL = ("trace", "baseline", "day", *_TABLES)
+_OPTIONAL = ("trace", "baseline", "day", "warm_up", *_TABLES)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -42,6 +42,8 @@ class RunSpec:
     """The label of the replayed day that it measures, which follows from its trace."""
     pooled: Pooling = field(default_factory=lambda: _NONE)
     """The outputs that have a value for each customer, and the figures wanted of them."""
+    warm_up: float | None = None
+    """The lead-in that is not measured. It is None in a study whose defaults know of none."""
 
     @property
     def nominal(self) -> bool:
@@ -82,6 +84,8 @@ class RunSpec:
             digest.update(repr(sorted(self.scale.items())).encode())
         if self.traces:
             digest.update(f"traces {sorted(self.traces.items())}".encode())
+        if self.warm_up:
+            digest.update(f"warm-up {self.warm_up!r}".encode())
         if self.pooled:
             digest.update(f"pooled {sorted(figures_of(self.pooled))}".encode())
         for shift in self.shifts.values():
@@ -96,7 +100,8 @@ class RunSpec:
 
     def state(self, name: str, fitted: FittedInput) -> Model:
         """Return what this run draws the input from, with its own days and any scale."""
-        state = fitted.state(self.model(name, fitted), self.seed, name, self.trace_of(name))
+        model, trace = self.model(name, fitted), self.trace_of(name)
+        state = fitted.state(model, self.seed, name, trace, self.warm_up or 0.0)
         return (
             fitted.scaled(state, self.scale[name]).in_run(self.seed, name)
             if name in self.scale

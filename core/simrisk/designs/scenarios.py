@@ -43,7 +43,9 @@ class Scenarios:
             id=f"{run.id}-s{list(self.options).index(scenario) + 1}",
             options=options,
             scale=self.scales[scenario],
-            baseline=self._options_on(run.day, self.baseline) if run.id == REPEAT else None,
+            baseline=self._options_on(run.day, self.baseline)
+            if run.id.startswith(REPEAT)
+            else None,
             pooled=pooled,
         )
 

@@ -17,7 +17,7 @@ from simrisk.inputs.diagnostics.cycles import FEW_CYCLES, by_weekday, thirds
 from simrisk.inputs.diagnostics.dispersion import total_dispersion
 from simrisk.inputs.models.arrivals.cox import Cox
 from simrisk.inputs.models.arrivals.rates import StepRate
-from simrisk.inputs.models.arrivals.replay import Trace
+from simrisk.inputs.models.arrivals.replay import Succession, Trace
 from simrisk.inputs.models.base import Model
 from simrisk.inputs.models.distributions.base import Distribution
 from simrisk.inputs.models.distributions.scaled import Scaled
@@ -89,7 +89,9 @@ class _Fit(Generic[Observed]):
     def shifted(self, shift: Floats) -> Model:
         return self.error.shifted(shift)
 
-    def state(self, model: Model, seed: int, name: str, trace: int | None) -> Model:
+    def state(
+        self, model: Model, seed: int, name: str, trace: int | None, warm_up: float = 0.0
+    ) -> Model:
         """Return what a run on this seed and trace draws from, given the fit as it has it."""
         return model.in_run(seed, name)
 
@@ -226,11 +228,15 @@ class FittedDistribution(_Fit[Values]):
         # A worker holds the fit as it was before the study found that the periods matter.
         return (self.with_time_error if len(shift) > self.dimension else self).error.shifted(shift)
 
-    def state(self, model: Model, seed: int, name: str, trace: int | None) -> Model:
+    def state(
+        self, model: Model, seed: int, name: str, trace: int | None, warm_up: float = 0.0
+    ) -> Model:
         if timing := self.timing:
             assert isinstance(model, Distribution)
             timed = model if isinstance(model, Timed) else Timed(model, timing.pattern)
-            model = replace(timed, arrivals=timing.arrivals, own=timing.own, trace=trace)
+            model = replace(
+                timed, arrivals=timing.arrivals, own=timing.own, trace=trace, warm_up=warm_up
+            )
         return model.in_run(seed, name)
 
     def without_rivals(self) -> Self:
@@ -316,6 +322,8 @@ class FittedArrivals(_Fit[Arrivals]):
     kind: Literal["arrivals"] = "arrivals"
     model: StepRate
     """The mean rate."""
+    succession: Succession | None = None
+    """Within a study, the order that replayed cycles keep, if they keep any."""
 
     def __init__(self, fit: str, cycles: Cycles) -> None:
         super().__init__(fit, cycles.rate.observed, cycles.rate)
@@ -348,13 +356,24 @@ class FittedArrivals(_Fit[Arrivals]):
         other.method, other.error = process, process.error
         return other
 
-    def state(self, model: Model, seed: int, name: str, trace: int | None) -> Model:
+    def state(
+        self, model: Model, seed: int, name: str, trace: int | None, warm_up: float = 0.0
+    ) -> Model:
         model, observed = model.in_run(seed, name), self.data.observed
         if trace is None or self.process != "replay":
             return model
         edges = observed.edges if observed.times is None else None
         offered = model if self.method.substitute else None
-        return Trace(trace, seed, name, self.model, self.data.traces, edges, offered)
+        own = Trace(trace, seed, name, self.model, self.data.traces, edges, offered)
+        if self.succession is None:
+            return own
+        return replace(own, succession=self.succession, warm_up=warm_up)
+
+    def in_succession(self, succession: Succession | None) -> Self:
+        """Return a copy whose runs of several cycles replay them in this order."""
+        other = copy(self)
+        other.succession = succession
+        return other
 
     def scaled(self, state: Model, factor: float) -> Model:
         """Return a run's model with its rate multiplied."""

@@ -75,14 +75,16 @@ def _timing(
     periods = Periods.of(observed.values, times % day, days, grid)
     own = None
     if lead in logs and days is not None:
-        own = _own(observed.values, times, days, length, *logs[lead])
+        log, offset = logs[lead]
+        if cycles := _by_cycle(observed.values, times, days, log):
+            own = OwnValues(length, cycles, offset, arrivals.succession if arrivals else None)
     clock = calendar.clock if calendar else None
     return Timing(lead, periods, _pattern(fitted, periods, day), own, clock)
 
 
-def _own(
-    values: Floats, times: Floats, days: Labels, length: float, log: Sequence[str], offset: int
-) -> OwnValues | None:
+def _by_cycle(
+    values: Floats, times: Floats, days: Labels, log: Sequence[str]
+) -> list[tuple[Floats, Floats]]:
     """Sort the values by the log's days and then by time. Values at one time keep their order."""
     labels, index = np.unique(days, return_inverse=True)
     order = np.lexsort((times, index))
@@ -90,9 +92,7 @@ def _own(
     ends = index[order].searchsorted(np.arange(1, len(labels)))
     by_day = dict(zip(labels.tolist(), np.split(order, ends), strict=True))
     rows = [by_day.get(day, order[:0]) for day in log]
-    if not any(map(len, rows)):
-        return None
-    return OwnValues(length, [(times[each], values[each]) for each in rows], offset)
+    return [(times[each], values[each]) for each in rows] if any(map(len, rows)) else []
 
 
 def _pattern(fitted: FittedDistribution, periods: Periods, day: float) -> Pattern:

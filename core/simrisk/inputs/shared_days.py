@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from simrisk.inputs.days import Days, in_order
-from simrisk.inputs.diagnostics.cycles import FEW_CYCLES
+from simrisk.inputs.diagnostics.cycles import FEW_CYCLES, by_weekday, in_spells, weekdays_differ
 from simrisk.inputs.fitted import FittedArrivals, FittedInput
 from simrisk.inputs.uncertainty.blocks import Block
 from simrisk.inputs.uncertainty.by_day import DayInfluences, day_blocks
@@ -29,6 +29,12 @@ def replayed(inputs: Mapping[str, FittedInput]) -> dict[str, FittedArrivals]:
         for name, fitted in sorted(inputs.items())
         if fitted.kind == "arrivals" and fitted.process == "replay"
     }
+
+
+def order_matters(fitted: FittedArrivals) -> bool:
+    """Tell whether busy cycles come in spells, or on certain days of the week."""
+    totals = fitted.observed.counts.sum(axis=1)
+    return in_spells(totals) or weekdays_differ(by_weekday(fitted.observed))
 
 
 def _borrowed(fitted: FittedArrivals, inputs: Mapping[str, FittedInput]) -> list[str]:

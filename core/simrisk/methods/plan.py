@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Literal
 
 from simrisk.analysis.choice import Goal
 from simrisk.analysis.columns import Column
@@ -42,6 +43,8 @@ class Plan:
     """The nominal runs that have been made already."""
     goal: Goal | None = None
     defaults: Defaults = TODAY
+    warm_up: float | Literal["auto"] | None = None
+    """As it was asked for. The rota has the length."""
 
     @cached_property
     def space(self) -> Space:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from simrisk.analysis.arrival_use import with_caveats
 from simrisk.analysis.choice import Choice
+from simrisk.analysis.cold_start import cold_start_doubts
 from simrisk.analysis.columns import Column
 from simrisk.analysis.comparison import ScenarioResult, compare
 from simrisk.analysis.curves import curve_from
@@ -16,6 +17,7 @@ from simrisk.caveats import Caveat
 from simrisk.designs.points import Label
 from simrisk.designs.table import Design
 from simrisk.errors import SimulatorError, suggest
+from simrisk.inputs.fitted import FittedInput
 from simrisk.limits import SMALLEST_OUTPUT
 from simrisk.methods.biases import biases_of
 from simrisk.methods.evidence import Evidence
@@ -63,18 +65,20 @@ def answer(question: Question, evidence: Evidence, outcomes: Outcomes, account: 
         failed_runs=account.failed_runs,
         method=evidence.plan.method,
         seed=evidence.plan.seed,
+        warm_up=question.warm_up,
     )
 
 
 def _findings(question: Question, evidence: Evidence, outcomes: Outcomes) -> Findings:
     plan, biases = evidence.plan, biases_of(evidence)
-    inputs = with_caveats(plan.inputs, plan.space.days, outcomes, question.check)
+    inputs = with_caveats(plan.inputs, plan.space.days, outcomes, question.analysed_check)
     inputs = with_time_doubts(inputs, outcomes)
     findings = Findings(inputs, outcomes, evidence.nominal, plan.space.by_day, plan.level)
     for column, estimate in evidence.estimates.items():
         exact = plan.goal is not None and column.output == plan.goal.objective
         findings.add(column, estimate, biases.get(column), exact=exact)
-    findings.add_checks(question.check)
+    findings.add_checks(question.analysed_check)
+    findings.general += _lead_in_doubts(question, inputs, outcomes)
     findings.general += evidence.warnings
     if isinstance(plan.thresholds, Mapping):
         known = dict.fromkeys(column.output for column in evidence.estimates)
@@ -84,6 +88,20 @@ def _findings(question: Question, evidence: Evidence, outcomes: Outcomes) -> Fin
             if name not in known
         ]
     return findings
+
+
+def _lead_in_doubts(
+    question: Question, inputs: Mapping[str, FittedInput], outcomes: Outcomes
+) -> Iterator[Caveat]:
+    if (found := question.warm_up) is None:
+        yield from cold_start_doubts(inputs, outcomes)
+    elif found.settled is False:
+        yield Caveat(
+            f"The system never settles: its outputs were still changing after a warm-up of "
+            f"{found.tried[-1]:,.10g}. So it has no long-run figures, and these are only for a "
+            f"warm-up of {found.length:,.10g}. Check whether it has the capacity for its demand.",
+            "never_settles",
+        )
 
 
 def _scenario(

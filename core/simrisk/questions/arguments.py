@@ -21,6 +21,7 @@ from simrisk.questions.cases import Case
 from simrisk.questions.daily import Daily, options_by_day
 from simrisk.questions.goals import checked_goal
 from simrisk.questions.question import METHODS, Question
+from simrisk.questions.warm_up import checked_warm_up
 
 _LEVELS = (0.5, 0.999)
 _BIAS_METHODS = ("mirrored", "ccd", "none")
@@ -38,7 +39,8 @@ def posed(
         if plan.method != "auto" or isinstance(plan.bias, CCD):
             inputs = as_published(inputs)
         inputs = with_days_replayed(inputs, "daily") if daily else inputs
-        rota = Rota.of(inputs, defaults)
+        rota = Rota.of(inputs, defaults, 0.0 if plan.warm_up == "auto" else plan.warm_up)
+        inputs = inputs | rota.in_succession(inputs)
         if defaults.places_values_in_time:
             logs = {name: (log.days, log.offset) for log in rota.logs for name in log.inputs}
             inputs = in_time(inputs, logs)
@@ -66,6 +68,7 @@ def checked_plan(
     level: object,
     scenarios: int,
     choose: object,
+    warm_up: object,
 ) -> Plan:
     """Check a study's arguments, and refuse the first that is at fault."""
     if method not in METHODS:
@@ -107,6 +110,7 @@ def checked_plan(
         precision,
         scenarios,
         goal=None if choose is None else checked_goal(choose),
+        warm_up=checked_warm_up(warm_up),
     )
 
 

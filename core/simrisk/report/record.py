@@ -10,6 +10,7 @@ from simrisk.analysis.collection import CollectionPlan
 from simrisk.analysis.comparison import ScenarioResult
 from simrisk.analysis.curves import Curve
 from simrisk.analysis.output_result import OutputResult
+from simrisk.analysis.settling import WarmUp
 from simrisk.designs.table import Design
 from simrisk.inputs.fitted import FittedInput
 
@@ -37,6 +38,8 @@ class ResultRecord:
     choice: Choice | None = None
     level: float = 0.95
     gridded: bool = False
+    warm_up: WarmUp | None = None
+    """The lead-in, if the study has one."""
 
     @property
     def focus(self) -> str | None:
@@ -68,6 +71,7 @@ class ResultRecord:
             "curves": {name: _curve(curve) for name, curve in self.curves.items()},
             "choice": self.choice and _record(self.choice),
         }
+        content |= {"warm_up": asdict(self.warm_up)} if self.warm_up else {}
         plain: dict[str, Any] = json.loads(json.dumps(content, allow_nan=False))
         return plain
 

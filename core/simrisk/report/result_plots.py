@@ -7,6 +7,7 @@ import numpy as np
 from simrisk.analysis.bias import Bias
 from simrisk.analysis.collection import MULTIPLES
 from simrisk.analysis.output_result import OutputResult
+from simrisk.analysis.settling import WarmUp
 from simrisk.analysis.variance import Stretch
 from simrisk.inputs.days import day_name
 from simrisk.inputs.fitted import FittedArrivals
@@ -55,6 +56,8 @@ def output_charts(result: ResultRecord, name: str) -> dict[str, Chart]:
     }
     if differences and not result.choice:
         plots["scenarios"] = _differences(name, next(iter(result.scenarios)), differences)
+    if result.warm_up and name in result.warm_up.means:
+        plots["settling"] = _settling(name, result.warm_up)
     if output.input_variance:
         plots["data"] = _more_data(name, output)
     return plots
@@ -75,6 +78,18 @@ def _interval(name: str, output: OutputResult, *, plain: bool) -> Chart:
     chart = Chart(name, 1.7, y=rows(bars))
     for row, (ends, colour) in enumerate(bars.values()):
         _range(chart, row, output, ends, colour)
+    return chart
+
+
+def _settling(name: str, warm_up: WarmUp) -> Chart:
+    """Draw an output's mean over the trial runs, against the length of their warm-up."""
+    places = list(range(len(warm_up.tried)))
+    ticks = [(float(place), f"{length:g}") for place, length in enumerate(warm_up.tried)]
+    lengths = Axis("warm-up (the dashed one is used)", ticks=ticks, slanted=True)
+    chart = Chart(f"{name}: how it settles", 2.5, lengths)
+    chart.add("dashes", warm_up.tried.index(warm_up.length), ACROSS, BLACK, 1)
+    chart.add("line", places, warm_up.means[name], BLUE)
+    chart.add("dots", places, warm_up.means[name], BLUE, 4)
     return chart
 
 

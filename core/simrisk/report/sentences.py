@@ -8,6 +8,7 @@ from simrisk.analysis.bias import Bias
 from simrisk.analysis.collection import CollectionPlan
 from simrisk.analysis.comparison import Difference
 from simrisk.analysis.output_result import OutputResult
+from simrisk.analysis.settling import WarmUp
 from simrisk.inputs.days import as_date, day_name
 from simrisk.inputs.fitted import FittedInput
 from simrisk.report.input_sentences import cycle_name, stretch_name
@@ -128,6 +129,13 @@ def describe_plan(output: str, plan: CollectionPlan, inputs: Mapping[str, Fitted
     amounts = [more_data(inputs[name], name, n) for name, n in plan.extra.items() if n]
     data = f"{' and '.join(amounts)}, at a cost of {plan.cost:,.10g}" if amounts else "no more data"
     return f"{goal} takes {data}, and a budget of {plan.budget:,} runs."
+
+
+def describe_warm_up(warm_up: WarmUp) -> str:
+    text = f"Each run measures after a warm-up of {warm_up.length:,.10g}."
+    if not warm_up.settled:
+        return text
+    return f"{text} The outputs had settled by then, in trials of up to {warm_up.tried[-1]:,.10g}."
 
 
 def error_shares(output: OutputResult) -> dict[str, float]:

@@ -21,6 +21,7 @@ from simrisk.report.sentences import (
     brief,
     describe_difference,
     describe_plan,
+    describe_warm_up,
     estimate,
     span,
     statements,
@@ -33,6 +34,7 @@ def verdict(result: ResultRecord) -> str:
     tabled = result.gridded or result.choice is not None
     said: set[str] = set()
     blocks = [_inputs(result.inputs)]
+    blocks += [paragraph("", describe_warm_up(result.warm_up))] if result.warm_up else []
     if tabled:
         blocks += [heading, *_options(result, said)]
         blocks += [f"In full, for {result.focus}"] if result.focus else []

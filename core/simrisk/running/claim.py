@@ -89,6 +89,7 @@ def _behaviour(fitted: FittedInput) -> list[Any]:
     if fitted.kind == "arrivals" and fitted.process != "poisson":
         cycles = [[cycle @ cycle, cycle @ np.arange(len(cycle))] for cycle in fitted.data.traces]
         behaviour += [fitted.process, bool(fitted.method.reason), np.array(cycles).tolist()]
+        behaviour += [list(fitted.succession.order)] if fitted.succession else []
     elif fitted.kind == "distribution" and fitted.by_day:
         behaviour.append((fitted.by_day.rows**2).sum(axis=1).round(8).tolist())
     if fitted.kind == "distribution" and (timing := fitted.timing):

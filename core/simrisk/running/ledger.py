@@ -104,6 +104,8 @@ class Ledger:
         options = {f"options.{n}": [each.get(n) for each in cases] for case in cases for n in case}
         for name in next(iter(days.values()), ()):
             options[f"daily.{name}"] = [(day, own[name]) for day, own in days.items()]
+        if plan.warm_up is not None:
+            options["warm_up"] = [plan.warm_up]
         if scenarios.pooled:
             options["pooled"] = [*sorted(figures_of(scenarios.pooled))]
         # As digests, since an option may be any object and its text may not show a change.

@@ -1,11 +1,9 @@
 """Checking what a model returned."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator
 from numbers import Real
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from simrisk.designs.points import (
     curve_of,
@@ -15,43 +13,15 @@ from simrisk.designs.points import (
     point_name,
     readable,
 )
-from simrisk.designs.pooled import Pooling, Sketch, figures_of, sketch_of
 from simrisk.errors import suggest
 from simrisk.limits import LARGEST_VALUE
-from simrisk.numerics import Floats
 from simrisk.running.failures import describe
 
 _FIX = 'Return a number, or a dict such as {"wait": 1.2, "by_hour": [0.4, 2.0]}.'
-_NO_POOLS: Mapping[str, Sketch] = {}
 
 
 class _Unusable(Exception):
     pass
-
-
-class Summary(NamedTuple):
-    outputs: Mapping[str, float]
-    pools: Mapping[str, Sketch]
-
-
-def summarised(returned: object, pooling: Pooling) -> Summary | str:
-    """Check a model's outputs, and put each pooled one's figures in the place of its values."""
-    if isinstance(given := checked_outputs(returned, pooling), str):
-        return given
-    if not pooling:
-        return Summary(given, _NO_POOLS)
-    outputs, pools = {}, {}
-    for name, value in given.items():
-        if name not in pooling:
-            outputs[name] = value
-            continue
-        values = np.sort(value)
-        pools[name] = sketch_of(values, pooling[name])
-        for own, figure in figures_of({name: pooling[name]}).items():
-            if own != name and own in given:
-                return f'It returned "{own}", which is a figure of the pooled "{name}". Rename it.'
-            outputs[own] = figure.of(values)
-    return Summary(outputs, pools)
 
 
 def checked_outputs(returned: object, pooled: Collection[str] = ()) -> dict[str, Any] | str:
@@ -71,7 +41,11 @@ def checked_outputs(returned: object, pooled: Collection[str] = ()) -> dict[str,
             if not (isinstance(name, str) and is_well_formed(name)):
                 return f"It returned an output named {name!r}, which is not text. {_FIX}"
             if name in pooled:
-                outputs[name] = _each(name, value)
+                from simrisk.running.customers import customers  # late, as it needs NumPy
+
+                if isinstance(found := customers(name, value), str):
+                    return found
+                outputs[name] = found
                 continue
             if isinstance(value, float) and abs(value) <= LARGEST_VALUE:
                 outputs[name] = float(value)
@@ -98,33 +72,6 @@ def checked_outputs(returned: object, pooled: Collection[str] = ()) -> dict[str,
 def fixed_names(outputs: Iterable[str]) -> list[str]:
     """List the outputs that every run must have. A dict may lack a key, which is then undefined."""
     return sorted(readable(name) for name in outputs if is_listed(name) or not is_point(name))
-
-
-def _each(name: str, value: Any) -> Floats:
-    """Read the values of a pooled output, from any collection of numbers."""
-    told = f'Its output "{name}" is pooled'
-    try:
-        if isinstance(value, str | bytes):
-            raise TypeError
-        items = list(value.values()) if isinstance(value, Mapping) else value
-        given = np.asarray(items if hasattr(items, "ndim") else list(items))
-        if given.ndim != 1 or given.dtype.kind not in "biufO":
-            raise TypeError
-        values = given.astype(float)
-        if np.ma.is_masked(items):
-            values[np.ma.getmaskarray(value)] = np.nan
-    except (TypeError, ValueError, OverflowError):
-        raise _Unusable(
-            f"{told}, but is {value!r:.80}. Return a list with a number for each customer, and not "
-            f'a summary of them, or take "{name}" out of pooled.'
-        ) from None
-    if not (usable := np.abs(values) <= LARGEST_VALUE).all():
-        raise _Unusable(
-            f"{told}, but {(~usable).sum():,} of its {len(values):,} values are missing, infinite "
-            f"or too large, the first at index {usable.argmin()}. Leave out the customers who have "
-            "no value, or give them one."
-        )
-    return values
 
 
 def _points(name: str, value: Any) -> Iterator[tuple[str, object]]:

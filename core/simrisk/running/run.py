@@ -12,9 +12,9 @@ from simrisk.designs.check import REPEAT
 from simrisk.designs.runs import Outcome, Remark, RunSpec, Use
 from simrisk.errors import suggest
 from simrisk.inputs.fitted import FittedInput
-from simrisk.inputs.models.streams import Stream, generator
+from simrisk.inputs.models.streams import ArrivalStream, Stream, generator
 from simrisk.running.copies import CopyWatch
-from simrisk.running.outputs import summarised
+from simrisk.running.summaries import summarised
 
 T = TypeVar("T")
 
@@ -128,10 +128,14 @@ class Run:
     def inputs(self) -> Mapping[str, Stream]:
         """Each input's stream, by name: call ``sample()``, ``sample(n)`` or ``times()`` on it."""
         spec, rng = self._spec, self._watch.generator if self._watch else generator
-        return _ByInput(
-            self._fitted,
-            lambda name, fitted: spec.state(name, fitted).stream(rng(spec.seed, f"input {name}")),
-        )
+
+        def stream_of(name: str, fitted: FittedInput) -> Stream:
+            stream = spec.state(name, fitted).stream(rng(spec.seed, f"input {name}"))
+            if spec.warm_up and isinstance(stream, ArrivalStream):
+                stream.warm_up = spec.warm_up
+            return stream
+
+        return _ByInput(self._fitted, stream_of)
 
     @cached_property
     def parameters(self) -> Mapping[str, dict[str, Any]]:
@@ -157,6 +161,16 @@ class Run:
         """The label of the replayed day that this run measures, or None if none is replayed."""
         return self._spec.day
 
+    @cached_property
+    def warm_up(self) -> float:
+        """The time on the run's clock from which to measure. It is 0 if there is no lead-in."""
+        return self._spec.warm_up or 0.0
+
+    @property
+    def knows_warm_up(self) -> bool:
+        """For adapters: false in a study that began before a model's own warm-up was left out."""
+        return self._spec.warm_up is not None
+
     @property
     def pooled(self) -> Sequence[str]:
         """For adapters: the outputs that are to be returned with a value for each customer."""
@@ -176,12 +190,20 @@ class Run:
         return self._spec.baseline
 
     def variant(
-        self, *, seed: int | None = None, options: Mapping[str, Any] | None = None
+        self,
+        *,
+        seed: int | None = None,
+        options: Mapping[str, Any] | None = None,
+        warm_up: float | None = None,
     ) -> "Run":
         """For adapters: an unused run like this one, for a check. What it draws is not recorded."""
         seed = self.seed if seed is None else seed
         options = self._spec.options if options is None else options
-        return Run(replace(self._spec, seed=seed, options=options), self._fitted)
+        spec = replace(self._spec, seed=seed, options=options)
+        return Run(
+            replace(spec, warm_up=warm_up) if spec.warm_up and warm_up is not None else spec,
+            self._fitted,
+        )
 
     def type_of(self, name: str) -> ValueType:
         """For adapters: say whether an input's data were names or whole numbers."""
@@ -226,6 +248,17 @@ def usage_of(run: Run) -> tuple[Mapping[str, Stream], Mapping[str, object]]:
     return streams.made if streams else {}, read.made if read else {}
 
 
+def remarks_of(run: Run) -> tuple[Remark, ...]:
+    """Return the adapter's remarks, and a warning if the model took no notice of its warm-up."""
+    if not run._spec.warm_up or "warm_up" in vars(run) or not any(usage_of(run)):
+        return run.remarks
+    text = (
+        "The model never read run.warm_up, so it measures the lead-in too. Have it record only "
+        "what happens from that time on."
+    )
+    return (*run.remarks, Remark(text, warning=True))
+
+
 def ran_here(run: Run) -> bool:
     """Say whether a run that shows no use of any input was carried out on this very object."""
     if run._watch is None or run._watch.copied:
@@ -250,4 +283,4 @@ def outcome_of(run: Run, returned: object, seconds: float = 0.0) -> Outcome:
             scored = exposure and run._spec.resample is None and not apart
             score = fitted.score(streams[name]) if scored else None
             uses[name] = Use(exposure, score, apart or name in read)
-    return Outcome(run.id, found.outputs, uses, None, run.remarks, seconds, found.pools)
+    return Outcome(run.id, found.outputs, uses, None, remarks_of(run), seconds, found.pools)

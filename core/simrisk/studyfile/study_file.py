@@ -76,6 +76,7 @@ class StudyFile(Section):
     bias: str = "mirrored"
     bias_threshold: Any = None
     precision: float | None = None
+    warm_up: Any = None
     max_failures: Annotated[int, Field(ge=0)] = 0
     time_limit: Positive | None = None
     ccd: CompositeSection | None = None
@@ -209,6 +210,7 @@ class StudyFile(Section):
                 choose=self.choose,
                 daily=daily,
                 pooled=self.pooled,
+                warm_up=self.warm_up,
             )
         except InputError as error:
             raise InputError(f"{self.path.name}: {error}") from error

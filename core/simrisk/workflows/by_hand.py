@@ -17,15 +17,16 @@ from simrisk.errors import InputError
 from simrisk.report.files import csv_text
 from simrisk.running.folder import RESULTS, set_aside
 from simrisk.running.ledger import Ledger
-from simrisk.running.outputs import fixed_names, summarised
+from simrisk.running.outputs import fixed_names
 from simrisk.running.run import Run
 from simrisk.running.store import RunStore, as_stored
+from simrisk.running.summaries import summarised
 from simrisk.writing import write_all
 
 MODEL = {"operated": "by hand"}
 """The fingerprint of such a simulator, which keeps its runs apart from automated ones."""
 _UNDEFINED = ("nan", "na", "n/a", "#n/a", "none", "null")
-_DAY = "run.day"  # not "day", which an output may be called
+_DAY, _WARM_UP = "run.day", "run.warm_up"  # not "day", which an output may be called
 _JSON_LINES = (".jsonl", ".ndjson")
 
 
@@ -73,8 +74,9 @@ def _by_arrival(run: Run) -> dict[str, list[float]]:
     }
 
 
-def _day(spec: RunSpec) -> dict[str, str]:
-    return {} if spec.day is None else {_DAY: spec.day}
+def _day(spec: RunSpec) -> dict[str, object]:
+    lead_in = {_WARM_UP: spec.warm_up} if spec.warm_up or spec.id.startswith("settling") else {}
+    return {**({} if spec.day is None else {_DAY: spec.day}), **lead_in}
 
 
 def import_results(ledger: Ledger, path: Path, replace: bool = False) -> list[str]:
@@ -179,7 +181,7 @@ def _from_lines(path: Path) -> _Rows:
             raise InputError(
                 f"{path}, line {number}: write one object, as in {example}."
             ) from error
-        ours = ("seed", _DAY, "parameters", "options")
+        ours = ("seed", _DAY, _WARM_UP, "parameters", "options")
         rest = {key: value for key, value in content.items() if key not in ours}
         if rest:
             yield f"line {number}", run, content.get("seed"), rest.get("outputs", rest)
@@ -188,7 +190,7 @@ def _from_lines(path: Path) -> _Rows:
 def _from_table(path: Path, ledger: Ledger) -> _Rows:
     """Read outputs from every column but the exported ones. A row with none is not done yet."""
     table = read_table(path, ["id"])
-    ours = ("options.", _DAY, *(f"{name}." for name in ledger.inputs))
+    ours = ("options.", _DAY, _WARM_UP, *(f"{name}." for name in ledger.inputs))
     names = [
         name
         for name in table.names

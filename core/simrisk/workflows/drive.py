@@ -53,6 +53,7 @@ def quantify(
     choose: Mapping[str, Any] | None = None,
     daily: Mapping[str, Mapping[Any, Any]] | None = None,
     pooled: Mapping[str, Mapping[str, Iterable[float]]] | None = None,
+    warm_up: float | Literal["auto"] | None = None,
 ) -> Result:
     """Estimate a model's outputs, with intervals that count the error in its fitted inputs.
 
@@ -108,6 +109,9 @@ def quantify(
     pooled
         Outputs that the model returns with a value for each customer, and the figures wanted over
         all customers: ``{"wait": {"percentiles": [95], "below": [20]}}``.
+    warm_up
+        The length of a lead-in that the model is not to measure, or "auto" to find one. The model
+        reads it as ``run.warm_up``.
 
     Returns
     -------
@@ -131,6 +135,7 @@ def quantify(
         choose=choose,
         daily=daily,
         pooled=pooled,
+        warm_up=warm_up,
     )
     ledger = ledger_of(study)
     simulator, workers = as_simulator(model), worker_count(workers)

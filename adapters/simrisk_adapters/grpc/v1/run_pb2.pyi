@@ -37,6 +37,7 @@ class Run(_message.Message):
     CHECKING_FIELD_NUMBER: _builtins.int
     DAY_FIELD_NUMBER: _builtins.int
     POOLED_FIELD_NUMBER: _builtins.int
+    WARM_UP_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Unique within a study. Copy it into the result."""
     seed: _builtins.int
@@ -49,6 +50,8 @@ class Run(_message.Message):
     """
     day: _builtins.str
     """The label of the replayed day that this run measures, such as "2025-03-01", if there is one."""
+    warm_up: _builtins.float
+    """The time from which to measure. A run of one cycle then lasts until this plus the cycle's length."""
     @_builtins.property
     def inputs(self) -> _containers.RepeatedCompositeFieldContainer[Global___RunInput]:
         """Every input of the study, in its state for this run."""
@@ -71,14 +74,20 @@ class Run(_message.Message):
         checking: _builtins.bool = ...,
         day: _builtins.str | None = ...,
         pooled: _abc.Iterable[_builtins.str] | None = ...,
+        warm_up: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_day", b"_day", "day", b"day"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_day", b"_day", "_warm_up", b"_warm_up", "day", b"day", "warm_up", b"warm_up"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_day", b"_day", "checking", b"checking", "day", b"day", "id", b"id", "inputs", b"inputs", "options", b"options", "pooled", b"pooled", "seed", b"seed"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_day", b"_day", "_warm_up", b"_warm_up", "checking", b"checking", "day", b"day", "id", b"id", "inputs", b"inputs", "options", b"options", "pooled", b"pooled", "seed", b"seed", "warm_up", b"warm_up"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__day: _TypeAlias = _typing.Literal["day"]  # noqa: Y015
     _WhichOneofArgType__day: _TypeAlias = _typing.Literal["_day", b"_day"]  # noqa: Y015
+    _WhichOneofReturnType__warm_up: _TypeAlias = _typing.Literal["warm_up"]  # noqa: Y015
+    _WhichOneofArgType__warm_up: _TypeAlias = _typing.Literal["_warm_up", b"_warm_up"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__day) -> _WhichOneofReturnType__day | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__warm_up) -> _WhichOneofReturnType__warm_up | None: ...
 
 Global___Run: _TypeAlias = Run  # noqa: Y015
 

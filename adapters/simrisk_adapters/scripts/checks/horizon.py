@@ -121,6 +121,7 @@ def horizon_doubts(runner: Runner, run: Run) -> Iterator[str]:
     """Yield a doubt if ``until`` stops the model before a time that it counts on."""
     if (until := runner.settings.until) is None:
         return
+    run = run.variant(warm_up=0.0)
     plans, sources = _Plans(until), runner.loaded(run)[0].sources
     with suppress(Exception):
         runner.attempt(run.variant(), plans)

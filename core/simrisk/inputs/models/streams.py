@@ -176,6 +176,8 @@ class Intensity(Protocol):
 class ArrivalStream(Stream):
     """One Poisson process, seen as gaps through ``sample`` and as times through ``times``."""
 
+    warm_up = 0.0
+
     def __init__(self, intensity: Intensity, rng: np.random.Generator) -> None:
         super().__init__()
         self._intensity = intensity
@@ -187,12 +189,12 @@ class ArrivalStream(Stream):
         """The furthest that `times` has been asked to go."""
 
     def times(self, until: float | None = None) -> Floats:
-        """Arrival times from 0 to the end of one cycle, or to ``until``.
+        """Arrival times from 0 to one cycle past any warm-up, or to ``until``.
 
         Every call starts from time 0 of the same process. For five different days, ask once for
         five cycles.
         """
-        until = self.length if until is None else float(until)
+        until = self.warm_up + self.length if until is None else float(until)
         if not 0 <= until < math.inf:
             raise InputError(f"times(until={until}) needs a finite time that is not negative.")
         self._reach(until)

@@ -1,8 +1,9 @@
 """Arrivals that repeat observed cycles, as in trace-driven simulation."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -27,13 +28,45 @@ def cycle_sequence(trace: int, cycles: int, count: int) -> NDArray[np.int64]:
     return sequence
 
 
-def cycles_in_turn(trace: int, cycles: int) -> Iterator[int]:
-    """Yield the cycles of a trace without end."""
+@dataclass(frozen=True, eq=False)
+class Succession:
+    """The order in which a log's cycles really came. The first is taken to follow the last."""
+
+    order: Sequence[int]
+
+    @property
+    def block(self) -> int:
+        """The most cycles that a run measures in order, before it goes on from one at random.
+
+        Runs that each took the whole log would be alike, and so hide how much its days differ.
+        """
+        return max(len(self.order) // 3, 1)
+
+    @cached_property
+    def places(self) -> list[int]:
+        return [int(place) for place in np.argsort(self.order)]
+
+
+def cycles_in_turn(
+    trace: int, cycles: int, succession: Succession | None = None, lead_in: int = 0
+) -> Iterator[int]:
+    """Yield the cycles of a trace without end, after the ``lead_in`` that came before its first."""
     given = 0
     while True:
-        sequence = cycle_sequence(trace, cycles, 8 * given + 1)
-        yield from sequence[given:].tolist()
-        given = len(sequence)
+        starts = cycle_sequence(trace, cycles, 8 * given + 1)[given:].tolist()
+        given += len(starts)
+        if succession is None:
+            yield from starts
+            continue
+        for start in starts:
+            for step in range(-lead_in, succession.block):
+                yield succession.order[(succession.places[start] + step) % cycles]
+            lead_in = 0
+
+
+def whole_cycles(warm_up: float, length: float) -> int:
+    """Count the cycles that end within a lead-in."""
+    return math.floor(round(warm_up / length, 9))
 
 
 @lru_cache(maxsize=64)
@@ -57,6 +90,8 @@ class Trace(Model):
     """The model for a simulator that reads parameters. Without one, it reads the first cycle."""
     growth: tuple[Growth, float] | None = None
     """How the cycles are scaled, and by what factor. ``rate`` has been scaled already."""
+    succession: Succession | None = None
+    warm_up: float = 0.0
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -69,6 +104,9 @@ class Trace(Model):
             counts = np.diff(times.searchsorted(breaks[:-1]), append=len(times))
         else:
             counts = np.diff(np.interp(breaks, self.edges, np.append(0, first.cumsum())))
+        if self.warm_up:
+            stream = self.stream(generator(self.seed, f"input {self.name}"))
+            times = stream.times(self.warm_up + self.rate.length)
         return self.rate.parameters | {
             "rates": (counts / np.diff(breaks)).tolist(),
             "times": times.tolist(),
@@ -85,7 +123,8 @@ class Trace(Model):
         return self.growth[0].applied(cycle, self.growth[1], rng) if self.growth else cycle
 
     def stream(self, rng: np.random.Generator) -> CycleStream:
-        days = cycles_in_turn(self.number, len(self.cycles))
+        lead_in = whole_cycles(self.warm_up, self.rate.length)
+        days = cycles_in_turn(self.number, len(self.cycles), self.succession, lead_in)
         return _TraceStream(self.rate, rng, lambda _: self._times(self.cycles[next(days)], rng))
 
 

@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 
 from simrisk import limits
-from simrisk.inputs.models.arrivals.replay import cycles_in_turn
+from simrisk.inputs.models.arrivals.replay import Succession, cycles_in_turn, whole_cycles
 from simrisk.inputs.models.by_time import ByTime, Logged, Pattern
 from simrisk.inputs.models.distributions.scaled import Scaled
 from simrisk.inputs.models.distributions.variants import Variant
@@ -26,6 +26,7 @@ class OwnValues:
     """Times in order, and their values. The cycles are in the order in which traces number them."""
     offset: int
     """That of the log's traces."""
+    succession: Succession | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class Timed(Variant):
     arrivals: str = ""
     own: OwnValues | None = None
     trace: int | None = None
+    warm_up: float = 0.0
     key: tuple[int, str] = (0, "")
     """The seed and the input's name."""
 
@@ -48,7 +50,8 @@ class Timed(Variant):
             pattern = replace(pattern, centre=self.base.mean())
         stream.by_time = ByTime(pattern, self.arrivals, None)
         if (own := self.own) and self.trace is not None:
-            days, positions = cycles_in_turn(self.trace + own.offset, len(own.cycles)), count()
+            lead_in, positions = whole_cycles(self.warm_up, own.length), count()
+            days = cycles_in_turn(self.trace + own.offset, len(own.cycles), own.succession, lead_in)
 
             def more(until: float) -> Logged:
                 fix = "Check that the model's clock and the input's times are in one unit."
