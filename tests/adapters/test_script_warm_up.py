@@ -64,7 +64,7 @@ class Job(sim.Component):
         self.hold(2)
 env = sim.Environment()
 desk = sim.Resource()
-sim.ComponentGenerator(Job, iat=1, at=0)
+sim.ComponentGenerator(Job, iat=1, at=0, force_at=True)
 env.run({})
 """
 
@@ -113,9 +113,16 @@ def test_records_are_found_within_objects_and_functions(outcome, call, expressio
 
 @pytest.mark.parametrize("span", ["9.5", "till=9.5"])
 def test_salabims_monitors_are_reset(outcome, span):
-    outputs = {"wait": "desk.requesters().length_of_stay.mean()", "end": "env.now()"}
+    outputs = {"wait": "desk.requesters().length_of_stay.mean()"}
     found = outcome(SALABIM.format(span), 11, outputs=outputs)
-    assert (found.error, found.outputs) == (None, {"wait": 8, "end": 9.5})
+    assert (found.error, found.outputs) == (None, {"wait": 8})
+
+
+def test_a_salabim_model_whose_arrivals_end_at_a_set_time_is_doubted(tmp_path):
+    (tmp_path / "model.py").write_text(SALABIM.format(20).replace("at=0", "till=20"))
+    script = Script("model.py", folder=tmp_path, outputs={"y": "desk.occupancy.mean()"})
+    caveats = simrisk.quantify(script, {}, warm_up=5, budget=5).outputs["y"].caveats
+    assert any("lengthens the run, but does not move" in text for text in caveats)
 
 
 @pytest.mark.parametrize(

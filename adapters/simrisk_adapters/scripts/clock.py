@@ -100,14 +100,16 @@ class Clock:
         def run_limited(
             env: Any, duration: Any = None, till: Any = None, *args: Any, **kwargs: Any
         ) -> Any:
+            # Its clock cannot start early, since ComponentGenerator goes wrong after reset_now.
             if env is not self._environment and (lead_in := self._leading_in()):
                 self._started(env)
-                env.reset_now(env.now() - self._warm_up)
                 lead_in.begin()
                 run(env, self._warm_up)
                 for monitor in self._monitors:
                     monitor.reset()
                 lead_in.end()
+            if self._lead_in and till is not None:
+                till = env.spec_to_time(till) + self._warm_up
             self._started(env)
             if until is not None and (duration is None or till is None):
                 if getattr(env, "_simrisk_stopped", False):

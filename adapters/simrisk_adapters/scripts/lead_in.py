@@ -1,7 +1,7 @@
 """Leaving a warm-up out of what a script's outputs read.
 
-The script's clock starts that much before 0, so it still ends when it says. What its lists held at
-time 0 is noted, and left out when the outputs are read. Nothing that it holds is changed.
+A SimPy clock starts that much before 0, so the script still ends when it says, and a salabim run is
+made longer. What the script's lists held as the lead-in ended is left out when they are read.
 """
 
 import ast
@@ -14,6 +14,7 @@ from numbers import Real
 from types import FunctionType, ModuleType
 from typing import Any
 
+from simrisk_adapters.python.sources import Sources
 from simrisk_adapters.scripts.callers import Callers
 
 _DEPTH = 4  # of objects within objects, at which to look for a script's records
@@ -73,6 +74,22 @@ def own_warm_up(callers: Callers, namespace: Mapping[str, Any]) -> tuple[str, fl
     return max(found, key=operator.itemgetter(1), default=None)
 
 
+def clock_doubts(sources: Sources) -> Iterator[str]:
+    """Yield a doubt if a salabim model names a time, which the lead-in does not move."""
+    for place in sources.places():
+        node = place.node
+        compares = (
+            isinstance(node, ast.Compare) and ".now()" in place.text and "%" not in place.text
+        )
+        is_generator = isinstance(node, ast.Call) and "ComponentGenerator" in ast.unparse(node.func)
+        if compares or (is_generator and re.search(r"\b(till|duration|number)=", place.text)):
+            yield (
+                f'warm_up lengthens the run, but does not move what "{place.text}" ({place.where}) '
+                "counts on. If that ends the arrivals, pass this_run.warm_up to the model in call."
+            )
+            return
+
+
 class LeadIn:
     """What a script held when its warm-up began and ended, in one run."""
 
@@ -119,7 +136,10 @@ class LeadIn:
             is_usable = not self._callers.owns_file(value.__code__.co_filename)
         else:
             packages = {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
-            is_usable = "salabim" in packages or isinstance(value, ModuleType | type)
+            is_clock = hasattr(value, "now")
+            is_usable = ("salabim" in packages and not is_clock) or isinstance(
+                value, ModuleType | type
+            )
         if not is_usable:
             raise Unmeasurable(f'the lead-in cannot be taken out of "{text}"')
         return value

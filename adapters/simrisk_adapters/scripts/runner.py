@@ -21,7 +21,7 @@ from simrisk_adapters.python.generators import seed_by_run
 from simrisk_adapters.python.isolation import Isolation
 from simrisk_adapters.scripts import configuration
 from simrisk_adapters.scripts.clock import Clock, TimeUp
-from simrisk_adapters.scripts.lead_in import LeadIn, own_warm_up
+from simrisk_adapters.scripts.lead_in import LeadIn, clock_doubts, own_warm_up
 from simrisk_adapters.scripts.modules import Modules
 from simrisk_adapters.scripts.outputs import HOOK
 from simrisk_adapters.scripts.program import Program, Settings
@@ -200,6 +200,8 @@ class Runner:
             )
             self.clock.start_early(run.warm_up, hooks.lead_in)
             hooks.resources.since = 0.0
+            for text in clock_doubts(program.sources) if run.checking else ():
+                run.remark(text, warning=True)
 
         def find_own() -> float | None:
             if not (found := own_warm_up(program.callers, modules.namespace)):
