@@ -19,7 +19,7 @@ from simrisk_adapters.scripts.callers import Callers
 
 _DEPTH = 4  # of objects within objects, at which to look for a script's records
 _MOST_ITEMS = 400  # in a table whose entries may be records
-_WARM_UP = re.compile(r"warm|burn.?in|transient", re.IGNORECASE)
+_WARM_UP = re.compile(r"warm.?up|burn.?in|transient", re.IGNORECASE)
 _A_COUNT = re.compile(
     r"customer|job|patient|entit|arrival|count|num|(^|_)n(_|$)|rep", re.IGNORECASE
 )

@@ -11,6 +11,7 @@ from simrisk.numerics import Floats
 
 # These are judgement. docs/measurements/whole-days.md measures the coverage that they give.
 _SIZE = 0.1  # of the tests at one lead-in, among all outputs. A false alarm only costs time.
+_PROOF = 0.01  # the same, for saying that a system never settles
 _SLIGHT = 0.01  # of an output's mean
 SPARE = 2
 """Doublings beyond the lead-in at which no change is seen, since few runs miss a small one."""
@@ -36,6 +37,11 @@ def first_settled(ladders: Sequence[Floats]) -> int:
     top = len(ladders[0]) - 1
     changing = (k for k in range(top) for y in ladders if _changes(y[k:], _SIZE / len(ladders)))
     return max(changing, default=-1) + 1
+
+
+def keeps_changing(ladders: Sequence[Floats]) -> bool:
+    """Tell whether some output clearly changes even over the last few rungs."""
+    return any(_changes(y[-SPARE - 1 :], _PROOF / len(ladders)) for y in ladders)
 
 
 def is_clear(ladders: Sequence[Floats], rung: int) -> bool:

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from simrisk.analysis.outcomes import FEWEST_DEFINED, Outcomes
-from simrisk.analysis.settling import SPARE, WarmUp, first_settled, is_clear
+from simrisk.analysis.settling import SPARE, WarmUp, first_settled, is_clear, keeps_changing
 from simrisk.designs.runs import RunSpec
 from simrisk.designs.settling import RUNGS, lead_ins, safe_length, settling_check, settling_runs
 from simrisk.errors import InputError
@@ -17,10 +17,8 @@ from simrisk.methods.evidence import Stage, Stages
 from simrisk.methods.plan import Plan
 
 _FIRST_RUNGS = 6  # up to 16 steps, since a system that takes days to fill changes little at first
-_SEEDS = (
-    5,
-    40,
-)  # the fewest and the most on a rung. Between, the rungs take a quarter of the runs.
+# The fewest and the most on a rung. Between those, all the rungs take a quarter of the budget.
+_SEEDS = (5, 40)
 
 
 def checked_warm_up(given: object) -> float | Literal["auto"] | None:
@@ -81,6 +79,7 @@ class Settling:
         if wanted < len(rungs) and not is_clear(ladders, wanted - 1):
             wanted = max(wanted, min(bisect_left(self._lengths, self._safe), RUNGS - 1))
         if wanted >= len(rungs):
-            return None
+            is_last = len(rungs) == RUNGS
+            return RUNGS - 1 if is_last and not keeps_changing(ladders) else None
         same = all(np.allclose(y[first], y[first:], rtol=1e-9, atol=0) and y.any() for y in ladders)
         return first if same else wanted

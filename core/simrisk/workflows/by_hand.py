@@ -52,7 +52,7 @@ def _line(spec: RunSpec, ledger: Ledger) -> dict[str, Any]:
         "seed": spec.seed,
         "parameters": parameters,
         "options": as_stored(spec.options),
-        **_day(spec),
+        **_in_time(spec),
     }
 
 
@@ -61,7 +61,7 @@ def _row(spec: RunSpec, ledger: Ledger) -> dict[str, Any]:
     parameters = parameter_columns(spec, ledger.inputs)
     for name, values in _by_arrival(Run(spec, ledger.inputs)).items():
         parameters |= {f"{name}.by_arrival[{i}]": value for i, value in enumerate(values)}
-    return {"id": spec.id, "seed": spec.seed} | options | parameters | _day(spec)
+    return {"id": spec.id, "seed": spec.seed} | options | parameters | _in_time(spec)
 
 
 def _by_arrival(run: Run) -> dict[str, list[float]]:
@@ -74,7 +74,8 @@ def _by_arrival(run: Run) -> dict[str, list[float]]:
     }
 
 
-def _day(spec: RunSpec) -> dict[str, object]:
+def _in_time(spec: RunSpec) -> dict[str, object]:
+    """Return the run's day and lead-in, if it has them. A trial of lead-ins begins with 0."""
     lead_in = {_WARM_UP: spec.warm_up} if spec.warm_up or spec.id.startswith("settling") else {}
     return {**({} if spec.day is None else {_DAY: spec.day}), **lead_in}
 
