@@ -68,14 +68,15 @@ def test_days_that_come_in_spells_keep_their_order_without_being_asked(store_for
     assert (np.array(steps) == 1).all() == in_order
 
 
-def test_with_their_own_stays_the_runs_have_the_occupancy_of_the_log():
+def test_with_their_own_stays_the_runs_have_the_occupancy_of_the_log(tmp_path):
     result = quantify(occupancy, WARD, warm_up="auto", budget=400)
     # No stay reaches three days, so the outputs are the same from four, the next length to try.
     assert (result.warm_up.length, result.warm_up.settled, result.runs) == (96, True, 400)
     assert result.outputs["output"].estimate == pytest.approx(STAYS.sum() / 60 / 24)
     assert result.warm_up.means["output"][0] < 0.4 * result.warm_up.means["output"][-1]
     assert result.to_dict()["warm_up"]["tried"] == [0, 24, 48, 96, 192, 384]
-    assert "output/settling" in result.figures()
+    result.save(tmp_path)
+    assert "output: how it settles" in (tmp_path / "report.html").read_text("utf-8")
     assert "after a warm-up of 96" in str(result)
     assert codes(result) == []
 
