@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from benchmarks import infinite_server as mtm
-from simrisk import InputError, Study, fit_distribution, quantify, read_runs
+from simrisk import InputError, SimulatorError, Study, fit_distribution, quantify, read_runs
 from simrisk.study import ledger_of
 from simrisk.workflows.resume import stored
 from tests.waiting import PATIENCE_SECONDS, until
@@ -134,6 +134,21 @@ def test_a_change_deep_in_an_option_is_noticed(tmp_path):
     table[2500] = 1
     with pytest.raises(InputError, match=r"a change in the setting options\.table,"):
         quantify(mtm.from_streams, INPUTS, options={"table": table, "n": 1}, **call)
+
+
+def test_a_scenario_whose_runs_all_failed_is_not_one_that_stays(tmp_path):
+    def model(run):
+        return run.rng.exponential(6 / run.options["n"])
+
+    call = {"budget": 100, "store": tmp_path}
+    with pytest.raises(SimulatorError, match="division by zero"):
+        quantify(model, {}, grid={"n": [1, 0]}, **call)
+    runs = read_runs(tmp_path)
+    assert set(zip(runs["options.n"], runs["error"].isna(), strict=True)) == {(1, True), (0, False)}
+    with pytest.raises(InputError, match=r"a change in the setting options\.n,"):
+        quantify(model, {}, grid={"n": [2, 0]}, **call)
+    resumed = quantify(model, {}, grid={"n": [1, 2]}, **call)
+    assert resumed.to_dict() == quantify(model, {}, grid={"n": [1, 2]}, budget=100).to_dict()
 
 
 def test_a_second_process_is_turned_away(command, study, tmp_path):

@@ -91,6 +91,11 @@ def test_what_is_never_defined_is_said_to_be():
         quantify(lambda run: {"z": run.inputs["x"].sample(1 + run.seed % 5)}, X)
 
 
+def test_a_point_that_no_run_defines_has_a_share_of_zero():
+    result = quantify(lambda run: {"by": [run.inputs["x"](), None]}, X, budget=100)
+    assert result.to_dict()["curves"]["by"]["defined_share"] == [1, 0]
+
+
 @pytest.mark.parametrize("draws", [5, 200, 5000])
 def test_the_prediction_for_a_mean_of_exponentials_is_fishers(draws):
     found = quantify(lambda run: run.inputs["x"].sample(draws).mean(), X, budget=2000)

@@ -6,9 +6,11 @@ import pytest
 from benchmarks import infinite_server as mtm
 from simrisk import InputError, SimulatorError, Study, quantify
 from simrisk.compat import BY_FORMAT
+from simrisk.designs.runs import Outcome, RunSpec
 from simrisk.running.store import RunStore
-from simrisk.running.transfer import add_lines, lines_of
+from simrisk.running.transfer import _PAGE, add_lines, lines_of
 from simrisk.study import ledger_of
+from tests.methods.terms import exponential
 
 INPUTS = mtm.QUICK.inputs()
 
@@ -66,6 +68,41 @@ def test_runs_sent_to_a_new_store_go_on_under_the_defaults_they_began_with(tmp_p
     (stayed, left), (moved, made) = (advance(tmp_path / name, 200) for name in ("here", "there"))
     assert ledger_of(moved).question.plan.defaults == BY_FORMAT[store_format]
     assert (moved.result().to_dict(), made) == (stayed.result().to_dict(), left)
+
+
+def test_runs_sent_twice_are_kept_once_though_they_fill_more_than_a_page(tmp_path):
+    runs = [(RunSpec(f"run-{n}", n), Outcome(f"run-{n}", {"y": n / 2})) for n in range(_PAGE + 20)]
+    with (
+        closing(RunStore(tmp_path / "here")) as here,
+        closing(RunStore(tmp_path / "there")) as there,
+    ):
+        for part in runs[:-10], runs[-10:]:
+            here.add(part)
+            add_lines(there, lines_of(here))
+        assert [spec.seed for spec, _, _ in there.rows()] == list(range(len(runs)))
+        assert there.select() == here.select()
+
+
+@pytest.mark.parametrize(("store_format", "runs"), [(1, 400), (2, 200), (3, 200)])
+def test_only_a_study_begun_under_0_1_waits_for_a_bias_at_its_threshold(
+    tmp_path, store_format, runs
+):
+    """Version 0.1 spent the whole budget on any bias that was still undecided."""
+    inputs = {"x": exponential(40)}
+
+    def model(run):  # its bias is a/40, and its default threshold is the root of 0.3/40
+        error = run.parameters["x"]["mean"] - 1
+        return error + 12**0.5 * error**2 * (1 + 0.3 * run.rng.normal())
+
+    with closing(RunStore(tmp_path / "runs")) as store:
+        store.note({}, store_format)
+        study = Study(inputs, precision=0.25, budget=400)
+        ledger_of(study).attach(store)
+        while not study.done:
+            for run in study.ask():
+                study.tell(run, model(run))
+    result = study.result()
+    assert (result.runs, result.outputs["output"].bias.verdict) == (runs, "undecided")
 
 
 def test_other_files_are_refused_and_left_alone(tmp_path):
