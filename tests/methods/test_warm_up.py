@@ -52,6 +52,11 @@ def test_the_lead_in_is_the_days_before_and_later_days_follow_in_order():
         assert days_in(stream.times(24 * 13))[3:] == [(day + step) % 30 for step in range(10)]
 
 
+def test_lead_ins_are_tried_after_the_busiest_spell():
+    days = [int(run.day) for run in simrisk.Study(NAMED, warm_up="auto", budget=200).ask()[1:6]]
+    assert days[:2] == [0, 27]  # the last days are the busiest, and the first follows them
+
+
 def test_a_lead_in_of_part_of_a_cycle_keeps_the_clock():
     run = simrisk.Study(NAMED, warm_up=30).ask()[0]
     times = run.inputs["arrivals"].times()

@@ -1,14 +1,17 @@
 """Runs that measure the same days on the same seeds, after longer and longer lead-ins."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import cycle
 
 from simrisk.designs.check import REPEAT, CheckDesign
 from simrisk.designs.days import Rota
 from simrisk.designs.nominal import nominal_runs
 from simrisk.designs.runs import RunSpec
 from simrisk.inputs.fitted import FittedInput
+from simrisk.inputs.models.arrivals.replay import trace_from
+from simrisk.inputs.shared_days import after_busy_spells, replayed
 
 RUNGS = 10
 """The lead-ins that may be tried: none, and then from 1 to 256 steps."""
@@ -32,12 +35,29 @@ def safe_length(inputs: Mapping[str, FittedInput]) -> float:
     return _CUSTOMERS * min(gaps, default=lead_ins(inputs)[1] / _MEANS)
 
 
-def settling_runs(rota: Rota, seed: int, count: int, rung: int, length: float) -> list[RunSpec]:
-    runs = nominal_runs(seed, count, replace(rota, warm_up=length))
-    return [replace(run, id=f"settling-{rung}-{j}") for j, run in enumerate(runs, 1)]
+def trial_runs(
+    inputs: Mapping[str, FittedInput], rota: Rota, seed: int, count: int
+) -> list[RunSpec]:
+    """Return replications that start after the busiest spells, which take longest to forget."""
+    runs, log = nominal_runs(seed, count, rota), rota.leading
+    if not (log and log.succession):
+        return runs
+    cycles, moved = len(log.days), []
+    busiest = after_busy_spells(replayed(inputs)[log.inputs[0]], log.succession.order)
+    for lap, (run, start) in enumerate(zip(runs, cycle(busiest), strict=False)):
+        trace = trace_from(start, cycles, lap + log.offset // cycles) - log.offset
+        own = rota.own_traces(trace)
+        moved.append(replace(run, trace=trace, traces=own, day=rota.day_of(trace)))
+    return moved
 
 
-def settling_check(rota: Rota, seed: int, length: float) -> CheckDesign:
-    """Return a check that is made on the first rung, before the lead-in is known."""
-    other, base = settling_runs(rota, seed, 2, 1, length)
+def rung_of(trials: Sequence[RunSpec], rung: int, length: float) -> list[RunSpec]:
+    return [
+        replace(run, id=f"settling-{rung}-{j}", warm_up=length) for j, run in enumerate(trials, 1)
+    ]
+
+
+def settling_check(rung: Sequence[RunSpec]) -> CheckDesign:
+    """Return a check that is made on one rung, before the lead-in is known."""
+    other, base, *_ = rung
     return CheckDesign(replace(base, id=f"{REPEAT}-settling"), other, base, {})

@@ -2,11 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from simrisk.inputs.days import Days, in_order
 from simrisk.inputs.diagnostics.cycles import FEW_CYCLES, by_weekday, in_spells, weekdays_differ
 from simrisk.inputs.fitted import FittedArrivals, FittedInput
 from simrisk.inputs.uncertainty.blocks import Block
 from simrisk.inputs.uncertainty.by_day import DayInfluences, day_blocks
+
+_FADING = 0.9  # judgement: a spell is taken to last about ten cycles
 
 
 def days_of(inputs: Mapping[str, FittedInput]) -> Days:
@@ -35,6 +39,19 @@ def order_matters(fitted: FittedArrivals) -> bool:
     """Tell whether busy cycles come in spells, or on certain days of the week."""
     totals = fitted.observed.counts.sum(axis=1)
     return in_spells(totals) or weekdays_differ(by_weekday(fitted.observed))
+
+
+def after_busy_spells(fitted: FittedArrivals, order: Sequence[int]) -> list[int]:
+    """Return a third of the cycles, those with the most arrivals just before them coming first.
+
+    ``order`` has the cycles as they came. Of three in a row, only one is taken.
+    """
+    totals = fitted.observed.counts.sum(axis=1)[fitted.data.order][list(order)]
+    before = sum(np.roll(totals, back) * _FADING**back for back in range(1, 33))
+    places = np.arange(0, len(order), 3 if len(order) >= 12 else 1)
+    return [
+        order[place] for place in places[np.argsort(-np.asarray(before)[places], kind="stable")]
+    ]
 
 
 def _borrowed(fitted: FittedArrivals, inputs: Mapping[str, FittedInput]) -> list[str]:

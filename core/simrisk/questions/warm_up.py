@@ -11,7 +11,14 @@ import numpy as np
 from simrisk.analysis.outcomes import FEWEST_DEFINED, Outcomes
 from simrisk.analysis.settling import SPARE, WarmUp, first_settled, is_clear, keeps_changing
 from simrisk.designs.runs import RunSpec
-from simrisk.designs.settling import RUNGS, lead_ins, safe_length, settling_check, settling_runs
+from simrisk.designs.settling import (
+    RUNGS,
+    lead_ins,
+    rung_of,
+    safe_length,
+    settling_check,
+    trial_runs,
+)
 from simrisk.errors import InputError
 from simrisk.methods.evidence import Stage, Stages
 from simrisk.methods.plan import Plan
@@ -35,11 +42,10 @@ class Settling:
     """The stages that find a lead-in, before any other."""
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._lengths = plan, lead_ins(plan.inputs)
-        self._safe = safe_length(plan.inputs)
-        self._seeds = min(max(plan.budget // (4 * RUNGS), _SEEDS[0]), _SEEDS[1])
-        self.check = settling_check(plan.rota, plan.seed, self._lengths[1])
-        self.most_runs = RUNGS * self._seeds + 1
+        self._lengths, self._safe = lead_ins(plan.inputs), safe_length(plan.inputs)
+        seeds = min(max(plan.budget // (4 * RUNGS), _SEEDS[0]), _SEEDS[1])
+        self._trials = trial_runs(plan.inputs, plan.rota, plan.seed, seeds)
+        self.check, self.most_runs = settling_check(self._rung(1)), RUNGS * seeds + 1
 
     def stages(self, outcomes: Outcomes) -> Stages[WarmUp]:
         """Add rungs until the outputs have stayed as they are over the last few."""
@@ -61,8 +67,7 @@ class Settling:
         )
 
     def _rung(self, number: int) -> list[RunSpec]:
-        plan = self._plan
-        return settling_runs(plan.rota, plan.seed, self._seeds, number, self._lengths[number])
+        return rung_of(self._trials, number, self._lengths[number])
 
     @staticmethod
     def _intact(rungs: Sequence[list[RunSpec]], outcomes: Outcomes) -> list[list[RunSpec]]:

@@ -64,6 +64,11 @@ def cycles_in_turn(
             lead_in = 0
 
 
+def trace_from(cycle: int, cycles: int, lap: int) -> int:
+    """Return the trace of a lap that begins with this cycle."""
+    return lap * cycles + int((_order(lap, cycles) == cycle).argmax())
+
+
 def whole_cycles(warm_up: float, length: float) -> int:
     """Count the cycles that end within a lead-in."""
     return math.floor(round(warm_up / length, 9))
