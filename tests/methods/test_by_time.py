@@ -130,10 +130,13 @@ def test_without_replay_a_period_has_the_mean_of_its_values_and_the_error_of_tha
     assert found.caveats == []
 
 
-def test_values_that_do_not_depend_on_the_hour_are_drawn_as_they_would_be_without_it():
-    service = simrisk.fit_distribution(RNG.permutation(SERVICES), "gamma", time=TIMES)
+def test_values_that_show_no_dependence_on_the_hour_have_a_few_periods_and_hardly_vary():
+    values = np.random.default_rng(0).permutation(SERVICES)
+    service = simrisk.fit_distribution(values, "gamma", time=TIMES)
     first, second = (runs(POISSON | {"service": service}, 1)[0].inputs["service"] for _ in "12")
-    assert first.sample(at=TIMES[:50]).tolist() == second.sample(50).tolist()
+    assert len(first.by_time.pattern.factors) in (3, 4, 5)
+    error = values.std() / values.mean() / (len(values) / 5) ** 0.5
+    assert first.sample(at=TIMES[:200]) == pytest.approx(second.sample(200), rel=4 * error)
 
 
 def test_an_input_with_no_times_gives_its_next_values():

@@ -95,7 +95,7 @@ def _if_timed(fitted: FittedDistribution, timing: Timing) -> Iterator[Caveat]:
             "vary so. Replay the days, or give each period a class with by.",
             "time_of_day_ignored",
         )
-    elif fitted.with_time_error is not fitted:
+    elif timing.periods.may_differ and fitted.with_time_error is not fitted:
         yield Caveat(
             "Its fit varies with the time of day, and the error of that is not counted. Use "
             'method = "auto", and a larger budget.',

@@ -99,7 +99,7 @@ def _pattern(fitted: FittedDistribution, periods: Periods, day: float) -> Patter
     """Match each period's mean, and the spread within periods, if the values are amounts."""
     values, mean = fitted.values, fitted.mean()
     amounts = values.min() >= 0 and 0 < mean < math.inf and fitted.sample(1, 0).dtype.kind == "f"
-    if not (periods.may_differ and amounts) or fitted.fit in ("bernoulli", "categorical"):
+    if not (len(periods.breaks) and amounts) or fitted.fit in ("bernoulli", "categorical"):
         return Pattern(day)
     positive = values > 0
     whole, within = (np.log(each[positive]).std() for each in (values, periods.relative()))

@@ -16,7 +16,7 @@ class Timing:
     """The input whose clock that is, or "" if there is none."""
     periods: Periods
     pattern: Pattern
-    """It has no breaks unless the periods may differ, and the values can be made to."""
+    """It has no breaks if the values are few, or are not amounts."""
     own: OwnValues | None
     """The values of the days that are replayed."""
     clock: Callable[[float], str] | None

@@ -13,7 +13,8 @@ from simrisk.numerics import Floats
 
 # These are judgement. docs/measurements/whole-days.md measures the coverage and the false alarms.
 _FEWEST = 30  # values in a period, whose mean is then nearly normal
-_HINT, _EVIDENCE = 0.1, 0.001  # the sizes of the tests for fitting the periods, and for a caveat
+_HINT, _EVIDENCE = 0.1, 0.001  # the sizes of the tests for short periods, and for a caveat
+_LONG = 0.2  # the least share of the values in a long period, which makes about four
 _MATTERS = 0.1  # the share by which some period's mean must differ for a caveat
 
 
@@ -30,21 +31,18 @@ class Periods:
 
     @classmethod
     def of(cls, values: Floats, times: Floats, days: Labels | None, grid: Floats) -> "Periods":
-        """Join the intervals of a ``grid`` until each has enough of the values, by their times."""
+        """Join the intervals of a ``grid`` until each has enough of the values, by their times.
+
+        If those show no difference, a few long ones are kept, for one too slight to be seen.
+        """
         known = ~np.isnan(times)
-        counts = np.bincount(
-            grid[1:-1].searchsorted(times[known], "right"), minlength=len(grid) - 1
-        )
-        breaks, before = [], 0
-        for edge, passed in zip(grid[1:-1].tolist(), counts.cumsum().tolist(), strict=False):
-            if min(passed - before, known.sum() - passed) >= _FEWEST:
-                breaks.append(edge)
-                before = passed
-        index = np.where(known, np.searchsorted(breaks, times, "right"), len(breaks) + 1)
+        breaks, index = _joined(times, grid, _FEWEST)
         p_value = 1.0
-        if breaks:
+        if len(breaks):
             p_value = _alike(values[known], index[known], None if days is None else days[known])
-        return cls(np.array(breaks), values, index, p_value)
+        if p_value >= _HINT:
+            breaks, index = _joined(times, grid, max(_FEWEST, _LONG * known.sum()))
+        return cls(breaks, values, index, p_value)
 
     @cached_property
     def means(self) -> Floats:
@@ -75,6 +73,19 @@ class Periods:
         rows[np.arange(len(rows)), self.index] = (self.relative() - 1) / (sizes - 1).clip(1)
         residuals = self.values - self._all_means[self.index]
         return np.asarray(rows[:, :count] - (residuals / self.values.sum())[:, None], float)
+
+
+def _joined(times: Floats, grid: Floats, fewest: float) -> tuple[Floats, NDArray[np.int64]]:
+    """Return the breaks between periods that have so many values, and each value's period."""
+    known, inner = ~np.isnan(times), grid[1:-1]
+    counts = np.bincount(inner.searchsorted(times[known], "right"), minlength=len(grid) - 1)
+    breaks, before = [], 0
+    for edge, passed in zip(inner.tolist(), counts.cumsum().tolist(), strict=False):
+        if min(passed - before, known.sum() - passed) >= fewest:
+            breaks.append(edge)
+            before = passed
+    index = np.where(known, np.searchsorted(breaks, times, "right"), len(breaks) + 1)
+    return np.array(breaks), index
 
 
 def _alike(values: Floats, index: NDArray[np.int64], days: Labels | None) -> float:
