@@ -13,6 +13,7 @@ from simrisk_adapters import Script
 # One job comes at each whole time and takes 2, so job k waits k and starts at 2k.
 DESK = """
 import collections, simpy
+from numpy import median
 LENGTH, served, SIZES = 10, 0, [1, 2]
 waits, present, by_kind = [], [], collections.defaultdict(list)
 def job(env, desk):
@@ -84,6 +85,7 @@ def outcome(tmp_path):
     ("expression", "without", "after_ten"),
     [
         ("mean(waits)", 2, 7),
+        ("median(waits)", 2, 7),
         ("len(waits) / LENGTH", 0.5, 0.5),
         ("waits[0] + SIZES[1]", 2, 7),
         ("sum(w > 5 for w in waits) + waits.count(9)", 0, 5),
@@ -155,6 +157,17 @@ def test_a_script_that_cannot_be_led_into_is_refused(tmp_path, text, message):
     script = Script("model.py", folder=tmp_path, outputs={"y": "mean(waits)"})
     with pytest.raises((InputError, SimulatorError), match=message):
         simrisk.quantify(script, {}, warm_up=10, budget=5)
+
+
+@pytest.mark.parametrize(
+    ("loop", "doubted"), [("while env.now < 20", False), ("for _ in range(20)", True)]
+)
+def test_a_script_that_ends_after_so_many_customers_is_doubted(tmp_path, loop, doubted):
+    text = DESK.replace("while True", loop).replace("until=LENGTH", "")
+    (tmp_path / "model.py").write_text(text)
+    script = Script("model.py", folder=tmp_path, outputs={"y": "mean(waits)"})
+    caveats = simrisk.quantify(script, {}, warm_up=12, budget=5).outputs["y"].caveats
+    assert any("ended no later with the warm-up" in text for text in caveats) == doubted
 
 
 def test_a_script_that_is_given_the_warm_up_is_left_to_it(outcome):

@@ -75,6 +75,12 @@ def test_every_input_of_a_row_gives_its_own_in_its_own_type():
     assert drawn["b"] - drawn["a"] == pytest.approx(times / 99)
 
 
+def test_values_follow_the_arrivals_of_their_own_rows():
+    others = [np.sort(RNG.uniform(0, 480, 50)) for _ in DAYS]
+    inputs = {"a": simrisk.fit_arrivals(others, length=480, day=range(20))} | REPLAYED
+    assert runs(inputs, 1)[0].inputs["service"].by_time.arrivals == "arrivals"
+
+
 def test_scaled_values_are_the_logged_ones_scaled_and_added_arrivals_get_those_of_their_time():
     made = runs(REPLAYED, 200, scale={"more": {"arrivals": 2, "service": 3}})[1::2]
     added = []

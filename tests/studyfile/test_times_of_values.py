@@ -91,6 +91,7 @@ def test_each_class_has_the_values_of_its_own_rows(study):
         rows = LOG[(LOG["kind"] == kind) & (LOG["at"].dt.strftime("%F") == run.day)]
         found = run.inputs[f"talk[{kind}]"].sample(at=run.inputs[f"a[{kind}]"].times())
         assert found.tolist() == rows["talk"].tolist()
+        assert run.inputs[f"talk[{kind}]"].by_time.arrivals == f"a[{kind}]"
 
 
 @pytest.mark.parametrize(("key", "replayed"), [("", True), ("by_time = false", False)])

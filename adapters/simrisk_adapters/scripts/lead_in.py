@@ -63,6 +63,11 @@ def _parts(value: Any, callers: Callers) -> list[tuple[Any, Any]]:
     return []
 
 
+def _is_a_librarys_function(value: Any) -> bool:
+    home = sys.modules.get(getattr(value, "__module__", None) or "")
+    return callable(value) and getattr(home, getattr(value, "__name__", ""), None) is value
+
+
 def own_warm_up(callers: Callers, namespace: Mapping[str, Any]) -> tuple[str, float] | None:
     """Return the name and the length of a running script's own warm-up, if it seems to have one."""
     found = [
@@ -134,12 +139,10 @@ class LeadIn:
             return value
         if isinstance(value, FunctionType):
             is_usable = not self._callers.owns_file(value.__code__.co_filename)
+        elif "salabim" in {kind.__module__.partition(".")[0] for kind in type(value).__mro__}:
+            is_usable = not hasattr(value, "now")
         else:
-            packages = {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
-            is_clock = hasattr(value, "now")
-            is_usable = ("salabim" in packages and not is_clock) or isinstance(
-                value, ModuleType | type
-            )
+            is_usable = isinstance(value, ModuleType | type) or _is_a_librarys_function(value)
         if not is_usable:
             raise Unmeasurable(f'the lead-in cannot be taken out of "{text}"')
         return value

@@ -136,6 +136,8 @@ class Runner:
         seed_by_run(undo)
         self._loaded: dict[str, tuple[Program, Modules]] = {}
         self._imported = False
+        self.lasted = 0.0
+        """The simulated time that the latest run took."""
 
     def loaded(self, run: Run, without: str | None = None) -> tuple[Program, Modules]:
         """Return the model as rewritten for a run, leaving one of the constants out if asked."""
@@ -183,6 +185,7 @@ class Runner:
                 modules.namespace["this_run"] = run
                 with self._may_end_early():
                     exec(program.call, modules.namespace)
+            self.lasted = self.clock.elapsed() or 0.0
             if hooks.lead_in and not hooks.lead_in.ended:
                 raise InputError(
                     "warm_up needs a SimPy or salabim model that runs until a time. Any other can "
@@ -191,10 +194,14 @@ class Runner:
             namespace = modules.namespace | {"this_run": run, HOOK: hooks}
             return (trial or Trial()).end(program, namespace, self._quiet.stdout.take())
 
-    def _lead_in(self, program: Program, hooks: Hooks, modules: Modules, run: Run) -> None:
-        """Start the clock early, unless the script is given the warm-up to deal with itself."""
+    def leads_in(self, run: Run) -> bool:
+        """Tell whether a run has a warm-up that the script is not given to deal with itself."""
         texts = [self.settings.call or "", *self.settings.outputs.values()]
-        if not any("this_run.warm_up" in text for text in texts) and run.warm_up:
+        return not any("this_run.warm_up" in text for text in texts) and run.warm_up > 0
+
+    def _lead_in(self, program: Program, hooks: Hooks, modules: Modules, run: Run) -> None:
+        """Start the clock early if need be, and have resources look for the script's warm-up."""
+        if self.leads_in(run):
             hooks.lead_in = LeadIn(
                 program.callers, lambda: modules.namespace, program.outputs.after_lead_in[1]
             )

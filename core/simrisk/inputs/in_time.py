@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from copy import copy
+from functools import partial
 
 import numpy as np
 
@@ -23,15 +24,16 @@ _LEAST_POWER = 0.1
 
 
 def in_time(inputs: Mapping[str, FittedInput], logs: Logs) -> dict[str, FittedInput]:
-    """Give a `Timing` to each input whose values have times."""
+    """Give a `Timing` to each input whose values have times, on the arrivals that are its own."""
     found = dict(inputs)
     arrivals = {name: fitted for name, fitted in inputs.items() if fitted.kind == "arrivals"}
     for name, fitted in inputs.items():
         if fitted.kind == "arrivals" or (fitted.observed.times is fitted.observed.moments is None):
             continue
-        options = [_timing(fitted, *each, logs) for each in arrivals.items()]
-        options = options or [_timing(fitted, "", None, logs)]
-        if timing := max(filter(None, options), key=_values_replayed, default=None):
+        group = name.partition("[")[2]
+        leads = [lead for lead in arrivals if group and lead.partition("[")[2] == group] or arrivals
+        options = [_timing(fitted, lead, arrivals.get(lead), logs) for lead in leads or [""]]
+        if timing := max(filter(None, options), key=partial(_closeness, arrivals), default=None):
             found[name] = other = copy(fitted)
             other.timing = timing
         elif fitted.source is None:
@@ -39,8 +41,12 @@ def in_time(inputs: Mapping[str, FittedInput], logs: Logs) -> dict[str, FittedIn
     return found
 
 
-def _values_replayed(timing: Timing) -> int:
-    return sum(len(times) for times, _ in timing.own.cycles) if timing.own else 0
+def _closeness(arrivals: Mapping[str, FittedArrivals], timing: Timing) -> tuple[int, int]:
+    """Count the values that stand at the very time of an arrival, and all that are replayed."""
+    if timing.own is None:
+        return 0, 0
+    times = np.concatenate([times for times, _ in timing.own.cycles])
+    return int(np.isin(times, arrivals[timing.arrivals].observed.pooled).sum()), len(times)
 
 
 def _refuse(name: str, fitted: FittedDistribution, arrivals: Mapping[str, FittedArrivals]) -> None:

@@ -10,6 +10,7 @@ from simrisk.plugin import InputError, Run
 from simrisk_adapters.scripts import toml_text
 from simrisk_adapters.scripts.checks.endless import Endless, refuse_endless
 from simrisk_adapters.scripts.checks.horizon import horizon_doubts
+from simrisk_adapters.scripts.checks.lengthening import lengthening_doubts
 from simrisk_adapters.scripts.checks.means import mix_up
 from simrisk_adapters.scripts.checks.old_draws import OldDraws, mean_of
 from simrisk_adapters.scripts.checks.quantities import mean_range, quantities
@@ -47,7 +48,7 @@ def audited(runner: Runner, run: Run) -> Any:
         replaced = program.replaced[number]
         doubts += _shared(replaced, draws, program, wiring.is_arrivals(replaced))
     doubts += [*wiring.read_anew(), *wiring.out_of_step(), *horizon_doubts(runner, run)]
-    doubts += setting_doubts(runner, run, reference)
+    doubts += [*setting_doubts(runner, run, reference), *lengthening_doubts(runner, run)]
     for place in filter(seeds_globally, program.kept):
         doubts.append(
             f'keep_seeds keeps "{place.text}" ({place.where}), so all that the script draws from '
