@@ -44,7 +44,7 @@ CASES = {
         lambda run: calls(run) / expected_calls(run), fitted(days(), breaks=BREAKS)
     ),
     "its weekdays differ": lambda: study(
-        lambda run: len(run.inputs["arrivals"].times(56)),
+        lambda run: len(run.inputs["arrivals"].times(112)),
         counted([60, 62, 58, 61, 59, 20, 22] * 4, day=WEEKS),
     ),
 }
