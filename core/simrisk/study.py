@@ -12,8 +12,10 @@ from simrisk.designs.runs import RunSpec
 from simrisk.designs.table import Design
 from simrisk.inputs.fitted import FittedInput
 from simrisk.questions.arguments import checked_plan, posed, whole
-from simrisk.questions.cases import cases_of
+from simrisk.questions.calibrated import checked_settings
+from simrisk.questions.cases import as_logged, cases_of, with_logged_first
 from simrisk.questions.daily import checked_daily
+from simrisk.questions.observed import checked_observed
 from simrisk.questions.pooled import checked_pooling
 from simrisk.report.result import Result
 from simrisk.running.copies import CopyWatch
@@ -63,9 +65,17 @@ class Study:
         daily: Mapping[str, Mapping[Any, Any]] | None = None,
         pooled: Mapping[str, Mapping[str, Iterable[float]]] | None = None,
         warm_up: float | Literal["auto"] | None = None,
+        observed: Any = None,
+        calibrate: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
-        by_day = checked_daily(daily)
-        cases = cases_of(options, scenarios, grid, scale, by_day)
+        by_day, pooling = checked_daily(daily), checked_pooling(pooled)
+        logged = checked_observed(observed, pooling)
+        settings = checked_settings(calibrate, logged)
+        cases = given = cases_of(options, scenarios, grid, scale, by_day)
+        if logged and grid:
+            known = [*by_day, *(each.name for each in settings if not each.is_factor)]
+            first = as_logged(options, scenarios, scale, by_day)
+            cases = with_logged_first(given, first, grid, known)
         plan = checked_plan(
             inputs,
             budget=budget,
@@ -79,7 +89,10 @@ class Study:
             choose=choose,
             warm_up=warm_up,
         )
-        pose = posed(plan, cases, by_day, checked_pooling(pooled), gridded=grid is not None)
+        added = len(cases) > len(given)
+        pose = posed(
+            plan, cases, by_day, pooling, logged, settings, gridded=bool(grid), added=added
+        )
         self._ledger = Ledger(pose, int(budget), whole("max_failures", max_failures))
 
     def ask(self, limit: int | None = None) -> list[Run]:

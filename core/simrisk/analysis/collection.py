@@ -3,16 +3,26 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Protocol
 
 from scipy import optimize, special
 
 from simrisk.analysis.variance import pooled_freedom
-from simrisk.inputs.fitted import FittedInput
 from simrisk.numerics import critical_value
 
 MULTIPLES = (2, 4, 10)
 _WORTHWHILE = 0.05  # the share of the width that more runs must be able to remove
 _MOST_DATA = 1e6  # times the present amount
+
+
+class Sampled(Protocol):
+    """A source of error that more data would shrink: an input, or a calibrated setting."""
+
+    @property
+    def sample_size(self) -> int: ...
+
+    @property
+    def degrees_of_freedom(self) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -49,7 +59,7 @@ class Forecast:
     for a queue.
     """
 
-    inputs: Mapping[str, FittedInput]
+    inputs: Mapping[str, Sampled]
     contributions: Mapping[str, float]
     """Empty if the method does not divide the variance among the inputs."""
     below: float

@@ -16,6 +16,8 @@ class Column:
     """The scenario whose value is subtracted, if this is a difference."""
     listed: bool = field(default=False, repr=False)
     """Whether the point is a position in a list, and not a key."""
+    as_run: bool = field(default=False, repr=False)
+    """Whether its values are to be left as they were run, in a study that calibrates."""
 
     @classmethod
     def of(cls, name: str, scenario: str = "") -> "Column":
@@ -49,6 +51,10 @@ class Column:
     def less(self, scenario: str) -> "Column":
         """Return the difference between this column and its like in another scenario."""
         return replace(self, versus=scenario)
+
+    @property
+    def uncorrected(self) -> "Column":
+        return replace(self, as_run=True)
 
     @property
     def title(self) -> str:

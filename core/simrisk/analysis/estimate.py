@@ -1,6 +1,6 @@
 """A method's answer for one column."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +35,9 @@ class Estimate:
     defined_share: float
     replications: Floats
     """The nominal outputs, less any that only repeat another's on the same days."""
+    shifted: ErrorPart | None
+    replay: Replay
+    """With ``shifted``, the sources of error that it was made from."""
 
 
 def estimate_from(
@@ -46,14 +49,16 @@ def estimate_from(
     level: float,
     *,
     corrected: bool = True,
+    revised: Callable[[list[ErrorPart]], list[ErrorPart]] = list,
 ) -> Estimate:
     """Combine a column's sources of error, and add what its ``nominal`` outputs show of one run.
 
-    If not ``corrected``, the error of replayed days is counted as under earlier defaults.
+    If not ``corrected``, the error of replayed days is counted as under earlier defaults. A source
+    that only a question knows of is added by having the parts ``revised``.
     """
     noise = replication_noise(tangent, level)
     parts = [*filter(None, [shifted]), *replay.parts(level, small_is_share=not corrected)]
-    combined = combine(tangent.mean, noise, parts, logs_correlate=corrected)
+    combined = combine(tangent.mean, noise, revised(parts), logs_correlate=corrected)
     half_widths = shifted.half_widths if shifted else (0.0, 0.0)
     return Estimate(
         tangent=tangent,
@@ -67,4 +72,6 @@ def estimate_from(
         prediction=prediction_interval(replay, tangent, half_widths, level),
         defined_share=float(np.mean(~np.isnan(nominal))),
         replications=replay.distinct,
+        shifted=shifted,
+        replay=replay,
     )

@@ -8,6 +8,7 @@ import numpy as np
 from simrisk.analysis import output_doubts
 from simrisk.analysis.bias import Bias
 from simrisk.analysis.checks import reaches, repeats, unreached
+from simrisk.analysis.collection import Sampled
 from simrisk.analysis.columns import Column
 from simrisk.analysis.days import day_contributions
 from simrisk.analysis.estimate import Estimate
@@ -41,6 +42,8 @@ class Findings:
     by_day: Collection[str]
     """The inputs whose error is counted by day."""
     level: float
+    settings: Mapping[str, Sampled] = field(default_factory=dict)
+    """Those that were calibrated, by their names as sources of error."""
     outputs: dict[Column, OutputResult] = field(default_factory=dict)
     general: list[str] = field(default_factory=list)
     """Warnings that are not about one column."""
@@ -70,16 +73,18 @@ class Findings:
         ends = min(max(interval.low, floor), mean), max(min(interval.high, ceiling), mean)
         usual = max(mean - margin, ends[0]), min(mean + margin, ends[1])
 
-        apart = unreached(column, self.outcomes, self._replays)
+        tuned = any((estimate.variance.by_input or {}).get(name) for name in self.settings)
+        apart = not tuned and unreached(column, self.outcomes, self._replays)
         variance = NO_VARIANCE if apart else estimate.variance
-        contributions = {}
+        contributions, sources = {}, {**self.inputs, **self.settings}
         if variance.by_input is not None:
-            contributions = {name: variance.by_input.get(name, 0.0) for name in self.inputs}
-        of_days = sum(share for name, share in sorted(contributions.items()) if name in self.by_day)
+            contributions = {name: variance.by_input.get(name, 0.0) for name in sources}
+        by_day = {*self.by_day, *self.settings}
+        of_days = sum(share for name, share in sorted(contributions.items()) if name in by_day)
         influences = estimate.day_influences if estimate.days_are_named else {}
-        advice = forecast(self.inputs, contributions, mean, ends, usual, self.level).advice()
+        advice = forecast(sources, contributions, mean, ends, usual, self.level).advice()
         caveats: list[Caveat] = []
-        if not (exact and np.ptp(everywhere) == 0):
+        if not ((exact or tuned) and np.ptp(everywhere) == 0):
             shown = replace(estimate, interval=interval)
             caveats = self._note_doubts(column, everywhere, shown, bias, apart)
         low, high = estimate.prediction

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 
@@ -22,6 +22,7 @@ from simrisk.numerics import Floats
 
 FEWEST_DEFINED = 4  # replications: three degrees of freedom, below which Student's multiple soars
 _NOTHING: Mapping[str, float] = {}
+Correction = Callable[["Outcomes", Sequence[RunSpec], Column, Floats], Floats]
 
 
 class Outcomes:
@@ -44,6 +45,8 @@ class Outcomes:
         """The runs that succeeded, by id."""
         self.uses: dict[str, Mapping[str, Use] | None] = {}
         """What each of them took from the inputs, in all scenarios together."""
+        self.correction: Correction | None = None
+        """In a study that calibrates, what gives `values` the error of its settings."""
         self.failed: set[str] = set()
         """Runs that were given up. A design is analysed without them or their partners."""
         self.met: list[Column] = []
@@ -84,8 +87,17 @@ class Outcomes:
 
     def keep(self, scenarios: Iterable[str]) -> None:
         """Make no more runs in any scenario but these."""
-        kept = set(scenarios)
-        self.active = [name for name in self.active if name in kept]
+        self.active = self.needed_for(scenarios)
+
+    def needed_for(self, scenarios: Iterable[str]) -> list[str]:
+        """Return these scenarios, with the baseline if they are corrected by it."""
+        kept = {*scenarios, *([self.scenarios.baseline] if self.correction else [])}
+        return [name for name in self.active if name in kept]
+
+    @property
+    def candidates(self) -> list[str]:
+        """The active scenarios among which a choice is made."""
+        return [name for name in self.active if name in self.scenarios.candidates]
 
     def __contains__(self, run: str) -> bool:
         return run in self.specs
@@ -93,6 +105,14 @@ class Outcomes:
     @property
     def spent(self) -> int:
         return len(self.specs) + len(self.failed)
+
+    @property
+    def successes(self) -> int:
+        """The runs that succeeded, counted once for each scenario."""
+        return sum(map(len, self._outputs.values()))
+
+    def has(self, run: RunSpec, scenario: str) -> bool:
+        return run.id in self._outputs[scenario]
 
     def made(self, run: RunSpec) -> bool:
         return run.id in self.specs or run.id in self.failed
@@ -187,6 +207,8 @@ class Outcomes:
         """
         if column.is_difference:
             return np.subtract(*(self.values(runs, side) for side in column.sides))
+        if self.correction and len(runs) and not column.as_run:
+            return self.correction(self, runs, column, self.values(runs, column.uncorrected))
         values = self.raw(runs, column)
         defined, figure = ~np.isnan(values), self.figure(column)
         if defined.all() and not (figure and len(runs)):

@@ -5,11 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from simrisk.analysis.bias import Bias
-from simrisk.analysis.collection import Advice, Forecast
+from simrisk.analysis.collection import Advice, Forecast, Sampled
 from simrisk.analysis.days import DayContribution
 from simrisk.analysis.variance import Stretch
 from simrisk.caveats import Caveat
-from simrisk.inputs.fitted import FittedInput
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class OutputResult:
     mse: float
     """Input variance plus squared bias."""
     contributions: dict[str, float]
-    """Each input's part of the input variance. Empty under the bootstrap method."""
+    """The input variance, by input and calibrated setting. Empty under the bootstrap method."""
     contributions_se: dict[str, float]
     interval_contributions: dict[str, list[Stretch]]
     """For each arrival input, its part by stretch of the cycle."""
@@ -53,7 +52,7 @@ class OutputResult:
 
 
 def forecast(
-    inputs: Mapping[str, FittedInput],
+    inputs: Mapping[str, Sampled],
     contributions: Mapping[str, float],
     estimate: float,
     interval: tuple[float, float],

@@ -106,6 +106,8 @@ class Replay:
     """The column's figure over all customers, if it is not the mean of ``outputs``."""
     percentile: Callable[[Replayed, float], Pair] | None = None
     """If that is a percentile, gives its half-widths from one log, at a level."""
+    control: Floats | float = 0.0
+    """For each nominal run, the control variate that was taken off."""
 
     @classmethod
     def of(
@@ -133,7 +135,7 @@ class Replay:
         figure, percentile = outcomes.figure(column), None
         if figure and figure.statistic == "percentile" and defined.any():
             percentile = partial(_of_percentile, outcomes, nominal, column, figure.at)
-        return cls(outputs, distinct, found, unread, pooled, percentile)
+        return cls(outputs, distinct, found, unread, pooled, percentile, control)
 
     def stratified(self, tangent: Tangent) -> Tangent:
         """Weight the days alike in the mean, and take their differences out of its noise."""

@@ -38,6 +38,8 @@ class ErrorPart:
     """Those of its squared half-widths, for a part whose width follows from a variance."""
     doubt: str | None = None
     """Why its half-widths are approximated and not measured."""
+    systematic: bool = False
+    """Whether it is a bound on an offset, and so adds to the other parts in full."""
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,8 @@ def combine(
 
 def _correlation(variance: Variance, by_day: Mapping[str, float], part: ErrorPart) -> float:
     """Return a part's correlation with the error so far, from the days (Liang and Zeger 1986)."""
+    if part.systematic:
+        return 1.0
     scale = math.sqrt(variance.total) * math.sqrt(part.variance.total)
     if not (scale and part.by_day):
         return 0.0

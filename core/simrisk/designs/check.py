@@ -55,3 +55,9 @@ def check_runs(space: Space, seed: int, rota: Rota, *, probe: bool) -> CheckDesi
         if (trace := other.trace_of(name)) is not None
     }
     return CheckDesign(replace(base, id=REPEAT), other, base, probes, cycle, day_probes)
+
+
+def early_check(runs: Sequence[RunSpec], name: str) -> CheckDesign:
+    """Return a check on the first two of some runs that come before the study proper."""
+    other, base, *_ = runs
+    return CheckDesign(replace(base, id=f"{REPEAT}-{name}"), other, base, {})

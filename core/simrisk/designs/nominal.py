@@ -1,10 +1,12 @@
 """Runs at the fitted inputs, and the seeds that every other design borrows from them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import cycle
 
 from simrisk.designs.days import Rota
 from simrisk.designs.runs import RunSpec
+from simrisk.inputs.models.arrivals.replay import trace_from
 from simrisk.inputs.models.streams import generator
 from simrisk.numerics import Floats
 
@@ -35,6 +37,22 @@ def nominal_runs(seed: int, count: int, rota: Rota | None = None) -> list[RunSpe
     if any(log.offset for log in rota.logs):
         return [replace(run, traces=rota.own_traces(run.trace)) for run in runs]
     return runs
+
+
+def on_days(runs: Sequence[RunSpec], rota: Rota, days: Sequence[int]) -> list[RunSpec]:
+    """Move runs to these positions among the leading log's days, which are taken in turn."""
+    log = rota.leading
+    assert log
+    cycles, moved = len(log.days), []
+    for lap, (run, start) in enumerate(zip(runs, cycle(days), strict=False)):
+        trace = trace_from(start, cycles, lap + log.offset // cycles) - log.offset
+        own = rota.own_traces(trace)
+        moved.append(replace(run, trace=trace, traces=own, day=rota.day_of(trace)))
+    return moved
+
+
+def renamed(runs: Sequence[RunSpec], prefix: str) -> list[RunSpec]:
+    return [replace(run, id=f"{prefix}-{j}") for j, run in enumerate(runs, 1)]
 
 
 def twin_of(run: RunSpec, name: str, shifts: Mapping[str, Floats]) -> RunSpec:

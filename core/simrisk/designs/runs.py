@@ -1,7 +1,7 @@
 """A run and its outcome, as plain data that can be stored or sent anywhere."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -15,7 +15,7 @@ from simrisk.inputs.models.streams import generator
 from simrisk.numerics import Floats
 
 _NONE: Mapping[str, Any] = {}  # shared, since a large study keeps all its runs in memory
-_TABLES = ("scale", "traces", "pooled")  # which are not set if they are empty
+_TABLES = ("scale", "traces", "pooled", "calibrated")  # which are not set if they are empty
 _OPTIONAL = ("trace", "baseline", "day", "warm_up", *_TABLES)
 
 
@@ -44,6 +44,8 @@ class RunSpec:
     """The outputs that have a value for each customer, and the figures wanted of them."""
     warm_up: float | None = None
     """The lead-in that is not measured. It is None in a study whose defaults know of none."""
+    calibrated: Sequence[str] = ()
+    """The options whose values the study has worked out, and which its identity cannot hold."""
 
     @property
     def nominal(self) -> bool:
@@ -88,6 +90,8 @@ class RunSpec:
             digest.update(f"warm-up {self.warm_up!r}".encode())
         if self.pooled:
             digest.update(f"pooled {sorted(figures_of(self.pooled))}".encode())
+        if self.calibrated:
+            digest.update(repr([(n, self.options[n]) for n in sorted(self.calibrated)]).encode())
         for shift in self.shifts.values():
             digest.update(shift.astype("<f8").tobytes())
         return digest.digest()

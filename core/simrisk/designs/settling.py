@@ -3,14 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import cycle
 
-from simrisk.designs.check import REPEAT, CheckDesign
 from simrisk.designs.days import Rota
-from simrisk.designs.nominal import nominal_runs
+from simrisk.designs.nominal import nominal_runs, on_days
 from simrisk.designs.runs import RunSpec
 from simrisk.inputs.fitted import FittedInput
-from simrisk.inputs.models.arrivals.replay import trace_from
 from simrisk.inputs.shared_days import after_busy_spells, replayed
 
 RUNGS = 10
@@ -42,22 +39,11 @@ def trial_runs(
     runs, log = nominal_runs(seed, count, rota), rota.leading
     if not (log and log.succession):
         return runs
-    cycles, moved = len(log.days), []
     busiest = after_busy_spells(replayed(inputs)[log.inputs[0]], log.succession.order)
-    for lap, (run, start) in enumerate(zip(runs, cycle(busiest), strict=False)):
-        trace = trace_from(start, cycles, lap + log.offset // cycles) - log.offset
-        own = rota.own_traces(trace)
-        moved.append(replace(run, trace=trace, traces=own, day=rota.day_of(trace)))
-    return moved
+    return on_days(runs, rota, busiest)
 
 
 def rung_of(trials: Sequence[RunSpec], rung: int, length: float) -> list[RunSpec]:
     return [
         replace(run, id=f"settling-{rung}-{j}", warm_up=length) for j, run in enumerate(trials, 1)
     ]
-
-
-def settling_check(rung: Sequence[RunSpec]) -> CheckDesign:
-    """Return a check that is made on one rung, before the lead-in is known."""
-    other, base, *_ = rung
-    return CheckDesign(replace(base, id=f"{REPEAT}-settling"), other, base, {})

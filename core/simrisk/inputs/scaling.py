@@ -18,7 +18,7 @@ def scale_by_input(
             raise InputError(f'scale: there is no input "{given}". {suggest(given, inputs)}')
         for name in names:
             fitted, found[name] = inputs[name], factor
-            if fitted.kind == "distribution" and (fitted.labels or fitted.fit == "bernoulli"):
+            if _is_choice(fitted):
                 raise InputError(
                     f'scale: "{name}" is a choice and no amount, so it cannot be multiplied. Use '
                     "an option."
@@ -27,3 +27,16 @@ def scale_by_input(
                 what = f'scale: arrivals of "{name}" in one cycle'
                 limits.check_limit(what, factor * fitted.model.total, limits.DRAWS, "Lower it.")
     return {name: factor for name, factor in found.items() if factor != 1}
+
+
+def scalable(inputs: Mapping[str, FittedInput]) -> dict[str, list[str]]:
+    """Return the inputs that are amounts or arrivals, by the section that stands for them."""
+    sections: dict[str, list[str]] = {}
+    for name, fitted in inputs.items():
+        if fitted.kind == "arrivals" or not (_is_choice(fitted) or fitted.mean() <= 0):
+            sections.setdefault(name.partition("[")[0], []).append(name)
+    return sections
+
+
+def _is_choice(fitted: FittedInput) -> bool:
+    return fitted.kind == "distribution" and (bool(fitted.labels) or fitted.fit == "bernoulli")

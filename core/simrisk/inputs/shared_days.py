@@ -35,6 +35,15 @@ def replayed(inputs: Mapping[str, FittedInput]) -> dict[str, FittedArrivals]:
     }
 
 
+def arrivals_by_day(
+    inputs: Mapping[str, FittedInput], names: Sequence[str], days: Sequence[str]
+) -> dict[str, float]:
+    """Count the arrivals of the inputs of one log. ``days`` are as its traces number them."""
+    fits = (fitted for name in names if (fitted := inputs[name]).kind == "arrivals")
+    totals = np.sum([fit.observed.counts.sum(axis=1)[fit.data.order] for fit in fits], axis=0)
+    return dict(zip(days, map(float, totals), strict=True))
+
+
 def order_matters(fitted: FittedArrivals) -> bool:
     """Tell whether busy cycles come in spells, or on certain days of the week."""
     totals = fitted.observed.counts.sum(axis=1)

@@ -1,6 +1,7 @@
 """The inputs as they stand in for one another: for a published method, or for a rate reader."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 from simrisk.caveats import Caveat
@@ -42,6 +43,18 @@ def with_days_replayed(inputs: Mapping[str, FittedInput], key: str) -> Inputs:
                 found[name] = fitted.using(fitted.data.process("replay", f"{key} needs that"))
             except InputError as error:
                 raise InputError(f'{key} needs the days of "{name}" replayed: {error}') from None
+    return found
+
+
+def with_days_offered(inputs: Mapping[str, FittedInput], key: str) -> Inputs:
+    """Replay arrivals that have too few days for that by default, if the simulator takes them."""
+    found = dict(inputs)
+    for name, fitted in inputs.items():
+        if fitted.kind == "arrivals" and fitted.method.reason and fitted.process != "replay":
+            with suppress(InputError):  # its days cannot be replayed, and are compared as a whole
+                replay = fitted.data.process("replay", f"{key} compares them one by one")
+                own = fitted.method
+                found[name] = fitted.using(replace(replay, error=own.error, substitute=own))
     return found
 
 

@@ -1,10 +1,12 @@
 """What a method yields as it goes, and what it leaves."""
 
 from collections.abc import Callable, Generator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Protocol, TypeVar
 
 from simrisk.analysis.bias import Bias
+from simrisk.analysis.calibration import Fit
 from simrisk.analysis.choice import Choice
 from simrisk.analysis.columns import Column
 from simrisk.analysis.estimate import Estimate
@@ -36,6 +38,8 @@ class Evidence:
     choice: Choice | None = None
     biases: Mapping[Column, Bias] = field(default_factory=dict)
     """Those from a central composite design, if there was one."""
+    fit: Fit | None = None
+    """The calibrated settings, if there are any."""
 
     @classmethod
     def of(
@@ -54,6 +58,10 @@ class Stage:
     so_far: Callable[[Outcomes], Evidence | None] = lambda outcomes: None
     """Analyses the runs made before the stage has ended. If they are too few, it returns None or
     raises `SimulatorError`."""
+    table: Outcomes | None = None
+    """The table that takes the runs, and whose scenarios they are made in, if not the study's."""
+    optional: bool = False
+    """Whether the answer stands without them, so that one which fails does not stop the study."""
 
 
 T = TypeVar("T")
@@ -61,3 +69,24 @@ Stages = Generator[Stage, None, T]
 """Yields one stage at a time, and resumes once all its outcomes are in."""
 Method = Callable[[Plan, Outcomes, Evidence | None], Stages[Evidence]]
 """Spends a plan's budget. The runs behind the evidence of an earlier round count towards it."""
+
+
+def amended(
+    stages: Stages[Evidence],
+    outcomes: Outcomes,
+    amend: Callable[[Evidence, Outcomes], Evidence | None],
+) -> Stages[Evidence]:
+    """Pass a method's stages on, and amend its evidence, provisional or not."""
+
+    def so_far(stage: Stage, made: Outcomes) -> Evidence | None:
+        evidence = stage.so_far(made)
+        return evidence and amend(evidence, made)
+
+    try:
+        while True:
+            stage = next(stages)
+            yield replace(stage, so_far=partial(so_far, stage))
+    except StopIteration as end:
+        evidence = amend(end.value, outcomes)
+        assert evidence
+        return evidence

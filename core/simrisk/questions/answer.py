@@ -15,12 +15,14 @@ from simrisk.analysis.output_result import OutputResult
 from simrisk.analysis.time_use import with_time_doubts
 from simrisk.caveats import Caveat
 from simrisk.designs.points import Label
+from simrisk.designs.scenarios import Scenarios
 from simrisk.designs.table import Design
 from simrisk.errors import SimulatorError, suggest
 from simrisk.inputs.fitted import FittedInput
 from simrisk.limits import SMALLEST_OUTPUT
 from simrisk.methods.biases import biases_of
 from simrisk.methods.evidence import Evidence
+from simrisk.questions.log_doubts import LogDoubts
 from simrisk.questions.question import Question
 from simrisk.report.result import Result
 from simrisk.report.verdict import input_warnings
@@ -42,20 +44,30 @@ class Account:
 
 def answer(question: Question, evidence: Evidence, outcomes: Outcomes, account: Account) -> Result:
     """Make the result. A caveat that is not about one column is put beside every number."""
-    findings, left_out = _findings(question, evidence, outcomes), list(_left_out(outcomes))
+    doubts = _log_doubts(question, evidence, outcomes)
+    findings, left_out = _findings(question, evidence, outcomes, doubts), [*_left_out(outcomes)]
     if not findings.outputs:
         raise SimulatorError(" ".join(["No output can be analysed.", *left_out]))
     general = [text for text in (*account.doubts, *findings.general) if isinstance(text, Caveat)]
-    found = {c: replace(o, caveats=o.caveats + general) for c, o in findings.outputs.items()}
-    cases, choice = question.scenarios, evidence.choice
-    scenarios = {name: _scenario(name, found, outcomes) for name in cases.options}
+    found = {
+        column: replace(own, caveats=[*doubts.caveats(column.output), *own.caveats, *general])
+        for column, own in findings.outputs.items()
+    }
+    cases, choice = _as_calibrated(question, evidence), evidence.choice
+    scenarios = {name: _scenario(name, found, outcomes, cases) for name in cases.options}
     of_curves = [t for s in scenarios.values() for c in s.curves.values() for t in c.caveats]
     warnings = [*input_warnings(findings.inputs), *account.doubts, *findings.warnings, *of_curves]
+    unjudged = [
+        f'The logged "{name}" could not be compared, as too few runs gave a figure like it.'
+        for name in question.observed
+        if name not in doubts.validation
+    ]
+    warnings = [*doubts.warnings(), *warnings, *unjudged, *question.notices]
     return Result(
         outputs=scenarios[cases.baseline].outputs,
         curves=scenarios[cases.baseline].curves,
         scenarios=scenarios if cases.named else {},
-        choice=choice and _with_caveats(choice, scenarios, general),
+        choice=choice and _with_caveats(choice, scenarios, [*doubts.caveats(), *general]),
         gridded=question.gridded,
         level=evidence.plan.level,
         inputs=findings.inputs,
@@ -66,14 +78,35 @@ def answer(question: Question, evidence: Evidence, outcomes: Outcomes, account: 
         method=evidence.plan.method,
         seed=evidence.plan.seed,
         warm_up=question.warm_up,
+        validation=dict(doubts.validation),
+        calibration=dict(doubts.calibration),
+        remedies=question.validating.remedies if question.validating else [],
     )
 
 
-def _findings(question: Question, evidence: Evidence, outcomes: Outcomes) -> Findings:
+def _log_doubts(question: Question, evidence: Evidence, outcomes: Outcomes) -> LogDoubts:
+    if question.validating is None:
+        return LogDoubts()
+    validation, fit = question.validating.judged(evidence, outcomes), evidence.fit
+    return (
+        LogDoubts(validation, fit.calibrations(), fit.is_settled) if fit else LogDoubts(validation)
+    )
+
+
+def _as_calibrated(question: Question, evidence: Evidence) -> Scenarios:
+    """Return the scenarios with each calibrated option at its estimate, and their own factors."""
+    cases, fit = question.scenarios, evidence.fit
+    return replace(cases, options=fit.tuning.settings.at(fit.point).options) if fit else cases
+
+
+def _findings(
+    question: Question, evidence: Evidence, outcomes: Outcomes, doubts: LogDoubts
+) -> Findings:
     plan, biases = evidence.plan, biases_of(evidence)
     inputs = with_caveats(plan.inputs, plan.space.days, outcomes, question.analysed_check)
     inputs = with_time_doubts(inputs, outcomes)
-    findings = Findings(inputs, outcomes, evidence.nominal, plan.space.by_day, plan.level)
+    settings = {each.source: each for each in doubts.calibration.values()}
+    findings = Findings(inputs, outcomes, evidence.nominal, plan.space.by_day, plan.level, settings)
     for column, estimate in evidence.estimates.items():
         exact = plan.goal is not None and column.output == plan.goal.objective
         findings.add(column, estimate, biases.get(column), exact=exact)
@@ -105,9 +138,8 @@ def _lead_in_doubts(
 
 
 def _scenario(
-    name: str, found: Mapping[Column, OutputResult], outcomes: Outcomes
+    name: str, found: Mapping[Column, OutputResult], outcomes: Outcomes, cases: Scenarios
 ) -> ScenarioResult:
-    cases = outcomes.scenarios
     # A point that only another scenario gave is undefined in this one.
     columns = dict.fromkeys(replace(each, scenario=name, versus=None) for each in outcomes.met)
     own = [column for column in columns if column in found and not column.is_point]

@@ -1,25 +1,29 @@
 """From a user's arguments to a `Question`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
 
 from simrisk import limits
+from simrisk.analysis.logged import Observed, logged_days
 from simrisk.compat import Defaults
 from simrisk.designs.ccd import CCD
 from simrisk.designs.days import Rota
 from simrisk.designs.pooled import Pooling
 from simrisk.designs.scenarios import Scenarios
+from simrisk.designs.settings import Setting
 from simrisk.errors import InputError, positive, suggest
 from simrisk.inputs.fits.given import held_fixed, is_frozen
 from simrisk.inputs.fitted import FittedInput
 from simrisk.inputs.in_time import in_time
 from simrisk.inputs.scaling import scale_by_input
-from simrisk.inputs.stand_ins import as_published, with_days_replayed
+from simrisk.inputs.stand_ins import as_published, with_days_offered, with_days_replayed
 from simrisk.methods.plan import Plan
+from simrisk.questions.calibrated import settings_in
 from simrisk.questions.cases import Case
 from simrisk.questions.daily import Daily, options_by_day
 from simrisk.questions.goals import checked_goal
+from simrisk.questions.observed import on_replayed_days, overridden_days
 from simrisk.questions.question import METHODS, Question
 from simrisk.questions.warm_up import checked_warm_up
 
@@ -30,15 +34,30 @@ Pose = Callable[[Defaults], Question]
 
 
 def posed(
-    plan: Plan, cases: Mapping[str, Case], daily: Daily, pooled: Pooling, *, gridded: bool
+    plan: Plan,
+    cases: Mapping[str, Case],
+    daily: Daily,
+    pooled: Pooling,
+    observed: Observed,
+    settings: Sequence[Setting],
+    *,
+    gridded: bool,
+    added: bool,
 ) -> Pose:
-    """Return the maker of a checked plan's question."""
+    """Return the maker of a checked plan's question.
+
+    The first case was ``added`` if it is there only to be compared with the log.
+    """
+    published = plan.method != "auto" or isinstance(plan.bias, CCD)
+    if settings and published:
+        raise InputError('calibrate needs method = "auto", and bias = "mirrored" or "none".')
 
     def pose(defaults: Defaults) -> Question:
         inputs = {name: fitted.under(defaults) for name, fitted in plan.inputs.items()}
-        if plan.method != "auto" or isinstance(plan.bias, CCD):
-            inputs = as_published(inputs)
+        inputs = as_published(inputs) if published else inputs
         inputs = with_days_replayed(inputs, "daily") if daily else inputs
+        if logged_days(observed) and not published:
+            inputs = with_days_offered(inputs, "observed")
         rota = Rota.of(inputs, defaults, 0.0 if plan.warm_up == "auto" else plan.warm_up)
         inputs = inputs | rota.in_succession(inputs)
         if defaults.places_values_in_time:
@@ -49,9 +68,18 @@ def posed(
             {name: scale_by_input(case.scale, inputs) for name, case in cases.items()},
             options_by_day(daily, rota.leading),
             pooled,
+            {name: case.overrides for name, case in cases.items()},
+            only_as_logged=added,
         )
-        own = replace(plan, inputs=inputs, rota=rota, defaults=defaults)
-        return Question(own, scenarios, gridded=gridded)
+        logged, notices = on_replayed_days(observed, rota.leading)
+        return Question(
+            replace(plan, inputs=inputs, rota=rota, defaults=defaults),
+            scenarios,
+            gridded=gridded,
+            observed=logged,
+            settings=settings_in(settings, scenarios, inputs) if settings else None,
+            notices=[*notices, *(overridden_days(scenarios) if observed else ())],
+        )
 
     return pose
 

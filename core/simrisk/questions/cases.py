@@ -10,11 +10,14 @@ from simrisk.designs.scenarios import Options
 from simrisk.errors import InputError, positive, suggest
 
 BASELINE = "baseline"
+AS_LOGGED = "as logged"
 
 
 class Case(NamedTuple):
     options: Options
     scale: Mapping[str, float]
+    overrides: Collection[str] = ()
+    """The options that it sets itself."""
 
 
 def cases_of(
@@ -63,9 +66,43 @@ def cases_of(
         limits.check_nesting("options", each)
     fixed = {name: value for name, value in (options or {}).items() if name not in daily}
     return {
-        case: Case({**fixed, **own}, factors.get(name, {}) | factors.get(case, {}))
+        case: Case({**fixed, **own}, factors.get(name, {}) | factors.get(case, {}), list(own))
         for case, (name, own) in cases.items()
     }
+
+
+def with_logged_first(
+    cases: Mapping[str, Case], logged: Case, gridded: Collection[str], by_day: Collection[str]
+) -> dict[str, Case]:
+    """Put first the case that is the system as it was logged, or else add one.
+
+    A grid's first values are not that, unless the options have no others. ``logged`` has what is
+    known without the grid, and ``by_day`` names the options that come from the log itself.
+    """
+    first = next(iter(cases.values()))
+    unknown = {n: first.options[n] for n in gridded if n not in logged.options and n not in by_day}
+    options = {**logged.options, **unknown}
+
+    def is_as_logged(case: Case) -> bool:
+        same = repr(sorted(case.options.items())) == repr(sorted(options.items()))
+        own = {*case.overrides} - {*logged.overrides}
+        return same and case.scale == logged.scale and own.isdisjoint(by_day)
+
+    if name := next((name for name, case in cases.items() if is_as_logged(case)), None):
+        return {name: cases[name]} | dict(cases)
+    return {AS_LOGGED: logged._replace(options=options)} | dict(cases)
+
+
+def as_logged(
+    options: Options | None,
+    scenarios: Mapping[str, Options] | None,
+    scale: Mapping[str, Mapping[str, float]] | None,
+    daily: Collection[str],
+) -> Case:
+    """Return the first scenario as it would be without a grid."""
+    name, own = next(iter((scenarios or {"": {}}).items()))
+    fixed = {key: value for key, value in (options or {}).items() if key not in daily}
+    return Case({**fixed, **own}, dict((scale or {}).get(name, {})), list(own))
 
 
 def _is_table(given: object) -> bool:

@@ -36,7 +36,7 @@ class Choosing(Aim):
         early = self._standing.judged(evidence, _EARLY_RISK * (1 - plan.level))
         staying = early.staying()
         wanted = max(plan.budget, _ENOUGH) if early.is_open else plan.budget
-        most = min(budget + self._left // max(len(staying), 1), wanted)
+        most = min(budget + self._left // max(len(outcomes.needed_for(staying)), 1), wanted)
         if plan.precision:
             settled = not any(shortfalls(plan, evidence))
         else:
@@ -49,5 +49,7 @@ class Choosing(Aim):
 
     def concluded(self, evidence: Evidence) -> Evidence:
         sizes = {name: fitted.sample_size for name, fitted in self.plan.inputs.items()}
+        settings = evidence.fit.calibrations().values() if evidence.fit else ()
+        sizes |= {each.source: each.sample_size for each in settings}
         standing = self._standing.judged(evidence, 1 - self.plan.level)
         return replace(evidence, choice=standing.choice(sizes))

@@ -1,13 +1,17 @@
 """A question: all the stages of a study, from its first runs to its evidence."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from simrisk.analysis.logged import Observed
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.settling import WarmUp
 from simrisk.designs.ccd import CCD
 from simrisk.designs.check import CheckDesign
+from simrisk.designs.days import Rota
 from simrisk.designs.scenarios import Scenarios
+from simrisk.designs.settings import Settings
 from simrisk.errors import InputError
 from simrisk.methods.auto import auto
 from simrisk.methods.composite import Composite
@@ -15,10 +19,12 @@ from simrisk.methods.evidence import Evidence, Method, Stages
 from simrisk.methods.plain import replicate
 from simrisk.methods.plan import Plan
 from simrisk.methods.published import bootstrap, mean_variance, taylor
+from simrisk.questions.calibrate import Calibrating
 from simrisk.questions.choose import Choosing
 from simrisk.questions.first_stage import FirstStage
 from simrisk.questions.precision import Precision
 from simrisk.questions.rounds import Aim, in_rounds
+from simrisk.questions.validate import Validating
 from simrisk.questions.warm_up import Settling
 
 METHODS: Mapping[str, Method] = {
@@ -32,19 +38,42 @@ METHODS: Mapping[str, Method] = {
 class Question:
     """What a study is asked. Whatever can be refused is refused here, before any run."""
 
-    def __init__(self, plan: Plan, scenarios: Scenarios, *, gridded: bool = False) -> None:
-        self._settling = Settling(plan) if plan.warm_up == "auto" else None
-        _check_budget(plan, self._settling.most_runs if self._settling else 0)
+    def __init__(
+        self,
+        plan: Plan,
+        scenarios: Scenarios,
+        *,
+        gridded: bool = False,
+        observed: Observed | None = None,
+        settings: Settings | None = None,
+        notices: Sequence[str] = (),
+    ) -> None:
         self.plan, self.scenarios, self.gridded = plan, scenarios, gridded
+        self.observed, self.settings, self.notices = observed or {}, settings, notices
+        self._settling = Settling(plan) if plan.warm_up == "auto" else None
+        self._reset()
+        settling = self._settling.most_runs if self._settling else 0
+        _check_budget(plan, settling, self._calibrating.least_runs if self._calibrating else 0)
+        self._spare = (plan.budget - plan.least_budget - settling) * plan.scenarios
         self._begin(plan)
-        self.check = self._settling.check if self._settling else self._first.check
+        search = self._calibrating and self._calibrating.search
+        self.check = (search or self._settling or self._first).check
         """That of the very first runs."""
+        self.opening = search.opening if search else scenarios
+        """The scenarios in which those are made."""
         self.warm_up = WarmUp(plan.warm_up) if isinstance(plan.warm_up, float) else None
+
+    def _reset(self) -> None:
+        plan, rota = self.plan, self.plan.rota
+        if self._settling:
+            rota = replace(rota, warm_up=self._settling.provisional)
+        self._calibrating = self.settings and Calibrating(plan, self.settings, self.observed, rota)
+        self.validating = Validating(self.observed) if self.observed else None
 
     def _begin(self, plan: Plan) -> None:
         self._composite = Composite(plan, plan.bias) if isinstance(plan.bias, CCD) else None
         share = plan.budget - (self._composite.runs if self._composite else 0)
-        self._first = FirstStage(replace(plan, budget=share), _rounds)
+        self._first = FirstStage(replace(plan, budget=share), self._rounds)
 
     @property
     def analysed_check(self) -> CheckDesign:
@@ -52,32 +81,72 @@ class Question:
         return self._first.check
 
     def stages(self, outcomes: Outcomes) -> Stages[Evidence]:
-        if self._settling:
-            self.warm_up = yield from self._settling.stages(outcomes)
-            rota = replace(self.plan.rota, warm_up=self.warm_up.length)
-            self._begin(replace(self.plan, rota=rota, budget=self.plan.budget - outcomes.spent))
-            outcomes.clear()
+        self._reset()
+        if self._calibrating:
+            self._begin((yield from self._calibrated(self._calibrating, outcomes)))
+        elif self._settling:
+            rota, spent = yield from self._settled(self._settling, outcomes)
+            self._begin(replace(self.plan, rota=rota, budget=self.plan.budget - spent))
         plan = yield from self._first.stages(outcomes)
         _check_budget(plan)
-        evidence = yield from _rounds(plan, outcomes)
+        if self._calibrating:
+            self._calibrating.correct(plan, outcomes)
+        evidence = yield from self._rounds(plan, outcomes)
         if self._composite:
             evidence = yield from self._composite.with_biases(outcomes, evidence)
+        if self.validating and not self._calibrating:
+            yield from self.validating.stages(evidence, outcomes)
         return evidence
 
+    def _settled(self, settling: Settling, outcomes: Outcomes) -> Stages[tuple[Rota, int]]:
+        """Find the lead-in, and return the rota that has it with the runs that this took."""
+        self.warm_up = yield from settling.stages(outcomes)
+        spent = outcomes.spent
+        outcomes.clear()
+        return replace(self.plan.rota, warm_up=self.warm_up.length), spent
 
-def _rounds(plan: Plan, outcomes: Outcomes) -> Stages[Evidence]:
-    aim = Choosing if plan.goal else Precision if plan.precision else Aim
-    return in_rounds(replicate if plan.is_plain else METHODS[plan.method], aim(plan, outcomes))
+    def _calibrated(self, calibrating: Calibrating, outcomes: Outcomes) -> Stages[Plan]:
+        """Find the settings, and return the plan of the runs that are left.
+
+        The lead-in depends on the settings, and they on it. So they are sought after a provisional
+        one, and again if the system then turns out to need another.
+        """
+        plan, search = self.plan, calibrating.search
+        point = yield from calibrating.searched(self._spare)
+        outcomes.scenarios = calibrating.settings.at(point)
+        if self._settling:
+            rota, spent = yield from self._settled(self._settling, outcomes)
+            calibrating.spare += (self._settling.most_runs - spent) * plan.scenarios
+            is_longer, search.rota = (rota.warm_up or 0) > self._settling.provisional, rota
+            if is_longer:
+                point = yield from calibrating.searched(calibrating.spare, point)
+                outcomes.scenarios = calibrating.settings.at(point)
+        yield from calibrating.measured(point)
+        budget = plan.least_budget + max(calibrating.spare, 0) // plan.scenarios
+        return replace(plan, rota=search.rota, budget=budget)
+
+    def _rounds(self, plan: Plan, outcomes: Outcomes) -> Stages[Evidence]:
+        aim = Choosing if plan.goal else Precision if plan.precision else Aim
+        method: Method = replicate if plan.is_plain else METHODS[plan.method]
+        method = self._calibrating.carrying(method) if self._calibrating else method
+        return in_rounds(method, aim(plan, outcomes))
 
 
-def _check_budget(plan: Plan, settling: int = 0) -> None:
-    if plan.budget >= plan.least_budget + settling:
+def _check_budget(plan: Plan, settling: int = 0, calibrating: int = 0) -> None:
+    calibrating = math.ceil(calibrating / plan.scenarios)
+    if plan.budget >= plan.least_budget + settling + calibrating:
         return
     space, each = plan.space, plan.scenarios
     scenarios = f" in {each} scenarios" if each > 1 else ""
     remedy = f"Set budget to at least {plan.least_budget * each}"
+    least = plan.least_budget + calibrating
+    least = max(least + settling, 4 * least // 3 + 2 if settling else 0) * each
+    if calibrating:
+        raise InputError(
+            f"The budget is too small for calibrate{scenarios}. Set budget to at least {least}; "
+            f"about {max(4 * least, 1000):,} gives a sound answer."
+        )
     if settling:
-        least = max(plan.least_budget + settling, 4 * plan.least_budget // 3 + 2) * each
         raise InputError(
             f'The budget is too small for warm_up = "auto"{scenarios}. Set budget to at least '
             f"{least}, or give the length of the warm-up."

@@ -78,8 +78,9 @@ class Standing:
     def _check_requirements(self, evidence: Evidence, risk: float) -> None:
         required = {each.output: each for each in self.goal.requirements}
         columns = [c for c in evidence.estimates if c.output in required and not c.is_difference]
+        columns = [column for column in columns if column.scenario in self.outcomes.candidates]
         multiple = self._errors(evidence, columns).two_sided(risk) if columns else 0.0
-        for scenario in self.outcomes.active:
+        for scenario in self.outcomes.candidates:
             own = [column for column in columns if column.scenario == scenario]
             unseen = required.keys() - {column.output for column in own}
             verdicts: list[bool | None] = [None] * len(unseen)
@@ -99,13 +100,13 @@ class Standing:
                 self.questions[scenario] = min(questions, key=lambda each: each.narrowing)
 
     def _compare(self, evidence: Evidence, risk: float, output: str, returned: bool) -> None:
-        sign, wanted = -1 if self.goal.maximize else 1, self.outcomes.active
+        sign, wanted = -1 if self.goal.maximize else 1, self.outcomes.candidates
         columns = {s: c for s in wanted if (c := Column(output, scenario=s)) in evidence.estimates}
         if returned:
             self.merit |= {s: sign * evidence.estimates[c].tangent.mean for s, c in columns.items()}
         else:
-            options = self.outcomes.scenarios.options
-            self.merit |= {s: sign * own[output] for s, own in options.items()}
+            cases = self.outcomes.scenarios
+            self.merit |= {s: sign * cases.options[s][output] for s in cases.candidates}
         sure = sorted((s for s in self.merit if self.meets[s]), key=self.merit.__getitem__)
         if not returned:
             self.beaten = {s for s in self.merit if sure and self.merit[s] > self.merit[sure[0]]}
@@ -148,7 +149,7 @@ class Standing:
 
     def staying(self) -> list[str]:
         best = self.possibly_best
-        return [s for s in self.outcomes.active if s in best or self.meets[s] is None]
+        return [s for s in self.outcomes.candidates if s in best or self.meets[s] is None]
 
     def choice(self, sizes: Mapping[str, int]) -> Choice:
         bounds: dict[str, dict[str, tuple[float, float]]] = {}

@@ -10,13 +10,13 @@ import numpy as np
 
 from simrisk.analysis.outcomes import FEWEST_DEFINED, Outcomes
 from simrisk.analysis.settling import SPARE, WarmUp, first_settled, is_clear, keeps_changing
+from simrisk.designs.check import early_check
 from simrisk.designs.runs import RunSpec
 from simrisk.designs.settling import (
     RUNGS,
     lead_ins,
     rung_of,
     safe_length,
-    settling_check,
     trial_runs,
 )
 from simrisk.errors import InputError
@@ -45,7 +45,12 @@ class Settling:
         self._lengths, self._safe = lead_ins(plan.inputs), safe_length(plan.inputs)
         seeds = min(max(plan.budget // (4 * RUNGS), _SEEDS[0]), _SEEDS[1])
         self._trials = trial_runs(plan.inputs, plan.rota, plan.seed, seeds)
-        self.check, self.most_runs = settling_check(self._rung(1)), RUNGS * seeds + 1
+        self.check, self.most_runs = early_check(self._rung(1), "settling"), RUNGS * seeds + 1
+
+    @property
+    def provisional(self) -> float:
+        """The lead-in for runs that must be made before it is known."""
+        return self._lengths[_FIRST_RUNGS - 2]
 
     def stages(self, outcomes: Outcomes) -> Stages[WarmUp]:
         """Add rungs until the outputs have stayed as they are over the last few."""

@@ -1,13 +1,12 @@
 """A choice among scenarios, and a curve, in words and as tables."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from simrisk.analysis.choice import Choice, Goal, Shortfall
 from simrisk.analysis.curves import Curve
-from simrisk.inputs.fitted import FittedInput
 from simrisk.report.record import ResultRecord
-from simrisk.report.sentences import estimate, more_data, span
+from simrisk.report.sentences import Sources, estimate, more_data, span
 from simrisk.report.text import level_name, number, percent
 
 _MOST_NAMES = 6
@@ -46,7 +45,7 @@ def conclusions(result: ResultRecord) -> list[str]:
             verb = verb if choice.meets else verb.replace("meet it", "meet the target")
             said += [f"{_listed(names)} {verb}."] if names else []
     ranked = sorted(choice.shortfalls, key=lambda each: each.scenario not in choice.possibly_best)
-    said += [_remedy(each, result.inputs) for each in ranked[:_MOST_SHORTFALLS]]
+    said += [_remedy(each, result.sources) for each in ranked[:_MOST_SHORTFALLS]]
     standing = "may not hold" if choice.caveats else "hold together"
     return [*said, f"These statements {standing} at the {level_name(result.level)} level."]
 
@@ -74,7 +73,7 @@ def _listed(names: Sequence[str], word: str = "and") -> str:
     return f"{', '.join(shown[:-1])} {word} {shown[-1]}" if shown[1:] else shown[0]
 
 
-def _remedy(shortfall: Shortfall, inputs: Mapping[str, FittedInput]) -> str:
+def _remedy(shortfall: Shortfall, inputs: Sources) -> str:
     name, extra = _listed([shortfall.scenario]), shortfall.more_data
     rival = shortfall.rival and _listed([shortfall.rival])
     if any(count > _HOPELESS * inputs[each].sample_size for each, count in extra.items()):
@@ -91,6 +90,8 @@ def _rounded(count: int) -> int:
 
 def standing(choice: Choice, name: str) -> str:
     kinds = {"meets": choice.meets, "fails": choice.fails, "undecided": choice.undecided}
+    if not any(name in names for names in kinds.values()):
+        return "not a candidate"
     words = [word for word, names in kinds.items() if name in names and choice.goal.requirements]
     if name in choice.possibly_best:
         words.append(

@@ -9,10 +9,11 @@ import jinja2
 
 from simrisk.inputs.fitted import FittedInput
 from simrisk.inputs.registry import input_model
-from simrisk.report import choice_sentences, input_sentences, sentences
+from simrisk.report import choice_sentences, input_sentences, log_sentences, sentences
 from simrisk.report.charts import Chart
 from simrisk.report.choice_plots import curve_chart, option_charts
 from simrisk.report.fit_plots import fit_charts
+from simrisk.report.log_plots import log_charts
 from simrisk.report.record import ResultRecord
 from simrisk.report.result_plots import output_charts
 from simrisk.report.svg import data_url, svg_of
@@ -45,6 +46,7 @@ def _template(name: str) -> jinja2.Template:
         "say": sentences,
         "say_of_input": input_sentences,
         "say_of_choice": choice_sentences,
+        "say_of_log": log_sentences,
         "level_name": level_name,
         "cell": cell,
         "image": _image,
@@ -80,6 +82,7 @@ def result_page(result: ResultRecord, origin: Origin) -> str:
     fits = _fits(result.inputs, sorted(result.inputs, key=lambda name: -blame.get(name, 0)))
     page = _template("report.html")
     drawn = {"plots": plots, "curve_plots": curves, "option_plots": option_charts(result)}
+    drawn["log_plots"] = {n: log_charts(result, n) for n in list(result.validation)[:_MOST_OUTPUTS]}
     return plain(page.render(fits | drawn, result=result, warnings=result.warnings, origin=origin))
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from simrisk.analysis.output_result import OutputResult
 from simrisk.report.choice_sentences import curve_summary
+from simrisk.report.log_sentences import headline
 from simrisk.report.record import ResultRecord
 from simrisk.report.sentences import estimate, span
 from simrisk.report.text import level_name, paragraph, plain
@@ -25,6 +26,7 @@ def provisional_verdict(result: ResultRecord | None) -> str:
     lines = [
         f"Provisional results from {result.runs:,} runs. Finish the study before you quote them."
     ]
+    lines += [paragraph("  ", headline(result))] if result.differing else []
     caveats, level = [], level_name(result.level)
     for name, output in _outputs(result):
         interval = f"{level} interval {span(output, output.interval)}"

@@ -5,12 +5,15 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+from simrisk.analysis.calibration import Calibration
 from simrisk.analysis.choice import Choice
 from simrisk.analysis.collection import CollectionPlan
 from simrisk.analysis.comparison import ScenarioResult
 from simrisk.analysis.curves import Curve
 from simrisk.analysis.output_result import OutputResult
+from simrisk.analysis.remedies import Remedy
 from simrisk.analysis.settling import WarmUp
+from simrisk.analysis.validation import Validation
 from simrisk.designs.table import Design
 from simrisk.inputs.fitted import FittedInput
 
@@ -40,6 +43,21 @@ class ResultRecord:
     gridded: bool = False
     warm_up: WarmUp | None = None
     """The lead-in, if the study has one."""
+    validation: dict[str, Validation] = field(default_factory=dict)
+    """Each observed output beside the log."""
+    calibration: dict[str, Calibration] = field(default_factory=dict)
+    remedies: list[Remedy] = field(default_factory=list)
+    """If the model differs from the log, what a factor on each input would mend."""
+
+    @property
+    def differing(self) -> list[str]:
+        """The outputs in which the model differs from the log."""
+        return [name for name, found in self.validation.items() if found.verdict == "differs"]
+
+    @property
+    def sources(self) -> dict[str, FittedInput | Calibration]:
+        """All that an output's ``contributions`` name: the inputs, and any calibrated settings."""
+        return {**self.inputs, **{each.source: each for each in self.calibration.values()}}
 
     @property
     def focus(self) -> str | None:
@@ -70,6 +88,9 @@ class ResultRecord:
             "level": self.level,
             "curves": {name: _curve(curve) for name, curve in self.curves.items()},
             "choice": self.choice and _record(self.choice),
+            "validation": {name: asdict(found) for name, found in self.validation.items()},
+            "calibration": {name: asdict(found) for name, found in self.calibration.items()},
+            "remedies": [asdict(remedy) for remedy in self.remedies],
         }
         content |= {"warm_up": asdict(self.warm_up)} if self.warm_up else {}
         plain: dict[str, Any] = json.loads(json.dumps(content, allow_nan=False))

@@ -10,6 +10,7 @@ from simrisk.analysis.output_result import forecast
 from simrisk.errors import InputError, positive, suggest
 from simrisk.report.choice_plots import curve_chart, option_charts
 from simrisk.report.files import save
+from simrisk.report.log_plots import log_charts
 from simrisk.report.page import Origin, notebook_summary
 from simrisk.report.record import ResultRecord
 from simrisk.report.result_plots import output_charts
@@ -26,12 +27,13 @@ class Result(ResultRecord):
     def forecast(self, output: str, extra: Mapping[str, float]) -> float:
         """Forecast an interval's width with ``extra`` observations of some inputs.
 
-        For arrivals, count cycles. The number of runs is taken to stay the same.
+        For arrivals, count cycles, and for a calibrated setting, logged days.
+        The number of runs is taken to stay the same.
         """
         forecaster = self._forecaster(output, extra)
         for name, amount in extra.items():
             positive(f"extra.{name}", amount or 1)
-        return forecaster.width({n: 1 + x / self.inputs[n].sample_size for n, x in extra.items()})
+        return forecaster.width({n: 1 + x / self.sources[n].sample_size for n, x in extra.items()})
 
     def plan(self, output: str, *, width: float, costs: Mapping[str, float]) -> CollectionPlan:
         """Find the cheapest data to collect for an interval of this width.
@@ -46,22 +48,27 @@ class Result(ResultRecord):
         if output not in self.outputs:
             raise InputError(f'There is no output "{output}". {suggest(output, self.outputs)}')
         for name in inputs:
-            if name not in self.inputs:
-                raise InputError(f'There is no input "{name}". {suggest(name, self.inputs)}')
-            if not self.inputs[name].sample_size:
+            if name not in self.sources:
+                raise InputError(f'There is no input "{name}". {suggest(name, self.sources)}')
+            if not self.sources[name].sample_size:
                 raise InputError(
                     f'"{name}" is held fixed, and has no counted error for '
                     "data to remove. Give it a sample_size if an opinion, or leave it out."
                 )
         o = self.outputs[output]
-        if not self.inputs:
+        if not self.sources:
             raise InputError("This study has no fitted input, so there are no data to collect.")
         if not o.contributions:
             raise InputError(
                 f'method = "{self.method}" cannot tell the inputs apart. Use method = "auto".'
             )
         return forecast(
-            self.inputs, o.contributions, o.estimate, o.interval, o.replication_interval, self.level
+            self.sources,
+            o.contributions,
+            o.estimate,
+            o.interval,
+            o.replication_interval,
+            self.level,
         )
 
     def to_frame(self) -> "pd.DataFrame":
@@ -77,6 +84,7 @@ class Result(ResultRecord):
         charts = [(name, output_charts(self, name)) for name in self.outputs]
         charts += [(name, {"curve": curve_chart(self, name)}) for name in self.curves]
         charts += [(name, {"options": chart}) for name, chart in option_charts(self).items()]
+        charts += [(name, log_charts(self, name)) for name in self.validation]
         groups = [(name, figures_of(each)) for name, each in charts]
         groups += [(name, plot_fit(fitted, name)) for name, fitted in self.inputs.items()]
         return {f"{name}/{key}": plot for name, plots in groups for key, plot in plots.items()}

@@ -38,8 +38,8 @@ def output_charts(result: ResultRecord, name: str) -> dict[str, Chart]:
     """Draw what applies of "interval", "sources", "time/INPUT", "days", "bias" and the rest."""
     output, plots = result.outputs[name], {}
     if output.interval[0] < output.interval[1]:
-        plots["interval"] = _interval(name, output, plain=not result.inputs)
-    if result.inputs and (shares := error_shares(output)):
+        plots["interval"] = _interval(name, output, plain=not result.sources)
+    if result.sources and (shares := error_shares(output)):
         plots["sources"] = _shares(f"{name}: share of the error", shares)
     for source, stretches in output.interval_contributions.items():
         fitted = result.inputs[source]

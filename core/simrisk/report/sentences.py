@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 
 from simrisk.analysis.bias import Bias
+from simrisk.analysis.calibration import Calibration
 from simrisk.analysis.collection import CollectionPlan
 from simrisk.analysis.comparison import Difference
 from simrisk.analysis.output_result import OutputResult
@@ -14,6 +15,7 @@ from simrisk.inputs.fitted import FittedInput
 from simrisk.report.input_sentences import cycle_name, stretch_name
 from simrisk.report.text import level_name, number, percent
 
+Sources = Mapping[str, FittedInput | Calibration]
 _MOST_SOURCES = 5
 _NOTABLE_DAY = 0.1  # the share of the error from which a day is named
 
@@ -43,10 +45,14 @@ def understatement(output: OutputResult) -> str:
     return f"{number(width / usual, width / usual)} times too narrow"
 
 
-def statements(output: OutputResult, inputs: Mapping[str, FittedInput]) -> dict[str, str]:
-    """Return what there is to say of one output, by subject."""
+def statements(output: OutputResult, inputs: Sources, *, differs: bool = False) -> dict[str, str]:
+    """Return what there is to say of one output, by subject.
+
+    ``differs`` says that the model differs from the log, in this output or in another.
+    """
     comparison = "; ".join(filter(None, ["replication noise alone", understatement(output)]))
-    standing = "but may not hold" if output.caveats else "quote this"
+    standing = "it agrees with the log, but another output does not" if differs else "quote this"
+    standing = "but may not hold" if output.caveats else standing
     honest = span(output, output.interval)
     counted = "no input adds to it" if output.unaffected else "counts the error in the inputs too"
     interval = f"{level_name(output.level)} interval"
@@ -96,13 +102,14 @@ def brief(caveat: str) -> str:
     return re.split(r"(?<=\.) (?=[A-Z])", caveat, maxsplit=1)[0]
 
 
-def _largest_day(output: OutputResult, inputs: Mapping[str, FittedInput]) -> str:
+def _largest_day(output: OutputResult, inputs: Sources) -> str:
     total = output.input_variance + output.simulation_variance
     top = next(iter(output.day_contributions), None)
     if top is None or top.variance < _NOTABLE_DAY * total:
         return ""
     name = day_name(top.day)
-    if as_date(top.day) and any(cycle_name(fitted) == "week" for fitted in inputs.values()):
+    fits = (each for each in inputs.values() if not isinstance(each, Calibration))
+    if as_date(top.day) and any(cycle_name(fitted) == "week" for fitted in fits):
         name = f"the week of {name}"
     return (
         f"{name[:1].upper()}{name[1:]} is {percent(top.variance / total)} of the error. Without "
@@ -110,7 +117,10 @@ def _largest_day(output: OutputResult, inputs: Mapping[str, FittedInput]) -> str
     )
 
 
-def more_data(fitted: FittedInput, name: str, extra: int) -> str:
+def more_data(fitted: FittedInput | Calibration, name: str, extra: int) -> str:
+    if isinstance(fitted, Calibration):
+        unit = "days" if fitted.days else "times as much"
+        return f"{extra:,} more {unit} of logged {' and '.join(fitted.match)}"
     if fitted.kind == "arrivals":
         return f"{extra:,} more {cycle_name(fitted)}s of {name}"
     if not fitted.by_day:
@@ -119,7 +129,7 @@ def more_data(fitted: FittedInput, name: str, extra: int) -> str:
     return f"{days:,} more {cycle_name(fitted)}{'s' * (days != 1)} of {name} ({extra:,} values)"
 
 
-def describe_plan(output: str, plan: CollectionPlan, inputs: Mapping[str, FittedInput]) -> str:
+def describe_plan(output: str, plan: CollectionPlan, inputs: Sources) -> str:
     goal = f"An interval of width {plan.target:g} for {output}"
     if not plan.reachable:
         return (
@@ -168,13 +178,14 @@ def _near_ties(output: OutputResult, name: str) -> str:
     return f" It could as well be {' or '.join(close[:3])}; a larger budget would tell."
 
 
-def plain_answer(output: OutputResult) -> list[str]:
-    """Word the answer for someone who will read no further."""
+def plain_answer(output: OutputResult, *, confirmed: bool = False) -> list[str]:
+    """Word the answer for someone who will read no further. The log may have ``confirmed`` it."""
     if not _width(output.interval):
         return ["It was the same in every run."]
     level = level_name(output.level)
     ends = span(output, output.interval).replace(" to ", " and ")
-    said = [f"The true value is very likely ({level}) between {ends}."]
+    subject = "The true value is" if confirmed else "If the model is right, the mean is"
+    said = [f"{subject} very likely ({level}) between {ends}."]
     if output.caveats:
         said = [f"The {level} interval is {span(output, output.interval)}, but it may not hold."]
     if text := _defined(output):
@@ -194,7 +205,7 @@ def plain_answer(output: OutputResult) -> list[str]:
     return said
 
 
-def _advice(output: OutputResult, inputs: Mapping[str, FittedInput]) -> str:
+def _advice(output: OutputResult, inputs: Sources) -> str:
     if output.unaffected:
         return "No fitted input affects it, so there are no data to collect."
     if output.input_variance <= max(output.simulation_variance, 2 * output.input_variance_se):
@@ -204,21 +215,31 @@ def _advice(output: OutputResult, inputs: Mapping[str, FittedInput]) -> str:
     more = "much"
     if output.contributions:
         name = max(output.contributions, key=output.contributions.__getitem__)
-        text += f" on {name}, the input that causes most error"
-        fitted = inputs[name]
-        if fitted.by_day if fitted.kind == "distribution" else fitted.process != "poisson":
-            more = f"many {cycle_name(fitted)}s"
         forecast, ties = advice.width_with_more[name]["4"], _near_ties(output, name)
-        if len(stretches := output.interval_contributions.get(name, [])) > 1:
-            top = max(stretches, key=lambda stretch: stretch.variance)
-            share = percent(top.variance / output.contributions[name])
-            text += f" ({share} of its part is from {stretch_name(fitted, top.start, top.end)})"
+        if isinstance(fitted := inputs[name], Calibration):
+            if not fitted.determined:
+                return f"Measure {name}, or match a further output, since the log leaves it open."
+            text = f"Log more outcomes for {name}, the calibrated setting that causes most error"
+            more = "many days" if fitted.days else more
+        else:
+            text += f" on {name}, the input that causes most error"
+            if fitted.by_day if fitted.kind == "distribution" else fitted.process != "poisson":
+                more = f"many {cycle_name(fitted)}s"
+            text += _worst_stretch(output, name, fitted)
     saving = percent(1 - forecast / width)
     text += f".{ties} Four times as {more} would narrow the interval by {saving}."
     if not advice.more_runs_help:
         return f"{text} More runs will not help."
     gain = percent(1 - advice.width_with_unlimited_runs / width)
     return f"{text} More runs would narrow it by at most {gain}."
+
+
+def _worst_stretch(output: OutputResult, name: str, fitted: FittedInput) -> str:
+    if len(stretches := output.interval_contributions.get(name, [])) < 2:
+        return ""
+    top = max(stretches, key=lambda stretch: stretch.variance)
+    share = percent(top.variance / output.contributions[name])
+    return f" ({share} of its part is from {stretch_name(fitted, top.start, top.end)})"
 
 
 def _bias(bias: Bias | None, resolution: float) -> str:

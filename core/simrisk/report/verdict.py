@@ -9,7 +9,7 @@ from simrisk.analysis.output_result import OutputResult
 from simrisk.caveats import Caveat, worded
 from simrisk.inputs.fitted import FittedInput
 from simrisk.inputs.observations import Source
-from simrisk.report import choice_sentences
+from simrisk.report import choice_sentences, log_sentences
 from simrisk.report.input_sentences import (
     describe_cycles,
     describe_input,
@@ -33,21 +33,22 @@ def verdict(result: ResultRecord) -> str:
     heading, shown = f"Results from {result.runs:,} runs", result.in_focus()
     tabled = result.gridded or result.choice is not None
     said: set[str] = set()
-    blocks = [_inputs(result.inputs)]
+    blocks = [*_against_the_log(result), _inputs(result.inputs)]
     blocks += [paragraph("", describe_warm_up(result.warm_up))] if result.warm_up else []
     if tabled:
         blocks += [heading, *_options(result, said)]
         blocks += [f"In full, for {result.focus}"] if result.focus else []
     else:
         blocks += [heading + choice_sentences.for_baseline(result)]
-    blocks += ["\n".join(_output(n, o, result.inputs, said)) for n, o in shown.outputs.items()]
+    blocks += ["\n".join(_output(n, o, result, said)) for n, o in shown.outputs.items()]
     blocks += ["\n".join(_curve(n, c, result.level, said)) for n, c in shown.curves.items()]
     if not tabled:
         blocks += ["\n".join(_scenario(name, result, said)) for name in list(result.scenarios)[1:]]
     blocks += [
-        paragraph("", describe_plan(name, plan, result.inputs))
+        paragraph("", describe_plan(name, plan, result.sources))
         for name, plan in result.plans.items()
     ]
+    blocks += [] if result.validation else [paragraph("", log_sentences.UNCHECKED)]
     return plain("\n\n".join(blocks + _warnings([w for w in result.warnings if w not in said])))
 
 
@@ -133,6 +134,17 @@ def _table(indent: str, columns: Iterable[Sequence[str]]) -> list[str]:
     return [indent + "  ".join(row).rstrip() for row in zip(*padded, strict=True)]
 
 
+def _against_the_log(result: ResultRecord) -> Iterator[str]:
+    if result.validation:
+        columns = zip(*log_sentences.table(result), strict=True)
+        lines = [paragraph("", log_sentences.headline(result)), *_table("  ", columns)]
+        lines += [paragraph("  ", log_sentences.method(result))]
+        lines += [paragraph(f"  {n}: ", text) for n, text in log_sentences.findings(result).items()]
+        yield "\n".join(lines + [paragraph("  ", text) for text in log_sentences.remedies(result)])
+    if settings := log_sentences.settings(result):
+        yield "\n".join(["Calibrated", *(paragraph("  ", text) for text in settings)])
+
+
 def _options(result: ResultRecord, said: set[str]) -> Iterator[str]:
     if choice := result.choice:
         lines = [paragraph("", f"Choosing {choice_sentences.question(choice.goal)}")]
@@ -152,14 +164,12 @@ def _curve(name: str, curve: Curve, level: float, said: set[str]) -> Iterator[st
     yield from _caveats(curve.caveats, said)
 
 
-def _output(
-    name: str, output: OutputResult, inputs: Mapping[str, FittedInput], said: set[str]
-) -> Iterator[str]:
+def _output(name: str, output: OutputResult, result: ResultRecord, said: set[str]) -> Iterator[str]:
     if output.interval[0] == output.interval[1]:
         yield f"{name}: {output.estimate:g}, constant in every run"
         return
     yield f"{name}: {estimate(output)}"
-    for label, text in statements(output, inputs).items():
+    for label, text in statements(output, result.sources, differs=bool(result.differing)).items():
         if text:
             yield paragraph(f"  {label:<16}", text)
         if label == f"{level_name(output.level)} interval":

@@ -28,7 +28,8 @@ def claimed(store: RunStore, ledger: Ledger, model: Fingerprint, place: str) -> 
     """Attach the store to the study, unless it has the runs of another. ``place`` names it.
 
     A comment is no change, and nor is a value that the model's own runs have been seen to change.
-    Scenarios may come and go, if one stays and the store can tell their runs apart.
+    Scenarios may come and go, if one stays and the store can tell their runs apart. A study that
+    calibrates has options of its own making, so none need stay.
     """
     ledger.use_defaults_of(store.format)
     facts, parts, code = store.facts(), _named(model()), _named(without_comments(model))
@@ -36,7 +37,8 @@ def claimed(store: RunStore, ledger: Ledger, model: Fingerprint, place: str) -> 
     harmless = [*own, *(key for key in code if facts.get("code", {}).get(key) == code[key])]
     changed = [key for key in changes(store, _identity(ledger, parts)) if key not in harmless]
     sets = {*map(options_text, ledger.option_sets())}
-    if changed and None not in sets and sets & store.option_sets():
+    shared = ledger.question.settings or sets & store.option_sets()
+    if changed and None not in sets and shared:
         changed = [key for key in changed if not key.startswith(_OF_SCENARIOS)]
     if changed and not store.has_results():
         ledger.use_defaults_of(FORMAT)

@@ -21,7 +21,12 @@ from simrisk.report.result import Result
 from simrisk.running.copies import CopyWatch
 from simrisk.running.fingerprints import fingerprint_of
 from simrisk.running.run import Run
-from simrisk.running.run_warnings import failure_message, failures_caveat, simulator_warnings
+from simrisk.running.run_warnings import (
+    failure_message,
+    failures_caveat,
+    simulator_warnings,
+    spared_warning,
+)
 from simrisk.running.store import RunStore
 from simrisk.running.vetting import Vetting
 
@@ -48,6 +53,8 @@ class Ledger:
         self._unasked: deque[RunSpec] = deque()
         self._told: dict[str, Outcome] = {}
         self._failures: list[Outcome] = []
+        self._spared: list[Outcome] = []  # failures of runs that the answer does not need
+        self._aside: set[str] = set()  # the ids of all such runs
         self._ending: Result | SimriskError | None = None
         self._advance()
 
@@ -113,7 +120,7 @@ class Ledger:
 
     def trial_runs(self) -> list[RunSpec]:
         """Return the first few runs, which `checks` waits for."""
-        cases = self.question.scenarios
+        cases = self.question.opening
         return [cases.copy_of(run, cases.baseline) for run in self.question.check.runs]
 
     def checks(self) -> list[Check]:
@@ -174,7 +181,9 @@ class Ledger:
         """Return the analysis of the runs so far, or None if they are too few for one."""
         if self.done:
             return self._ending if isinstance(self._ending, Result) else None
-        self._enter(so_far := self._outcomes.copy())
+        so_far = self._outcomes.copy()
+        if self._stage.table is None:
+            self._enter(so_far)
         try:
             evidence = self._stage.so_far(so_far)
             return self._result(evidence, so_far) if evidence else None
@@ -183,7 +192,9 @@ class Ledger:
 
     def _accept(self, outcomes: Iterable[Outcome]) -> None:
         for outcome in outcomes:
-            if outcome.error:
+            if outcome.error and self._stage.optional:
+                self._spared.append(outcome)
+            elif outcome.error:
                 if len(self._failures) >= self._max_failures:
                     continue
                 self._failures.append(outcome)
@@ -195,13 +206,18 @@ class Ledger:
             self._accept(map(self._vetting.vetted, self.store.find(self.pending())))
 
     def _stopping_error(self, spec: RunSpec, outcome: Outcome) -> SimulatorError:
-        named = self.question.scenarios.named
+        named = self._table.scenarios.named or bool(spec.calibrated)
         message = failure_message(spec, outcome, self.inputs, with_options=named)
         if self._failures:
             message += f"\nThat is more than max_failures = {self._max_failures} allows."
         error = SimulatorError(message)
         error.run = Run(spec, self.inputs, CopyWatch())
         return error
+
+    @property
+    def _table(self) -> Outcomes:
+        """The table that takes this stage's runs."""
+        return self._outcomes if self._stage.table is None else self._stage.table
 
     def _enter(self, outcomes: Outcomes) -> None:
         """Add this stage's answered runs to a table, in the design's order and not as they came."""
@@ -212,7 +228,7 @@ class Ledger:
 
     def _advance(self) -> None:
         while not self._pending and not self.done:
-            self._enter(self._outcomes)
+            self._enter(self._table)
             try:
                 self._next_stage()
             except SimriskError as refusal:
@@ -225,26 +241,31 @@ class Ledger:
         except StopIteration as end:
             self._ending = self._result(end.value, self._outcomes)
             return
-        cases, active = self.question.scenarios, self._outcomes.active
+        cases, active = self._table.scenarios, self._table.active
         for name, runs in self._stage.runs.items():
-            if new := [run for run in runs if not self._outcomes.made(run)]:
+            if new := [run for run in runs if not self._table.made(run)]:
                 before = self.designs[name].runs if name in self.designs else ()
                 self.designs[name] = Design(name, [*before, *new], self.inputs)
                 self._copies |= {run.id: [cases.copy_of(run, s) for s in active] for run in new}
         self._pending = {run.id: run for copies in self._copies.values() for run in copies}
         self._unasked = deque(self._pending.values())
+        self._aside |= self._pending.keys() if self._stage.optional else set()
         self._specs |= self._pending
         self._accept_stored()
 
     def _result(self, evidence: Evidence, outcomes: Outcomes) -> Result:
-        doubts = simulator_warnings(map(self._told.__getitem__, sorted(self._told)))
+        doubts = simulator_warnings(
+            self._told[run] for run in sorted(self._told.keys() - self._aside)
+        )
         if self._failures:
             planned = (run for design in self.designs.values() for run in design.runs)
             made = [run for run in planned if outcomes.made(run)]
             failed = [run.id in outcomes.failed for run in made]
             doubts.append(failures_caveat(self._failures, self.runs))
             doubts += failure_doubts(made, failed, self.question.plan.space) if any(failed) else ()
-        account = Account(self.designs, self.runs, len(self._failures), doubts, self._notices())
+        doubts += [spared_warning(self._spared)] if self._spared else []
+        failed_runs = len(self._failures) + len(self._spared)
+        account = Account(self.designs, self.runs, failed_runs, doubts, self._notices())
         return answer(self.question, evidence, outcomes, account)
 
     def _notices(self) -> list[str]:

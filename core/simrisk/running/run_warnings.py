@@ -27,11 +27,20 @@ def failures_caveat(failures: Sequence[Outcome], runs: int) -> Caveat:
     )
 
 
+def spared_warning(failures: Sequence[Outcome]) -> str:
+    first = min(failures, key=lambda outcome: outcome.id)
+    return (
+        f"{len(failures):,} of the further runs that check the model against the log failed. No "
+        f"interval rests on them. In {first.id}: {str(first.error).splitlines()[0]}"
+    )
+
+
 def failure_message(
     spec: RunSpec, outcome: Outcome, inputs: Mapping[str, FittedInput], *, with_options: bool
 ) -> str:
     """Say why a run stops the study, with all that is needed to make it again."""
     where = f", options {spec.options}" if with_options else ""
+    where += f", inputs scaled by {spec.scale}" if spec.scale else ""
     message = f"The simulator failed in run {spec.id} (seed {spec.seed}{where}). {outcome.error}"
     if spec.nominal:
         return message

@@ -3,6 +3,7 @@
 from simrisk import limits
 from simrisk.designs.runs import Outcome
 from simrisk.questions.goals import check_outputs
+from simrisk.questions.observed import check_observed
 from simrisk.questions.question import Question
 from simrisk.running.outputs import fixed_names
 
@@ -18,6 +19,12 @@ class Vetting:
         self.first: Outcome | None = None
         """The first success, whose output names every other must have."""
 
+    def _check_question(self, outcome: Outcome) -> None:
+        cases = self._question.scenarios
+        if goal := self._question.plan.goal:
+            check_outputs(goal, outcome.outputs, [cases.options[n] for n in cases.candidates])
+        check_observed(self._question.observed, outcome.outputs)
+
     def vetted(self, outcome: Outcome) -> Outcome:
         """Turn an outcome into a failure if its output names are not those of the first run."""
         if outcome.error:
@@ -28,8 +35,8 @@ class Vetting:
             limits.check_limit("Outputs of a run", count, limits.OUTPUTS, fix)
             fix = "Lower the budget, or return fewer outputs."
             limits.check_limit("budget times outputs", count * self._budget, limits.NUMBERS, fix)
-            if (goal := self._question.plan.goal) and self.first is None:
-                check_outputs(goal, outcome.outputs, self._question.scenarios.options.values())
+            if self.first is None:
+                self._check_question(outcome)
             self._names = names
         first = self.first = self.first or outcome
         if first.outputs.keys() == outcome.outputs.keys():

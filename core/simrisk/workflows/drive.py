@@ -54,6 +54,8 @@ def quantify(
     daily: Mapping[str, Mapping[Any, Any]] | None = None,
     pooled: Mapping[str, Mapping[str, Iterable[float]]] | None = None,
     warm_up: float | Literal["auto"] | None = None,
+    observed: Any = None,
+    calibrate: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> Result:
     """Estimate a model's outputs, with intervals that count the error in its fitted inputs.
 
@@ -112,6 +114,14 @@ def quantify(
     warm_up
         The length of a lead-in that the model is not to measure, or "auto" to find one. The model
         reads it as ``run.warm_up``.
+    observed
+        What really happened, by output and day: ``{"wait": {"2024-01-01": 3.2, ...}}``, or a
+        DataFrame with a row for each day. The first scenario is checked against it, which can take
+        a tenth more runs than the budget. See ``Result.validation``.
+    calibrate
+        Settings to estimate from ``observed``: ``{"wrap_up": {"between": [0, 240]}}``. An option
+        from a list has ``among``, and a factor on an input ``scale``. ``match`` names the outputs
+        to match. See ``Result.calibration``.
 
     Returns
     -------
@@ -136,6 +146,8 @@ def quantify(
         daily=daily,
         pooled=pooled,
         warm_up=warm_up,
+        observed=observed,
+        calibrate=calibrate,
     )
     ledger = ledger_of(study)
     simulator, workers = as_simulator(model), worker_count(workers)

@@ -1,0 +1,116 @@
+"""How near some trial runs come to the log, and the step in the settings that closes the gap.
+
+Gaps are taken between the inverse hyperbolic sines of the two means. That is a log ratio, in which
+a queue's wait is nearly linear in its load, and it is still defined at and below zero.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import optimize
+
+from simrisk.analysis.columns import Column
+from simrisk.analysis.logged import Logged, beside_the_log
+from simrisk.analysis.outcomes import Outcomes
+from simrisk.designs.runs import RunSpec
+from simrisk.designs.scenarios import variant_of
+from simrisk.numerics import Floats
+
+# All three are judgement.
+_KNEE = 0.05  # of the logged mean, below which the scale is linear. It is also one figure's error.
+_LEAST_ERROR = 1e-3  # relative, so that a figure which never varies does not outweigh all others
+_DAMPING = 0.1  # standard errors, that a step across a whole range costs
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The matched columns at one point of the settings, in standard errors of the log."""
+
+    gaps: Floats
+    scatter: Floats
+    """A row for each run, with its gaps less their mean."""
+    own: Floats
+    """A row for each run, whose mean is the model's side of the gaps."""
+    simulated: Floats
+    """The model's means, in their own units."""
+
+
+@dataclass(frozen=True)
+class Target:
+    """The logged columns that the settings are to match, each weighted by its days' spread."""
+
+    logged: Mapping[Column, Logged]
+    paired: bool
+    knees: Floats
+    errors: Floats
+    """The standard errors of the logged means, on the scale of the gaps."""
+
+    @classmethod
+    def of(cls, logged: Mapping[Column, Logged], typical: Floats, *, paired: bool) -> "Target":
+        """``typical`` has a size for each column, in case its logged figures are all 0."""
+        means, errors = np.array([_mean_and_error(each) for each in logged.values()]).T
+        knees = np.maximum(errors, _KNEE * np.abs(means))
+        knees = np.where(knees, knees, _KNEE * np.where(typical > 0, typical, 1.0))
+        relative = np.where(means.astype(bool), errors / np.hypot(means, knees), 1.0)
+        return cls(logged, paired, knees, np.maximum(relative, _LEAST_ERROR))
+
+    def trial(self, outcomes: Outcomes, runs: Sequence[RunSpec], variant: int) -> Trial:
+        """Compare the runs of one variant in a table with the log."""
+        sides = [
+            beside_the_log(outcomes, runs, own, logged, paired=self.paired).linearised()
+            for column, logged in self.logged.items()
+            for own in [in_variant(column, variant)]
+        ]
+        simulated, logged = np.transpose(sides, (1, 2, 0))
+        own, real = self._scaled(simulated), self._scaled(logged)
+        gaps = (own - real).mean(axis=0)
+        return Trial(gaps, own - real - gaps, own, simulated.mean(axis=0))
+
+    def _scaled(self, values: Floats) -> Floats:
+        """Return rows whose mean is that of ``values`` on the scale of the gaps."""
+        means = values.mean(axis=0)
+        deviations = (values - means) / np.hypot(means, self.knees)
+        return np.asarray((np.arcsinh(means / self.knees) + deviations) / self.errors, float)
+
+    def weights(self, simulated: Floats) -> Floats:
+        """Return weights for gaps in their own units, which lead to the same best point."""
+        logged = np.array([each.mean for each in self.logged.values()])
+        tangent = np.hypot(simulated, self.knees)
+        apart = np.arcsinh(simulated / self.knees) - np.arcsinh(logged / self.knees)
+        secant = np.divide(simulated - logged, apart, out=tangent.copy(), where=abs(apart) > 1e-6)
+        return np.asarray(1 / (self.errors * np.sqrt(tangent * secant)), float)
+
+    def error(self, trial: Trial, along: Floats, worth: float) -> float:
+        """Return the standard error of a sum of a trial's gaps, if its runs were without number.
+
+        A logged figure with no days is taken as the mean of ``worth`` runs.
+        """
+        days = min(len(each.by_day) for each in self.logged.values())
+        spread = float((trial.scatter @ along).std(ddof=1)) / math.sqrt(days or worth)
+        return spread if self.paired or not days else max(spread, float(np.linalg.norm(along)))
+
+
+def in_variant(column: Column, variant: int) -> Column:
+    """Return a column as a table of variants side by side has it."""
+    versus = None if column.versus is None else variant_of(column.versus, variant)
+    return replace(column, scenario=variant_of(column.scenario, variant), versus=versus)
+
+
+def _mean_and_error(logged: Logged) -> tuple[float, float]:
+    if (count := len(logged.by_day)) < 2:
+        return logged.mean, _KNEE * abs(logged.mean)
+    return logged.mean, float(np.std([*logged.by_day.values()], ddof=1)) / math.sqrt(count)
+
+
+def bounded_step(
+    slopes: Floats, gaps: Floats, start: Floats, reach: Floats | float = 1.0
+) -> Floats:
+    """Return the damped least-squares step (Levenberg 1944) that keeps every position in 0 to 1."""
+    if not (count := len(start)):
+        return np.zeros(0)
+    damping = min(_DAMPING, 0.01 * float(np.abs(slopes).max())) or _DAMPING
+    rows, wanted = np.vstack((slopes, damping * np.eye(count))), np.append(-gaps, np.zeros(count))
+    bounds = np.maximum(-start, -reach), np.minimum(1 - start, reach)
+    return np.asarray(optimize.lsq_linear(rows, wanted, bounds, "bvls").x, float)

@@ -1,0 +1,61 @@
+"""How each column changes with the calibrated settings, from runs on either side of them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simrisk.analysis.columns import Column
+from simrisk.analysis.logged import Logged, beside_the_log
+from simrisk.analysis.matching import in_variant
+from simrisk.analysis.outcomes import Outcomes
+from simrisk.designs.runs import RunSpec
+from simrisk.numerics import Floats
+
+
+@dataclass(frozen=True)
+class Changes:
+    """Paired changes between variants of a study, each made on the same seeds and days."""
+
+    table: Outcomes
+    runs: Sequence[RunSpec]
+    """Replications that take all the days in turn."""
+    logged_runs: Sequence[RunSpec]
+    """Those on the logged days. They are the same, if every day was logged."""
+    pairs: Sequence[tuple[int, int]]
+    """The variants from and to which each change is taken."""
+    spans: Floats
+    """What each change is divided by, to make it a slope."""
+
+    def by_run(self, column: Column) -> Floats:
+        """Return a row for each run. A column that they seldom define is taken not to change."""
+        found = np.zeros((len(self.runs), len(self.pairs)))
+        for number, pair in enumerate(self.pairs):
+            ends = [in_variant(column, variant) for variant in pair]
+            if all(self._is_defined(side) for end in ends for side in end.sides):
+                before, after = (self.table.values(self.runs, end) for end in ends)
+                found[:, number] = after - before
+        return found / self.spans
+
+    def of(self, column: Column) -> Floats:
+        return np.asarray(self.by_run(column).mean(axis=0), float)
+
+    def of_gap(self, column: Column, logged: Logged, *, paired: bool) -> Floats:
+        """Return a row for each run on the logged days, with the changes in a column's gap."""
+
+        def gap(variant: int) -> Floats:
+            own = in_variant(column, variant)
+            beside = beside_the_log(self.table, self.logged_runs, own, logged, paired=paired)
+            return np.asarray(np.subtract(*beside.linearised()), float)
+
+        changes = [gap(after) - gap(before) for before, after in self.pairs]
+        return np.reshape(changes, (len(self.pairs), len(self.logged_runs))).T / self.spans
+
+    def _is_defined(self, column: Column) -> bool:
+        return bool(np.count_nonzero(~np.isnan(self.table.raw(self.runs, column))) > 1)
+
+
+def standard_error(rows: Floats) -> float:
+    """Return that of the mean of a value for each run."""
+    return float(rows.std(ddof=1)) / math.sqrt(len(rows)) if len(rows) > 1 else 0.0

@@ -1,0 +1,243 @@
+"""The search for settings that match the log, on runs of the baseline alone.
+
+Its sizes do not depend on the budget, unless that is too small for them. So a larger budget finds
+the same point, and uses every run again.
+"""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import count, pairwise, product
+
+import numpy as np
+
+from simrisk.analysis.logged import (
+    Observed,
+    logged_columns,
+    logged_days,
+    measures_one_day,
+    runs_in_the_log,
+)
+from simrisk.analysis.matching import Target, Trial, bounded_step, in_variant
+from simrisk.analysis.outcomes import FEWEST_DEFINED, Outcomes
+from simrisk.analysis.slopes import standard_error
+from simrisk.designs.check import early_check
+from simrisk.designs.days import Rota
+from simrisk.designs.logged_days import among_replayed, runs_on
+from simrisk.designs.nominal import renamed
+from simrisk.designs.runs import RunSpec
+from simrisk.designs.scenarios import Scenarios, side_by_side
+from simrisk.designs.settings import Point, Settings, scan_points
+from simrisk.errors import InputError
+from simrisk.methods.evidence import Stage, Stages
+from simrisk.methods.plan import Plan
+from simrisk.numerics import Floats
+
+# These values are judgement, and stored studies know their runs by them.
+_SCAN, _ROUGH, _FINE = FEWEST_DEFINED, 6, 20  # runs at each point
+_MOST_NOISE = 0.2  # of a matched mean, beyond which the last round is made again with more runs
+_FIRST_RADIUS, _RADII = 0.1, (0.001, 0.25)  # of a range
+_REACH = 3  # radii, in one step
+_MOVES = (0.1, 0.5)  # the least and the most that a radius should move the outputs, as a log ratio
+_FEW_COMBINATIONS = 12
+_SPREAD = 5  # values of a long list that are tried first
+_CLEAR = 3.5  # standard errors, from which a trial's gap rules a point out
+_MOST_RIVALS = 6
+Key = tuple[float, ...]
+
+
+@dataclass
+class Search:
+    """Scans the ranges, follows Gauss-Newton steps, and then tries the values of any lists."""
+
+    plan: Plan
+    settings: Settings
+    observed: Observed
+    rota: Rota
+    allowance: int = 0
+    """The runs that it may still make."""
+    size: int = _FINE
+    """The runs that a point was found to need."""
+    second_roots: list[Point] = field(default_factory=list)
+    """Points far from the best that the scan showed to match too."""
+    rivals: list[Point] = field(default_factory=list)
+    """Other values of the lists, which it could not rule out."""
+
+    def __post_init__(self) -> None:
+        self._scanned = scan_points(self.settings)
+        self._numbers = count(1)
+        self.radii = np.full(len(self.settings.ranges), _FIRST_RADIUS)
+        self.opening = self._variants(self._scanned)
+        """The scenarios of the very first runs."""
+        self._first = self._runs(_SCAN, "search-0")
+        self.check = early_check(self._first, "search")
+
+    @property
+    def least_runs(self) -> int:
+        rounds = 2 * (len(self.settings.ranges) + 1) * _ROUGH * bool(self.settings.ranges)
+        values = len(self._candidates(self._scanned[0], {})) * _ROUGH
+        return len(self._scanned) * (_SCAN + 1) + rounds + values
+
+    def stages(self) -> Stages[Point]:
+        point = yield from self._scan()
+        rounds = len(self.settings.ranges) + 1
+        point = yield from self._descent(point, _ROUGH, rounds + (rounds > 2))
+        return (yield from self.refined(point))
+
+    def refined(self, point: Point) -> Stages[Point]:
+        """Go on from a point that is near the best."""
+        point = yield from self._descent(point, self.size, len(self.settings.ranges) + 1)
+        while self.settings.ranges and self._is_noisy() and self._affords(3 * self.size):
+            self.size *= 3
+            point = yield from self._descent(point, self.size, 1)
+        if self.settings.lists:
+            before, point = point, (yield from self._contest(point))
+            if (point != before)[self.settings.lists].any():
+                point = yield from self._descent(point, self.size, 2)
+        return point
+
+    def trials(self, points: Sequence[Point], size: int) -> Stages[list[Trial]]:
+        """Run the baseline at each point, on the same seeds and days."""
+        table = Outcomes(self._variants(points))
+        runs = self._runs(size, f"search-{next(self._numbers)}")
+        self.allowance -= len(points) * size
+        yield Stage({"search": runs}, table=table)
+        made = table.succeeded(runs, FEWEST_DEFINED - 1)
+        return [self.target.trial(table, made, number) for number in range(len(points))]
+
+    def _variants(self, points: Sequence[Point]) -> Scenarios:
+        variants = [self.settings.at(point) for point in points]
+        return side_by_side(variants, [self.settings.scenarios.baseline])
+
+    def _runs(self, size: int, prefix: str) -> list[RunSpec]:
+        days = logged_days({name: self.observed[name] for name in self.settings.match})
+        return renamed(runs_on(days, self.rota, self.plan.seed, size), prefix)
+
+    def _affords(self, size: int) -> bool:
+        return (len(self.settings.ranges) + 1) * size <= self.allowance
+
+    def _scan(self) -> Stages[Point]:
+        table = Outcomes(self.opening)
+        self.allowance -= len(self._scanned) * (_SCAN + 1)
+        yield Stage({"check": self.check.extra, "search": self._first}, table=table)
+        made = table.succeeded(self._first, FEWEST_DEFINED - 1)
+        self._aim(table, made)
+        trials = [self.target.trial(table, made, number) for number in range(len(self._scanned))]
+        self._slopes = np.zeros((len(self.target.logged), len(self.settings.ranges)))
+        best = min(range(len(trials)), key=lambda number: trials[number].gaps @ trials[number].gaps)
+        self.latest = trials[best]
+        if len(self.settings.each) == len(self.settings.ranges) == 1:
+            return self._along_the_line(trials)
+        return self._scanned[best]
+
+    def _aim(self, table: Outcomes, runs: Sequence[RunSpec]) -> None:
+        """Find the columns that are to be matched, and whether runs can be paired with days."""
+        matched = {name: self.observed[name] for name in self.settings.match}
+        logged = logged_columns(matched, table, self.settings.scenarios.baseline)
+        for name in matched.keys() - {column.output for column in logged}:
+            raise InputError(f'calibrate: the model and the log share no point of "{name}".')
+        typical = [np.nan_to_num(abs(table.raw(runs, in_variant(c, 0)))).mean() for c in logged]
+        log, space = self.rota.leading, self.plan.space
+        paired = bool(log and among_replayed(self.rota, logged_days(matched)))
+        paired = paired and bool(log and measures_one_day(space, log.inputs, table))
+        self.target = Target.of(logged, np.array(typical), paired=paired)
+        self.worth = runs_in_the_log(space, table)
+
+    def _along_the_line(self, trials: Sequence[Trial]) -> Point:
+        """Interpolate the scan of a single setting, and note if a gap clearly closes twice."""
+        order = np.argsort([point[0] for point in self._scanned])
+        known, gaps = np.array(self._scanned)[order, 0], np.array([trials[i].gaps for i in order])
+        grid = np.linspace(0, 1, 257)
+        misfit = sum(np.interp(grid, known, column) ** 2 for column in gaps.T)
+        best = grid[np.argmin(misfit + 1e-9 * (grid - 0.5) ** 2)]
+        noise = np.array([standard_error(trials[i].scatter[:, 0]) for i in order])
+        clear = np.flatnonzero((abs(gaps[:, 0]) > _CLEAR * noise) & (gaps.shape[1] == 1))
+        roots = [
+            known[a] + (known[b] - known[a]) * gaps[a, 0] / (gaps[a, 0] - gaps[b, 0])
+            for a, b in pairwise(clear)
+            if gaps[a, 0] * gaps[b, 0] < 0
+        ]
+        others = sorted(roots, key=lambda root: abs(root - best))[1:]
+        self.second_roots = [self.settings.moved(np.zeros(1), np.array([root])) for root in others]
+        return np.array([best])
+
+    def _descent(self, point: Point, size: int, rounds: int) -> Stages[Point]:
+        """Take Gauss-Newton steps, until one stays within the span of its own slopes."""
+        ranges = self.settings.ranges
+        for _ in range(rounds if ranges else 0):
+            if (size := min(size, self.allowance // (len(ranges) + 1))) < FEWEST_DEFINED:
+                break
+            moves = np.where(point[ranges] > 0.5, -self.radii, self.radii)
+            others = [self.settings.moved(point, move) for move in np.diag(moves)]
+            self.latest, *moved = yield from self.trials([point, *others], size)
+            spans = np.diag(np.array(others)[:, ranges]) - point[ranges]
+            self._slopes = np.array([each.gaps - self.latest.gaps for each in moved]).T / spans
+            step = bounded_step(self._slopes, self.latest.gaps, point[ranges], _REACH * self.radii)
+            point, arrived = self.settings.moved(point, step), (abs(step) <= self.radii).all()
+            self.radii = np.maximum(self._fitting_radii(), self.radii / 4).clip(*_RADII)
+            if arrived:
+                break
+        return point
+
+    def _fitting_radii(self) -> Floats:
+        """Return the moves that change the outputs by about as much as one day's gap varies."""
+        errors = self.target.errors
+        wanted = (self.latest.scatter.std(axis=0) * errors).clip(*_MOVES) / errors
+        speeds = np.sqrt(((self._slopes / wanted[:, None]) ** 2).mean(axis=0))
+        return np.asarray(1 / speeds.clip(1 / _RADII[1]), float)
+
+    def _is_noisy(self) -> bool:
+        noise = self.latest.own.std(axis=0) * self.target.errors / math.sqrt(self.size)
+        return bool(np.median(noise) > _MOST_NOISE) and not self.target.paired
+
+    def _contest(self, start: Point) -> Stages[Point]:
+        """Try the lists' values, each with the best step in the other settings, and keep rivals."""
+        tried: dict[Key, tuple[Point, Floats, Trial]] = {}
+        best, size = start, self.size
+        while new := self._candidates(best, tried):
+            size = size if tried else min(size, max(self.allowance // len(new), _ROUGH))
+            if tried and len(new) * size > self.allowance:
+                break
+            for point, trial in zip(new, (yield from self.trials(new, size)), strict=True):
+                step = bounded_step(self._slopes, trial.gaps, point[self.settings.ranges])
+                left = trial.gaps + self._slopes @ step
+                tried[tuple(point)] = self.settings.moved(point, step), left, trial
+            best = np.array(min(tried, key=lambda key: float(tried[key][1] @ tried[key][1])))
+        found, least, self.latest = tried.pop(tuple(best))
+
+        def is_open(point: Point, left: Floats, trial: Trial) -> bool:
+            noise = standard_error(trial.scatter @ (left - least))
+            noise = max(noise, self.target.error(trial, left - least, self.worth))
+            near = abs(point - found)[self.settings.lists].sum() == 1
+            return bool(near or (left - least) @ left <= _CLEAR * noise)
+
+        rivals = sorted((entry[0] for entry in tried.values() if is_open(*entry)), key=tuple)
+        picks = np.linspace(0, len(rivals) - 1, min(len(rivals), _MOST_RIVALS))
+        self.rivals = [rivals[round(pick)] for pick in picks]
+        return found
+
+    def _candidates(self, best: Point, tried: Collection[Key]) -> list[Point]:
+        lists = self.settings.lists
+        sizes = [len(self.settings.each[place].values) for place in lists]
+        changes: Iterator[tuple[list[int], Sequence[float]]]
+        if math.prod(sizes) <= _FEW_COMBINATIONS:
+            changes = ((lists, values) for values in product(*map(range, sizes)) if lists)
+        else:
+            changes = (([at], [value]) for at in lists for value in self._line(best, at, tried))
+        points = {}
+        for places, values in changes:
+            (point := best.copy())[places] = values
+            points[tuple(point)] = point
+        return [point for key, point in points.items() if key not in tried]
+
+    def _line(self, best: Point, place: int, tried: Collection[Key]) -> list[float]:
+        """Return the values to try of one list: a spread, and then those that bisect towards it."""
+        setting, own = self.settings.each[place], best[place]
+        if not setting.is_ordered:
+            return list(range(len(setting.values)))
+        known = [key[place] for key in tried if (np.delete(key - best, place) == 0).all()]
+        if len(known) < min(_SPREAD, len(setting.values)):
+            return [own, *np.rint(np.linspace(0, len(setting.values) - 1, _SPREAD))]
+        below = max((each for each in known if each < own), default=own)
+        above = min((each for each in known if each > own), default=own)
+        return [math.ceil((below + own) / 2), math.floor((above + own) / 2)]

@@ -1,0 +1,202 @@
+"""The check against the log, and the calibrated settings, in words and as a table."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from simrisk.analysis.calibration import Calibration
+from simrisk.analysis.validation import Comparison, Validation
+from simrisk.report.record import ResultRecord
+from simrisk.report.text import level_name, number, percent
+
+UNCHECKED = (
+    "The model was not checked against real outcomes, so these figures hold only if it is right. "
+    "If your log has waits or other outcomes, give them as observed."
+)
+_CLOSELY, _LOOSELY = 0.7, 0.3  # correlations, by the usual convention
+_MOST_REMEDIES = 4
+
+
+def _figure(found: Comparison, value: float) -> str:
+    """Write a figure as closely as the gap is known, and to at least three digits of its size."""
+    size = max(abs(found.logged), abs(found.simulated))
+    width = found.interval[1] - found.interval[0]
+    return number(value, max(min(width / 2, size / 10), size / 1000))
+
+
+def _title(name: str, found: Comparison) -> str:
+    return name if found.point is None else f"{name} at {found.point}"
+
+
+def _gap_is_in(found: Validation) -> Comparison:
+    """Return the comparison that shows a difference, which may be that on the days left out."""
+    only_later = found.verdict == "differs" and found.interval[0] <= 0 <= found.interval[1]
+    return found.left_out if only_later and found.left_out else found
+
+
+def side_by_side(name: str, found: Validation) -> str:
+    """Give the two figures, as in "wait was 45.8, and the model gives 13.2"."""
+    shown = _gap_is_in(found)
+    logged, simulated = (_figure(shown, each) for each in (shown.logged, shown.simulated))
+    when = "" if shown is found else f"on the last {shown.days} days, left out of the calibration, "
+    return f"{when}{_title(name, shown)} was {logged}, and the model gives {simulated}"
+
+
+def headline(result: ResultRecord) -> str:
+    model = "The calibrated model" if result.calibration else "The model"
+    if not result.differing:
+        return f"{model} is consistent with the log."
+    name = result.differing[0]
+    still = " still" * bool(result.calibration)
+    return f"{model}{still} differs from the log: {side_by_side(name, result.validation[name])}."
+
+
+def table(result: ResultRecord) -> list[list[str]]:
+    """Return a header, and a row for each logged output."""
+    rows = [["Output", "Log", "Model", "Model less log", "Verdict"]]
+    for name, found in result.validation.items():
+        figures = found.logged, found.simulated, found.simulated - found.logged, *found.interval
+        logged, simulated, gap, low, high = (_figure(found, each) for each in figures)
+        gap = f"{gap} ({low} to {high})"
+        rows.append([_title(name, found), logged, simulated, gap, found.verdict])
+    return rows
+
+
+def method(result: ResultRecord) -> str:
+    """Say what the table's figures are for."""
+    several = len(result.validation) > 1 or any(each.points for each in result.validation.values())
+    level = level_name(result.level)
+    text = f"In brackets, {level} intervals that hold together." if several else ""
+    text = text or f"In brackets, the {level} interval."
+    first = next(iter(result.scenarios), None)
+    return text if first is None else f'{text} The model is that of the scenario "{first}".'
+
+
+def findings(result: ResultRecord) -> dict[str, str]:
+    """Say of each logged output how it was compared, and what that shows."""
+    matched = {name for each in result.calibration.values() for name in each.match}
+    return {
+        name: " ".join(_findings(found, name in matched, bool(result.calibration)))
+        for name, found in result.validation.items()
+    }
+
+
+def _findings(found: Validation, matched: bool, calibrated: bool) -> Iterator[str]:
+    if found.points:
+        out = [str(each.point) for each in found.points if each.verdict == "differs"]
+        count = len(found.points)
+        if out:
+            yield f"It differs at {len(out)} of its {count} points: {', '.join(out)}."
+        else:
+            yield f"None of its {count} points differs. The table has the one furthest out."
+    if calibrated and not matched and found.verdict == "consistent":
+        yield "It agrees, although it was not used to calibrate."
+    if found.verdict == "consistent":
+        yield _hidden(found)
+    if later := found.left_out:
+        logged, simulated = (_figure(later, each) for each in (later.logged, later.simulated))
+        where = "" if later.point is None else f" at {later.point}"
+        chance = "more than chance explains" if later.verdict == "differs" else "within chance"
+        yield (
+            f"Calibrated on the earlier days alone, the model gives {simulated}{where} for the "
+            f"last {later.days}, on which the log has {logged}. That is {chance}."
+        )
+    yield _tracking(found)
+
+
+def _hidden(found: Validation) -> str:
+    low, high = -found.interval[0], found.interval[1]
+    sizes = [_figure(found, each) for each in (low, high)]
+    if found.logged > 0 and max(low, high) < 10 * found.logged:
+        sizes = [percent(each / found.logged) for each in (low, high)]
+    return f"The model could still be up to {sizes[0]} too low, or {sizes[1]} too high."
+
+
+def _tracking(found: Validation) -> str:
+    if not found.days:
+        return (
+            "It is compared with one figure and not day by day, so only a large gap would show. "
+            "That figure is taken to rest on as much data as the inputs do."
+        )
+    if found.by_day is None:
+        return (
+            f"The runs do not each replay one of its {found.days:,} days, so only the means are "
+            "compared, and only a large gap would show."
+        )
+    if (r := found.correlation) is None:
+        return f"It is compared day by day, over {found.days:,} day{'s' * (found.days > 1)}."
+    how = "closely" if r >= _CLOSELY else "loosely" if r >= _LOOSELY else "hardly at all"
+    text = f"The model follows the {found.days:,} days {how} (correlation {r:z.2f})."
+    if r < _LOOSELY:
+        text += (
+            " Either chance decides a day, or the model lacks what differed, such as the roster."
+        )
+    return text
+
+
+def remedies(result: ResultRecord) -> list[str]:
+    """Name the changes that would close the gap."""
+    if not result.differing or result.calibration:
+        return []
+    said, count = [], len(result.validation)
+    for each in [each for each in result.remedies if each.factor][:_MOST_REMEDIES]:
+        matches = f"only {_listed(each.matches)}"
+        if len(each.matches) == count:
+            matches = ("it", "both outputs", f"all {count} outputs")[min(count, 3) - 1]
+        digits = 3 if abs((each.factor or 0) - 1) < 0.3 else 2
+        said.append(f"{each.input} times {each.factor:.{digits}g} would match {matches}")
+    idle = [each.input for each in result.remedies if not each.factor]
+    said = [f"To close the gap: {'; '.join(said)}."] if said else []
+    said += [f"No factor on {_listed(idle, 'or')} would close it."] if idle else []
+    return [
+        *said,
+        "Look for what the log does not show, such as breaks or work after each customer. Add it "
+        "to the model as an option, or as a factor on an input, and estimate it with calibrate.",
+    ]
+
+
+def settings(result: ResultRecord) -> list[str]:
+    """Give each calibrated setting, with its interval."""
+    return [_setting(name, found, result.level) for name, found in result.calibration.items()]
+
+
+def value(found: Calibration, at: object) -> str:
+    if found.plausible or not isinstance(at, float):
+        return f'"{at}"' if isinstance(at, str) else str(at)
+    low, high = found.interval
+    return number(at, max((high - low) / 2, abs(at) / 1000))
+
+
+def _setting(name: str, found: Calibration, level: float) -> str:
+    best, ends = value(found, found.estimate), [value(found, end) for end in found.interval]
+    text = f"{name} times {best}" if found.is_factor else f"{name} = {best}"
+    if others := [value(found, each) for each in found.plausible if each != found.estimate]:
+        text += f" (or else {_listed(others, 'or')})"
+    elif found.plausible:
+        text += " (the log rules out the others)"
+    elif ends[0] != ends[1]:
+        text += f" ({level_name(level)} interval {ends[0]} to {ends[1]})"
+    days = f" over {found.days:,} days" if found.days > 1 else ""
+    text += f", chosen to match {_listed(found.match)}{days}."
+    if not found.determined:
+        text += " The log does not determine it."
+    if found.at_bound:
+        text += " That is at a bound of its range, and a value beyond may match better."
+    return text
+
+
+def undetermined(calibration: Mapping[str, Calibration]) -> str:
+    """Say which settings the log leaves open, or nothing if it leaves none."""
+    names = [f'"{name}"' for name, found in calibration.items() if not found.determined]
+    if not names:
+        return ""
+    if len(names) == 1:
+        fault = f"The log does not determine {names[0]}: values far apart match it as well."
+    else:
+        fault = f"The log cannot tell {_listed(names)} apart: a change in one makes up for another."
+    return (
+        f"{fault} The interval spans those that were tried. Match a further output that responds "
+        "otherwise, or give a setting a fixed value."
+    )
+
+
+def _listed(names: Sequence[str], word: str = "and") -> str:
+    return f"{', '.join(names[:-1])} {word} {names[-1]}" if names[1:] else "".join(names)
