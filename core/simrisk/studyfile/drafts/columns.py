@@ -15,11 +15,13 @@ from simrisk.data.date_forms import is_unix
 from simrisk.data.dates import clock_column, day_name, read_stamps
 from simrisk.data.durations import as_seconds
 from simrisk.data.numbers import numbers_or_nan
-from simrisk.data.table import DateOrder, Floats, Table, column_key, is_blank, listing
+from simrisk.data.table import DateOrder, Floats, Mask, Table, column_key, is_blank, listing
+from simrisk.data.values import unit_in_name
 from simrisk.errors import InputError
 
 Kind = Literal["moments", "dates", "clocks", "spans", "numbers", "text", "empty"]
 _FEW_CLASSES = 30
+_FLAGS = (["0", "1"], ["false", "true"], ["no", "yes"], ["n", "y"])
 _OF_TIME = {"date", "datum", "fecha", "day", "time", "timestamp", "datetime", "ts", "epoch", "at"}
 DURATION_WORDS = {
     *("duration", "tripduration", "stay", "los", "wait", "waiting", "service", "talk", "handle"),
@@ -47,8 +49,13 @@ class Column:
     question: str = ""
 
     @cached_property
+    def tally(self) -> "pd.Series[int]":
+        """How many rows have each cell that is not blank, the commonest first."""
+        return self.cells[~is_blank(self.cells)].value_counts()
+
+    @property
     def distinct(self) -> int:
-        return int(self.cells[~is_blank(self.cells)].nunique())
+        return len(self.tally)
 
     @property
     def known(self) -> Floats:
@@ -70,6 +77,30 @@ class Column:
         numbering = self.is_whole and len(steps) > 3 and bool((steps == 1).all())
         return numbering or self.has("id", "no", "nr", "rownames", "index", "key", "code")
 
+    @property
+    def is_label(self) -> bool:
+        """Whether its cells could be names or codes."""
+        return self.kind == "text" or self.is_whole
+
+    @property
+    def is_flag(self) -> bool:
+        return self.distinct == 2 and sorted(map(str.casefold, self.tally.index)) in _FLAGS
+
+    @property
+    def is_measure(self) -> bool:
+        return self.kind in ("numbers", "spans") and not self.is_id and self.distinct > 2
+
+    @property
+    def is_duration(self) -> bool:
+        named = self.kind == "spans" or self.has(*DURATION_WORDS) or unit_in_name(self.name)
+        return bool(named) and self.is_measure
+
+    def cells_mostly_in(self, rows: Mask, share: float) -> dict[str, int]:
+        """Count, among ``rows``, each cell that has more than a ``share`` of its rows there."""
+        counts = self.cells[rows].value_counts()
+        counts = counts[counts > share * self.tally.reindex(counts.index)]
+        return dict(zip(counts.index, counts.tolist(), strict=True))
+
     def has(self, *wanted: str) -> bool:
         return not {*wanted}.isdisjoint(words(self.name))
 
@@ -82,7 +113,7 @@ class Column:
             noun = "ids" if self.is_id else "whole numbers" if self.is_whole else "numbers"
             text = f"{noun}, {known.min():g} to {known.max():g}"
         elif self.kind == "text":
-            common = listing(self.cells[~is_blank(self.cells)].value_counts().index, 4)
+            common = listing(self.tally.index, 4)
             common = textwrap.shorten(common, 60, placeholder=" ...")
             text = f"text, {self.distinct:,} different ({common})"
         else:

@@ -1,15 +1,16 @@
 """``simrisk inspect DATAFILE``: what the columns hold, and the sections that read them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from simrisk.data.files import read_whole
 from simrisk.errors import InputError
-from simrisk.studyfile.drafts import arrivals, values
+from simrisk.studyfile.drafts import arrivals, outcomes, rosters, values
 from simrisk.studyfile.drafts.columns import Column, columns_of
-from simrisk.studyfile.drafts.section import Draft, comment
+from simrisk.studyfile.drafts.queues import queue_of
+from simrisk.studyfile.drafts.section import DRAFTED_UNIT, Draft, comment
 from simrisk.studyfile.drafts.times import moments_of
 from simrisk.studyfile.fitting import fit_section
 from simrisk.studyfile.keys import InputSection
@@ -20,7 +21,15 @@ DRAFTED_RUNS = (
 )
 """The settings of a drafted study. `init` and a script's draft have the same."""
 _MOST_DESCRIBED = 40
-_UNIT = "minutes"
+_OFFERS = {
+    "inputs": "The log also shows patience. If the model draws how long each will wait before "
+    "leaving, uncomment this section.",
+    "observed": "The log says what happened. To check the model against it, uncomment a section "
+    'below, and change the name after "observed." to that of the model\'s output.',
+    "daily": "The log shows who was on duty. To give each replayed day its own roster, uncomment "
+    'a section below, and change the name after "daily." to that of the model\'s option.',
+}
+"""What introduces the sections that are commented out, since they need the model's own names."""
 
 
 def draft_inputs(path: Path) -> str:
@@ -31,46 +40,56 @@ def draft_inputs(path: Path) -> str:
     lines += [comment(f"{c.name}: {c.description()}") for c in columns[:_MOST_DESCRIBED]]
     if more := columns[_MOST_DESCRIBED:]:
         lines.append(comment(f"It has {len(more):,} more columns."))
-    unit = f'time_unit = "{_UNIT}"  # Is this the unit of the model\'s clock?'
+    unit = f'time_unit = "{DRAFTED_UNIT}"  # Is this the unit of the model\'s clock?'
     blocks = ["\n".join(lines), "\n".join([*DRAFTED_RUNS, unit])]
-    names: set[str] = set()
-    for draft in _drafts(columns):
-        while draft.name in names:
+    inputs, offers = _drafts(columns)
+    names: set[tuple[str, str]] = set()
+    for draft in inputs + offers:
+        while (draft.kind, draft.name) in names:
             draft.name += "_2"
-        names.add(draft.name)
-        draft.keys = {"data": path.as_posix()} | ({"sheet": sheet} if sheet else {}) | draft.keys
+        names.add((draft.kind, draft.name))
+        if draft.kind == "inputs":
+            source = {"data": path.as_posix()} | ({"sheet": sheet} if sheet else {})
+            draft.keys = source | draft.keys
+    for draft in inputs:
         if problem := _problem(draft, path):
             draft.ask(f"This cannot be fitted as it stands. {problem}")
         blocks.append(draft.text(active=not problem))
-    if not names:
+    if not inputs:
         blocks.append(comment("No column looks like arrivals or durations. Which do you need?"))
+    for kind, lead in _OFFERS.items():
+        if offered := [draft.text(active=False) for draft in offers if draft.kind == kind]:
+            blocks += [comment(lead), *offered]
     return "\n\n".join(blocks)
 
 
-def _drafts(columns: Sequence[Column]) -> Iterator[Draft]:
+def _drafts(columns: Sequence[Column]) -> tuple[list[Draft], list[Draft]]:
+    """Return the inputs to fit, and the sections that are only offered."""
     moments = moments_of(columns)
     if wide := arrivals.counts_in_columns(columns, moments):
-        yield wide
-        return
+        return [wide], []
     log = arrivals.case_column(columns) if moments else None
     if log:  # a time that all of a case's rows share is not that of an event
         moments = [each for each in moments if each.varies_within(log[0])] or moments
     used = {column.name for moment in moments for column in moment.columns}
-    if moments and (found := arrivals.arrivals_in_rows(columns, moments[0], log and log[0])):
-        if others := [m.last.name for m in moments[1:]]:
-            found.ask(f"Is this when each arrived? The other times are {', '.join(others)}.")
-        yield found
-        if "counts" in found.keys:
-            return
+    found = arrivals.arrivals_in_rows(columns, moments[0], log and log[0]) if moments else None
+    if found and (others := [m.last.name for m in moments[1:]]):
+        found.ask(f"Is this when each arrived? The other times are {', '.join(others)}.")
+    inputs = [found] if found else []
     if log:
-        yield from values.steps(columns, moments, *log)
-    else:
-        yield from values.durations(columns, moments, used)
+        return [*inputs, *values.steps(columns, moments, *log)], []
+    if not found or not (moments[0].is_dated or "cycle_column" in found.keys):
+        return [*inputs, *values.durations(columns, moments, used, None)], []
+    queue = queue_of([column for column in columns if column.name not in used], moments)
+    if counts := found.keys.get("counts"):
+        return inputs, [*outcomes.of_intervals(queue, counts), *rosters.of_intervals(queue, counts)]
+    inputs += values.durations(columns, moments, used, queue)
+    return inputs, [*outcomes.of_arrivals(queue), *rosters.of_arrivals(queue)]
 
 
 def _problem(draft: Draft, path: Path) -> str:
     try:
-        fit_section(InputSection.model_validate(draft.keys), path, _UNIT)
+        fit_section(InputSection.model_validate(draft.keys), path, DRAFTED_UNIT)
     except ValidationError as error:
         return str(error.errors()[0]["msg"])
     except InputError as error:

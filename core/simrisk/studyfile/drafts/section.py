@@ -3,10 +3,13 @@
 import re
 import textwrap
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from simrisk.report.text import plain
+from simrisk.studyfile.drafts.columns import words
 from simrisk.studyfile.parsers import shown
+
+DRAFTED_UNIT = "minutes"
 
 
 @dataclass
@@ -14,20 +17,25 @@ class Draft:
     name: str
     keys: dict[str, Any]
     questions: list[str] = field(default_factory=list)
+    kind: Literal["inputs", "observed", "daily"] = "inputs"
 
     def ask(self, question: str, **keys: Any) -> None:
         """Add a question, with the keys to add if its answer is yes."""
         lines = [f"\n{key} = {toml(value)}" for key, value in keys.items()]
-        self.questions += [question + "".join(lines)] if question else []
+        self.questions += [" ".join(question.split()) + "".join(lines)] if question else []
 
     def text(self, *, active: bool) -> str:
-        lines = [f"[inputs.{toml_key(self.name)}]"]
+        lines = [f"[{self.kind}.{toml_key(self.name)}]"]
         lines += [f"{key} = {toml(value)}" for key, value in self.keys.items()]
         lines = lines if active else [f"# {line}" for line in lines]
         for question in dict.fromkeys(self.questions):
             prose, *keys = question.split("\n")
             lines += [comment(prose), *(f"# {plain(line)}" for line in keys)]
         return "\n".join(lines)
+
+
+def section_name(column: str) -> str:
+    return "_".join(words(re.sub(r"\(.*\)", "", column))) or "values"
 
 
 def comment(text: str) -> str:

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from simrisk.data.clocks import DAY
+from simrisk.data.values import SECONDS_PER
 from simrisk.numerics import Floats
 from simrisk.studyfile.drafts.columns import Column, words
 
@@ -20,11 +22,11 @@ _ARRIVING = {
     "request",
     "requested",
 }
-_STARTS = _ARRIVING | {"start", "started", "begin", "in", "entry", "enter", "pickup", "plugin"}
-_STARTS |= {"admit", "admitted", "admission", "open", "checkin", "from"}
-_ENDS = {"end", "ended", "stop", "finish", "finished", "complete", "completed", "out", "exit"}
-_ENDS |= {"dropoff", "plugout", "discharge", "discharged", "disch", "close", "closed", "resolved"}
-_ENDS |= {"departure", "departed", "left", "leave", "checkout", "to", "drop"}
+STARTS = _ARRIVING | {"start", "started", "begin", "in", "entry", "enter", "pickup", "plugin"}
+STARTS |= {"admit", "admitted", "admission", "open", "checkin", "from"}
+ENDS = {"end", "ended", "stop", "finish", "finished", "complete", "completed", "out", "exit"}
+ENDS |= {"dropoff", "plugout", "discharge", "discharged", "disch", "close", "closed", "resolved"}
+ENDS |= {"departure", "departed", "left", "leave", "checkout", "to", "drop"}
 _FILLERS = {"time", "date", "timestamp", "datetime", "at", "of", "on"}
 
 
@@ -32,6 +34,8 @@ _FILLERS = {"time", "date", "timestamp", "datetime", "at", "of", "on"}
 class Moment:
     columns: Sequence[Column]
     values: Floats
+    never: str = ""
+    """Any time, such as 00:00:00, that is written for what did not happen."""
 
     @property
     def names(self) -> str | list[str]:
@@ -49,14 +53,34 @@ class Moment:
     @property
     def stem(self) -> list[str]:
         """The words of its name that say what starts or ends."""
-        return [w for w in words(self.last.name) if w not in _STARTS | _ENDS | _FILLERS]
+        return [w for w in words(self.last.name) if w not in STARTS | ENDS | _FILLERS]
 
     @property
     def is_dated(self) -> bool:
         return self.columns[0].kind != "clocks"
 
+    @property
+    def cells_for_never(self) -> str | list[str] | None:
+        """What the rows with no such moment hold, as a condition lists it."""
+        cells = [self.never] if self.never else []
+        cells += [""] if np.isnan(self.last.values).any() else []
+        return cells[0] if len(cells) == 1 else cells or None
+
+    def until(self, end: "Moment") -> Floats:
+        """Return the seconds to a later moment, which may be after midnight."""
+        seconds = end.values - self.values
+        if end.last.kind != "clocks":
+            return seconds
+        return np.where(seconds < -DAY / 2, seconds + DAY, seconds)
+
     def varies_within(self, groups: Column) -> bool:
         return bool(pd.Series(self.values).groupby(groups.cells.to_numpy()).nunique().max() > 1)
+
+
+class Pair(NamedTuple):
+    start: Moment
+    end: Moment
+    seconds: Floats
 
 
 def moments_of(columns: Sequence[Column]) -> list[Moment]:
@@ -85,9 +109,9 @@ def moments_of(columns: Sequence[Column]) -> list[Moment]:
         return (
             not moment.is_dated,
             patchy,
-            bool(named & _ENDS),
+            bool(named & ENDS),
             not named & _ARRIVING,
-            not named & _STARTS,
+            not named & STARTS,
         )
 
     found.sort(key=rank)
@@ -97,7 +121,7 @@ def moments_of(columns: Sequence[Column]) -> list[Moment]:
             other.is_dated
             and not rank(other)[1]
             and _precedes(other, found[0])
-            and {*words(other.last.name)} & _STARTS
+            and {*words(other.last.name)} & STARTS
         ):
             found.insert(0, found.pop(found.index(other)))
     return found
@@ -107,10 +131,10 @@ def _precedes(first: Moment, second: Moment) -> bool:
     return bool((first.values < second.values).mean() > 0.8)
 
 
-def pairs_of(moments: Sequence[Moment]) -> Iterator[tuple[Moment, Moment, Floats]]:
+def pairs_of(moments: Sequence[Moment]) -> Iterator[Pair]:
     """Yield each start with its end, and the seconds between them."""
-    ends = [each for each in moments if {*words(each.last.name)} & _ENDS]
-    starts = [each for each in moments if {*words(each.last.name)} & _STARTS and each not in ends]
+    ends = [each for each in moments if {*words(each.last.name)} & ENDS]
+    starts = [each for each in moments if {*words(each.last.name)} & STARTS and each not in ends]
     if not ends and len(starts) == len(moments) - 1 == 1:  # as in XES: a start, and "the" time
         ends = [each for each in moments if each not in starts and not each.stem]
     for end in ends:
@@ -123,8 +147,14 @@ def pairs_of(moments: Sequence[Moment]) -> Iterator[tuple[Moment, Moment, Floats
         # Of an arrival and a start, the later is the one that the end belongs to.
         if candidates := own or (earlier if len(ends) == 1 else []):
             start = max(candidates, key=lambda each: -np.nanmedian(end.values - each.values))
-            seconds = end.values - start.values
-            if end.last.kind == "clocks":
-                seconds = np.where(seconds < -DAY / 2, seconds + DAY, seconds)
+            seconds = start.until(end)
             if np.nanmean(seconds >= 0) > 0.5:
-                yield start, end, seconds
+                yield Pair(start, end, seconds)
+
+
+def units_of(column: Column, seconds: Floats) -> Iterator[str]:
+    """Yield the unit, if any, in which a column is the time from a start to an end."""
+    both = (seconds > 0) & (column.values > 0)
+    for unit, size in SECONDS_PER.items() if both.sum() > np.sum(column.values > 0) / 2 else ():
+        if abs(np.median(column.values[both] * size / seconds[both]) - 1) < 0.1:
+            yield unit

@@ -1,17 +1,17 @@
 """Drafting the durations, and an event log's steps and routes."""
 
-import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simrisk.data.values import SECONDS_PER, unit_in_name
+from simrisk.data.values import unit_in_name
 from simrisk.numerics import Floats
-from simrisk.studyfile.drafts.columns import DURATION_WORDS, Column, words
-from simrisk.studyfile.drafts.section import Draft
-from simrisk.studyfile.drafts.times import Moment, pairs_of
+from simrisk.studyfile.drafts.columns import Column
+from simrisk.studyfile.drafts.queues import Queue, is_named_a_wait
+from simrisk.studyfile.drafts.section import Draft, section_name
+from simrisk.studyfile.drafts.times import Moment, pairs_of, units_of
 
 _MANY_ZEROS = 0.02
 _MOST_PLAIN = 8  # columns of numbers to draft, if none is named as a duration
@@ -22,18 +22,24 @@ _ENDED = ("failed", "failure", "event", "observed", "dead", "death", "died", "co
 
 
 def durations(
-    columns: Sequence[Column], moments: Sequence[Moment], used: set[str]
+    columns: Sequence[Column], moments: Sequence[Moment], used: set[str], queue: Queue | None
 ) -> Iterator[Draft]:
-    """Yield a section for each column of durations, and for each start and end that has none."""
-    pairs = list(pairs_of(moments))
-    free = [c for c in columns if c.kind in ("numbers", "spans") and not c.is_id and c.distinct > 2]
-    free = [column for column in free if column.name not in used]
-    named = [c for c in free if c.kind == "spans" or c.has(*DURATION_WORDS) or unit_in_name(c.name)]
+    """Yield a section for each column of durations, and for each start and end that has none.
+
+    The waits of a ``queue`` are outcomes, and get none.
+    """
+    pairs = queue.services if queue else list(pairs_of(moments))
+    free = [column for column in columns if column.is_measure and column.name not in used]
+    named = [c for c in free if c.is_duration and not (queue and c in queue.waits)]
     drafts, explained = [], set()
     for column in named or ([] if moments or used else free[:_MOST_PLAIN]):
-        draft = Draft(_name(column.name), {"values": column.name, **column.keys})
+        draft = Draft(section_name(column.name), {"values": column.name, **column.keys})
         draft.ask(column.question)
-        matches = [(u, n) for n, (*_, seconds) in enumerate(pairs) for u in _units(column, seconds)]
+        if is_named_a_wait(column):
+            draft.ask("Is this time spent in a queue? If so, it is no input: remove this section.")
+        matches = [
+            (u, n) for n, (*_, seconds) in enumerate(pairs) for u in units_of(column, seconds)
+        ]
         explained |= {number for _, number in matches}
         if unit := unit_in_name(column.name) or next((unit for unit, _ in matches), None):
             draft.keys |= {"unit": unit} if column.kind == "numbers" else {}
@@ -48,6 +54,8 @@ def durations(
     for number, (start, end, seconds) in enumerate(pairs):
         if number not in explained:
             drafts.append(_between(" ".join(start.stem) or "duration", start, end, seconds))
+            if queue and queue.waits and start is queue.arrival:
+                drafts[-1].ask("Does this include the wait? If so, it is no input: remove it.")
     for draft in drafts:
         if groups := [column.name for column in columns if column.is_class]:
             more = f" It could also be {', '.join(groups[1:5])}." if groups[1:] else ""
@@ -93,9 +101,11 @@ def steps(
 
 def _between(name: str, start: Moment, end: Moment, seconds: Floats, markers: Any = False) -> Draft:
     values: dict[str, Any] = {"start": start.names, "end": end.names}
-    draft = Draft(_name(name), {"values": values, **start.keys})
+    draft = Draft(section_name(name), {"values": values, **start.keys})
     if _wants_positive(draft, seconds[~np.isnan(seconds) & ~np.asarray(markers)]):
         values["above"] = 0
+    if start.never:
+        draft.keys["exclude"] = {start.last.name: start.never}
     if (unended := np.isnan(end.values) & ~np.isnan(start.values)).any():
         open_for = np.nanmax(start.values) - np.median(start.values[unended])
         if start.is_dated and open_for <= np.nanquantile(seconds, 0.99):
@@ -123,30 +133,17 @@ def _wants_positive(draft: Draft, values: Floats) -> bool:
     return True
 
 
-def _units(column: Column, seconds: Floats) -> Iterator[str]:
-    """Yield the unit, if any, in which a column is the time from a start to an end."""
-    both = (seconds > 0) & (column.values > 0)
-    for unit, size in SECONDS_PER.items() if both.sum() > np.sum(column.values > 0) / 2 else ():
-        if abs(np.median(column.values[both] * size / seconds[both]) - 1) < 0.1:
-            yield unit
-
-
 def _flagged(draft: Draft, columns: Sequence[Column]) -> None:
     """Take a column of two values as saying which durations were cut short, or ask if it does."""
     flags = [column for column in columns if column.distinct == 2]
     for flag in flags:
         no, yes = sorted(flag.cells[flag.cells != ""].unique(), key=str.casefold)[-2:]
-        binary = (no.casefold(), yes.casefold()) in (("0", "1"), ("false", "true"), ("no", "yes"))
-        if binary and flag.has("censored", *_ENDED):
+        if flag.is_flag and flag.has("censored", *_ENDED):
             cut = yes if flag.has("censored") else no
             draft.keys["censored"] = {flag.name: cut}
             draft.ask(f'Rows whose "{flag.name}" is {cut} are taken as not yet ended. Are they?')
-        elif flag.has(*_STATUS, *_ENDED) or (binary and len(columns) <= _FEW_COLUMNS):
+        elif flag.has(*_STATUS, *_ENDED) or (flag.is_flag and len(columns) <= _FEW_COLUMNS):
             draft.ask(
                 f'Does "{flag.name}" mark some as not ended yet? Those are lower bounds.',
                 censored={flag.name: no},
             )
-
-
-def _name(column: str) -> str:
-    return "_".join(words(re.sub(r"\(.*\)", "", column))) or "values"
