@@ -22,6 +22,7 @@ from simrisk.errors import InputError
 Kind = Literal["moments", "dates", "clocks", "spans", "numbers", "text", "empty"]
 _FEW_CLASSES = 30
 _FLAGS = (["0", "1"], ["false", "true"], ["no", "yes"], ["n", "y"])
+_INTERVAL = r"(\d?\d:\d\d|\d{4})( ?[-\u2013] ?| to )(\d?\d:\d\d|\d{4})"
 _OF_TIME = {"date", "datum", "fecha", "day", "time", "timestamp", "datetime", "ts", "epoch", "at"}
 DURATION_WORDS = {
     *("duration", "tripduration", "stay", "los", "wait", "waiting", "service", "talk", "handle"),
@@ -137,6 +138,10 @@ def _column(table: Table, name: str) -> Column:
     first, named = cells[filled].iloc[0], {*words(name)}
     if not re.search(r"\d", first):
         return Column(name, "text", cells, values)
+    if re.fullmatch(_INTERVAL, first):
+        with suppress(InputError):
+            values[filled] = clock_column(trial, name, whole_hours=True)[0]
+            return Column(name, "clocks", cells, values)
     keys, question = {}, ""
     if (
         re.fullmatch(r"[-+\d.,e ]+", first)

@@ -23,13 +23,13 @@ _NAMING = {"id", "name", "code", "no", "nr", "number"}
 _NOBODY = {"no", "not", "nobody", "unassigned", "unknown"}
 _FEWEST_ROWS = 10  # for each server, on average. A customer's id has fewer.
 _FEWEST_CLASHES = 20  # that chance would give, for their absence to mean anything
-_HOUR = round(3600 / SECONDS_PER[DRAFTED_UNIT])
+_HOUR = 3600.0
 
 
 def of_arrivals(queue: Queue) -> Iterator[Draft]:
     """Yield the servers on duty, from a log with a row for each arrival."""
     for column in filter(_counts_servers, queue.columns):
-        yield _counted(column, queue.arrival)
+        yield _counted(column, queue.arrival, _HOUR)
     labels = [c for c in queue.columns if c.is_label and not _counts_servers(c)]
     labels = [c for c in labels if 1 < c.distinct <= len(c.cells) / _FEWEST_ROWS]
     named = [column for column in labels if _names_servers(column)]
@@ -40,18 +40,10 @@ def of_arrivals(queue: Queue) -> Iterator[Draft]:
 def of_intervals(queue: Queue, counts: str) -> Iterator[Draft]:
     """Yield the servers on duty, from a table whose column ``counts`` has the arrivals."""
     times = queue.arrival.values[~np.isnan(queue.arrival.values)]
-    width = np.diff(np.unique(times)).min()
+    width = float(np.diff(np.unique(times)).min())
     for column in filter(_counts_servers, queue.columns):
-        if column.name == counts:
-            continue
-        draft = _counted(column, queue.arrival)
-        if width < DAY and "summary" in draft.keys:
-            # The sum of an interval's one row is its value, and is 0 if the row is absent.
-            period = round(width / SECONDS_PER[DRAFTED_UNIT])
-            keys = {"values": column.name, "summary": "sum", "period": period}
-            draft = Draft(draft.name, keys, kind="daily")
-            draft.ask("The option is a list with each interval's number, or 0 if it has no row.")
-        yield draft
+        if column.name != counts:
+            yield _counted(column, queue.arrival, width)
 
 
 def _counts_servers(column: Column) -> bool:
@@ -67,16 +59,24 @@ def _names_servers(column: Column) -> bool:
     return bool(named) and named[-1] in _SERVERS and "user" not in named and not column.is_flag
 
 
-def _counted(column: Column, moment: Moment) -> Draft:
+def _counted(column: Column, moment: Moment, seconds: float) -> Draft:
+    """Draft a column of numbers on duty, by periods of ``seconds`` if they change in a day."""
     named = (w for w in words(column.name) if w.removesuffix("s") in _SERVERS and w.endswith("s"))
     draft = Draft(next(named, "agents"), {"values": column.name}, kind="daily")
-    in_a_day = pd.Series(column.values).groupby(moment.values // DAY).nunique()
-    if in_a_day.max() > 1:
-        draft.keys["summary"] = "max"
-        draft.ask("The number changes within a day, and this is the day's largest.")
-        if moment.is_dated and np.nanmax(moment.values % DAY):
-            draft.ask("For a list with each hour's, if every hour has a row:", period=_HOUR)
+    if pd.Series(column.values).groupby(moment.values // DAY).nunique().max() == 1:
+        return draft
+    draft.keys["summary"] = "max"
+    if moment.is_dated and seconds < DAY:
+        draft.keys |= {"period": _period(seconds), "missing": "previous"}
+        draft.ask(
+            "The option is a list, with each period's largest number. A period with no row keeps "
+            "the number before it. If nobody was on duty then, write missing = 0."
+        )
     return draft
+
+
+def _period(seconds: float) -> int:
+    return round(seconds / SECONDS_PER[DRAFTED_UNIT])
 
 
 def _distinct(column: Column, queue: Queue) -> Draft:
@@ -92,7 +92,7 @@ def _distinct(column: Column, queue: Queue) -> Draft:
     if not queue.arrival.is_dated:
         draft.ask("This counts those who served anyone in a cycle.")
     else:
-        keys["period"] = _HOUR
+        keys["period"] = _period(_HOUR)
         if queue.start and queue.start.is_dated:
             keys |= {"times": queue.start.names, **queue.start.keys}
             if never := queue.start.cells_for_never:
