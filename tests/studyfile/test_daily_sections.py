@@ -107,7 +107,7 @@ def test_what_was_read_and_left_out_is_shown(study, command):
     said = " ".join(command("fit", file.path).stdout.split())
     assert "Daily option x, for 2 days 2024-01-01: 3 2024-01-02: 2" in said
     assert "agent is blank or NA (1); outside the arrivals' days and hours (1)" in said
-    assert file.daily_warnings()[0].startswith('Daily "x": log.csv: left out 1 row where "agent"')
+    assert file.table_warnings()[0].startswith('Daily "x": log.csv: left out 1 row where "agent"')
 
 
 @pytest.mark.parametrize(
@@ -128,7 +128,7 @@ def test_what_was_read_and_left_out_is_shown(study, command):
         (OF_LOG + 'value = "talk"', "", r'\[daily.x\]: unknown key "value". Did you mean "values"'),
         (OF_LOG + 'summary = "median"', "", r"\[daily.x\], summary"),
         (OF_LOG, "", r"\[daily.x\]: name a column"),
-        ('values = "n"', "", r"\[daily.x\], data: this key is required"),
+        ('values = "n"', "", r'\[daily.x\] log.csv has no column "n"'),
     ],
 )
 def test_a_fault_names_its_day_row_or_key(study, keys, roster, message):

@@ -46,7 +46,7 @@ class OfferedSimulator:
         """The second counts comments too, and a stored study may know the simulator by either."""
         self.file = file
         self.declared = [file.options, *(file.scenarios or {}).values(), *_tried(file.grid)]
-        self.declared += _on_days(file.read_daily())
+        self.declared += [*_on_days(file.read_daily()), *_estimated(file.calibrate)]
         """Every set of options that the operator wrote."""
 
     def complete(self, content: dict[str, Any]) -> None:
@@ -62,6 +62,14 @@ class OfferedSimulator:
             _check_options(options, declared, "settings.grid")
         for options in _on_days(content.get("daily")):
             _check_options(options, declared, "settings.daily")
+        for options in _estimated(content.get("calibrate")):
+            _check_options(options, declared, "settings.calibrate")
+        for name, setting in _settings(content.get("calibrate")):
+            if "scale" in setting and name.partition("[")[0] not in file.inputs:
+                raise InputError(
+                    f'settings.calibrate: the server\'s simulator has no input "{name:.80}" to '
+                    f"scale. {suggest(name, file.inputs)}"
+                )
         if content["inputs"].keys() != file.inputs.keys():
             raise InputError(
                 f"inputs: the server's simulator takes {', '.join(file.inputs)}. Give each of "
@@ -123,6 +131,22 @@ def _on_days(daily: object) -> list[dict[str, Any]]:
         if isinstance(table, dict)
         for value in {repr(each): each for each in table.values()}.values()
     ]
+
+
+def _settings(calibrate: object) -> list[tuple[str, dict[str, Any]]]:
+    """Return the settings to calibrate, with their names. A malformed one is refused later."""
+    settings = calibrate.items() if isinstance(calibrate, dict) else ()
+    return [(name, setting) for name, setting in settings if isinstance(setting, dict)]
+
+
+def _estimated(calibrate: object) -> list[dict[str, Any]]:
+    """Return the values that calibration may try as sets of options. A range gives its ends."""
+    tried = []
+    for name, setting in _settings(calibrate):
+        tried += _tried({name: setting.get("among")})
+        for end in _tried({name: setting.get("between")}):
+            tried.append({name: float(end[name])} if type(end[name]) is int else end)
+    return tried
 
 
 def _check_options(

@@ -20,8 +20,9 @@ def fit(
     """Fit and check the inputs, and plot them in inputs.html, without running the simulator."""
     with lasting_imports():
         from simrisk.cli.saving import origin_of
+        from simrisk.report.figures_read import figures_report
         from simrisk.report.page import inputs_page
-        from simrisk.report.verdict import daily_report, fit_report, input_warnings
+        from simrisk.report.verdict import fit_report, input_warnings
         from simrisk.studyfile import load
         from simrisk.writing import write_all
 
@@ -32,8 +33,10 @@ def fit(
         print(json.dumps(summaries, indent=2, allow_nan=False))
     else:
         print(fit_report(inputs))
-        for name, option in file.daily_options.items():
-            print(f"\n{daily_report(name, option.by_day, option.source)}")
+        for read in file.daily_tables.values():
+            print(f"\n{figures_report('Daily option', read.figures, read.source)}")
+        for read in file.observed_tables.values():
+            print(f"\n{figures_report('Observed', read.figures, read.source)}")
     if out or not as_json:
         page = results_folder(study, out) / "inputs.html"
         write_all({page: inputs_page(inputs, input_warnings(inputs), origin_of(study, "fit"))})

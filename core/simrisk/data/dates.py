@@ -31,6 +31,9 @@ _STAMP = re.compile(
 )
 _COMPACT_STAMP = re.compile(rf"(?P<date>0{{8}})[T_ ]?{COMPACT_CLOCK}", re.IGNORECASE)
 _COMPACT_CLOCK = re.compile(COMPACT_CLOCK, re.IGNORECASE)
+_INTERVAL = re.compile(
+    r"(?P<h>\d\d?)(?::?(?P<m>\d\d))?(?P<to> ?[-\u2013] ?| to )(?P<end>\d\d?(?::?\d\d)?)"
+)
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,8 @@ def day_name(day: float) -> str:
 def read_stamps(table: Table, columns: Sequence[str], *, whole_hours: bool = False) -> Stamps:
     """Read one column, or a date and a clock column.
 
-    With ``whole_hours``, a clock column may hold the hour alone.
+    With ``whole_hours``, a clock column may hold the hour alone, or an interval such as
+    "0400 - 0500", which stands for its start.
     """
     stamps = _stamps(table, columns[0])
     if len(columns) == 1:
@@ -89,10 +93,23 @@ def clock_column(table: Table, column: str, *, whole_hours: bool = False) -> tup
         clocks, offsets = read_clocks(cells, _COMPACT_CLOCK)
     else:
         if whole_hours:
-            cells = [re.sub(r"^(\d{1,2})(?:[.,]0+)?$", r"\1:00", cell) for cell in cells]
+            cells = [re.sub(r"^(\d{1,2})(?:[.,]0+)?$", r"\1:00", c) for c in _starts(cells)]
         clocks, offsets = read_clocks(cells)
     table.refuse(column, np.isnan(clocks)[codes], "is not a time of day. Write it like 09:30:00.")
     return (clocks + DAY * (later - later.min()))[codes], offsets[codes]
+
+
+def _starts(cells: list[str]) -> list[str]:
+    """Cut intervals down to their starts."""
+    found = [_INTERVAL.fullmatch(cell) for cell in cells]
+    # 04:00-05:00 may be a time and its offset from UTC, of which a place has at most two.
+    many_ends = len({match["end"] for match in found if match}) > 2
+    return [
+        f"{match['h']}:{match['m'] or '00'}"
+        if match and (many_ends or match["to"] != "-" or ":" not in cell)
+        else cell
+        for cell, match in zip(cells, found, strict=True)
+    ]
 
 
 def is_day_zero(cell: str) -> bool:

@@ -23,6 +23,8 @@ END = "(end)"
 """What follows a case's last row."""
 DURATION, STILL_OPEN, NEXT = "the duration", "still open", "the next step"
 """The columns that are added to the table."""
+NO_END = "has no end"
+"""The reason for which a start is left out."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,7 @@ def add_durations(table: Table, wanted: Between, times: Sequence[str], ids: Sequ
     table.add_column(DURATION, (as_text(timedelta(seconds=each)) for each in seconds.tolist()))
     table.add_column(STILL_OPEN, np.where(still_open, "yes", "no").tolist())
     table.leave_out(~starts, "is not a start")
-    table.leave_out(lost[starts], "has no end", "Check end and id.")
+    table.leave_out(lost[starts], NO_END, "Check end and id.")
     keep_between(table, seconds[starts & ~lost], wanted.bounds, "the duration in seconds")
 
 

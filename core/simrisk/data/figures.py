@@ -1,7 +1,7 @@
 """One figure for each day, or for each period of it, from the rows that fall there."""
 
-from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -9,22 +9,32 @@ import pandas as pd
 from simrisk.data.clocks import DAY
 from simrisk.data.cycles import Calendar
 from simrisk.data.dates import read_stamps
-from simrisk.data.table import Floats, Integers, Table
+from simrisk.data.table import Days, Floats, Integers, Table
 from simrisk.data.zones import on_the_wall
-from simrisk.errors import InputError
 
-Summary = Literal["value", "count", "distinct", "sum", "mean", "min", "max"]
-_IN_PANDAS = {"value": "first", "count": "size", "distinct": "nunique"}
-_ZERO_IF_EMPTY = ("count", "distinct", "sum")
+Summary = Literal["value", "count", "distinct", "sum", "mean", "min", "max", "share", "percentile"]
+Statistic = Summary | Callable[[Floats], float]
+"""A summary, or a function of the sorted values, as a percentile must be."""
+Missing = float | Literal["previous"]
+"""What a period with no row gets."""
+TOTALS = ("count", "distinct", "sum")
+"""The summaries that are 0 where there is no row."""
+_IN_PANDAS = {"value": "first", "count": "size", "distinct": "nunique", "share": "mean"}
 
 
 class Places(NamedTuple):
-    """The day and the period in which each of a table's kept rows falls."""
+    """The day and the period of each row of a table, so that they outlast its narrowing."""
 
-    days: Sequence[str]
+    days: Days
     periods: Integers
     size: int
     """The number of periods in a day."""
+
+    @classmethod
+    def of_kept(cls, table: Table, days: Sequence[str], periods: Integers, size: int) -> Self:
+        places = cls(np.full(len(table.kept), "", object), np.zeros(len(table.kept), int), size)
+        places.days[table.kept], places.periods[table.kept] = days, periods
+        return places
 
 
 def dated(
@@ -46,27 +56,41 @@ def dated(
 
 
 def figures(
-    table: Table, column: str, cells: Sequence[Any], summary: Summary, places: Places
+    table: Table,
+    column: str,
+    cells: Sequence[Any],
+    statistic: Statistic,
+    places: Places,
+    weights: Floats | None = None,
 ) -> dict[str, list[Any]]:
-    """Summarise the kept rows' ``cells`` in each period of each day that has any."""
-    groups = pd.Series(cells).groupby([np.asarray(places.days), places.periods])
-    if summary == "value" and (differs := groups.transform("first").to_numpy() != cells).any():
+    """Summarise the kept rows' ``cells`` on each day that has any. An empty period gets None."""
+    keys = [places.days[table.kept], places.periods[table.kept]]
+    groups = pd.Series(cells).groupby(keys)
+    if statistic == "value" and (differs := groups.transform("first").to_numpy() != cells).any():
         row = int(differs.argmax())
         raise table.cell_error(
             column,
             row,
-            f"differs from an earlier row of {places.days[row]}. Say how to make one figure of "
-            'them, as in summary = "max", or choose the rows with where, or give a period.',
+            f"differs from an earlier row of {keys[0][row] or 'the table'}. Say how to make one "
+            'figure of them, as in summary = "max", or choose the rows with where, or give a '
+            "period.",
         )
-    found = groups.agg(_IN_PANDAS.get(summary, summary))
-    empty = 0 if summary in _ZERO_IF_EMPTY else None
+    if not isinstance(statistic, str):
+        found = groups.agg(lambda own: statistic(np.sort(own.to_numpy(float))))
+    elif weights is None:
+        found = groups.agg(_IN_PANDAS.get(statistic, statistic))
+    else:
+        sums, totals = (pd.Series(each).groupby(keys).sum() for each in (weights * cells, weights))
+        found = (sums / totals).dropna()
     by_day: dict[str, list[Any]] = {}
     for (day, period), figure in zip(found.index.tolist(), found.tolist(), strict=True):
-        by_day.setdefault(day, [empty] * places.size)[period] = figure
-    for day, own in by_day.items():
-        if None in own:
-            raise InputError(
-                f"{table.file} has no row for period {own.index(None) + 1} of the {len(own)} in "
-                f"{day}. Add one, give a longer period, or leave that day out with exclude."
-            )
+        by_day.setdefault(day, [None] * places.size)[period] = figure
     return by_day
+
+
+def filled(day: Sequence[Any], missing: Missing | None) -> list[Any]:
+    """Fill a day's empty periods. Under "previous", those before its first figure get that one."""
+    if missing != "previous":
+        return [missing if figure is None else figure for figure in day]
+    last = next((figure for figure in day if figure is not None), None)
+    return [last := last if figure is None else figure for figure in day]

@@ -169,6 +169,7 @@ class Table:
         self.frame = self.frame.copy(deep=False)
         self.frame[len(self.names)] = pd.Series(column, self.frame.index, dtype=object)
         self.names = [*self.names, name]
+        self._stripped = dict(self._stripped)  # a copy may add another column in the same place
 
     def cells(self, column: str) -> Cells:
         """Return a column, in the rows still kept."""

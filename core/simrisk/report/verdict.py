@@ -2,13 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import islice, starmap
+from itertools import starmap
 
 from simrisk.analysis.curves import Curve
 from simrisk.analysis.output_result import OutputResult
 from simrisk.caveats import Caveat, worded
 from simrisk.inputs.fitted import FittedInput
-from simrisk.inputs.observations import Source
 from simrisk.report import choice_sentences
 from simrisk.report.input_sentences import (
     describe_cycles,
@@ -55,14 +54,6 @@ def fit_report(inputs: Mapping[str, FittedInput]) -> str:
     """Describe the inputs alone, with their parameters."""
     blocks = [_inputs(inputs, parameters=True), *_warnings(input_warnings(inputs))]
     return plain("\n\n".join(blocks))
-
-
-def daily_report(name: str, by_day: Mapping[str, object], source: Source) -> str:
-    """Show what was read for a daily option: its first few days, and what was left out."""
-    lines = [f"Daily option {name}, for {len(by_day):,} days"]
-    lines += [paragraph("  ", f"{day}: {value}") for day, value in islice(by_day.items(), 3)]
-    lines += [paragraph("  ", describe_rows(source))] if source.left_out else []
-    return plain("\n".join([*lines, *(paragraph("  - ", text) for text in source.warnings)]))
 
 
 def input_warnings(inputs: Mapping[str, FittedInput]) -> list[str]:

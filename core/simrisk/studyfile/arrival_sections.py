@@ -1,7 +1,8 @@
 """From the section of a log or of counts to its fitted arrivals."""
 
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,23 @@ def fit_arrival_section(
             fitted.refit = partial(_refit, observed, as_written, model, settings)
         fits[name] = fitted.read_from(source)
     return fits
+
+
+def keep_arrivals(table: Table, section: InputSection, time_unit: str | None) -> list[str]:
+    """Narrow a table to the rows that are arrivals, and return the labels of the days observed."""
+    if section.by:
+        table.leave_out_blanks(section.by, labels=True)
+    cycle, model = section.cycle_clock(time_unit).cycle, section.fit or "piecewise"
+    table.empty_intervals = section.empty_intervals
+    # Counts by class repeat each interval, and so can only be read a class at a time.
+    by = section.by if section.counts else None
+    parts = [
+        _read(table.copy(), section, cycle, time_unit, model, only)
+        for only in (classes(table, by).values() if by else [None])
+    ]
+    table.kept = np.any([part.kept for part, _ in parts], axis=0)
+    table.left_out = reduce(or_, (part.left_out for part, _ in parts))
+    return sorted({str(day) for _, read in parts if read.days is not None for day in read.days})
 
 
 def _refit(

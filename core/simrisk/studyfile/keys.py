@@ -32,12 +32,12 @@ _CHOICES_OF_TIME = ("dates", "exclude_dates", "days", "hours")
 TOP_KEYS = (
     *("format", "seed", "budget", "time_unit", "method", "bias", "bias_threshold", "precision"),
     *("max_failures", "time_limit", "level", "grid", "choose", "scale", "daily", "pooled"),
-    "warm_up",
+    *("warm_up", "observed", "calibrate"),
 )
 BELONGS_AT_TOP = "{} belongs at the top of the file, above every [section]."
 
 Unit = Annotated[str, AfterValidator(parsers.unit)]
-_Conditions = dict[str, Annotated[Condition, PlainValidator(parsers.condition)]]
+Conditions = dict[str, Annotated[Condition, PlainValidator(parsers.condition)]]
 
 
 class Section(BaseModel):
@@ -89,8 +89,8 @@ class DataSection(Section):
     date_order: Annotated[DateOrder | None, _KEYWORD] = None
     time_zone: Annotated[ZoneInfo | None, PlainValidator(parsers.time_zone)] = None
     time_format: Annotated[str | None, PlainValidator(parsers.time_format)] = None
-    where: Annotated[_Conditions, BeforeValidator(parsers.one_table)] = {}
-    exclude: Annotated[list[_Conditions], BeforeValidator(parsers.tables)] = []
+    where: Annotated[Conditions, BeforeValidator(parsers.one_table)] = {}
+    exclude: Annotated[list[Conditions], BeforeValidator(parsers.tables)] = []
     times: Annotated[list[str], BeforeValidator(parsers.column_list)] = []
     cycle_column: str | None = None
     unit: Unit | None = None
@@ -123,7 +123,7 @@ class InputSection(DataSection):
     fit: Annotated[str | None, _KEYWORD] = None
     process: Annotated[str, _KEYWORD] = "auto"
     by: str | None = None
-    censored: _Conditions = {}
+    censored: Conditions = {}
     by_time: bool | None = None
     serial: bool | None = None
     joint_with: str | None = None

@@ -16,9 +16,10 @@ from simrisk.studyfile.normalize import normalized
 from simrisk.studyfile.parsers import shown
 from simrisk.studyfile.study_file import FORMAT, StudyFile
 
-_SECTION_DEPTHS = {"inputs": 2, "daily": 2, "pooled": 2} | dict.fromkeys(
-    ("simulator", "ccd", "collect", "scenarios", "grid", "scale", "choose"), 1
-)
+_SECTION_DEPTHS = {
+    **dict.fromkeys(("inputs", "daily", "pooled", "observed", "calibrate"), 2),
+    **dict.fromkeys(("simulator", "ccd", "collect", "scenarios", "grid", "scale", "choose"), 1),
+}
 _EXPECTED = {
     "int_type": "a whole number, without quotes",
     "float_type": "a number, without quotes",

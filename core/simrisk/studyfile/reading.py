@@ -25,7 +25,19 @@ def read_rows(
 ) -> Table:
     """Read some columns. ``more`` are any other conditions that will be put to the rows."""
     rules = section.where, *more, *section.exclude
-    table = read_table(
+    table = written_as(read_columns(section, source, columns, rules), section)
+    select(table, section.where, section.exclude)
+    return table
+
+
+def read_columns(
+    section: DataSection,
+    source: Path | pd.DataFrame,
+    columns: Iterable[str],
+    rules: Iterable[Conditions],
+) -> Table:
+    """Parse some columns, and keep every row. The words in ``rules`` help to find a code page."""
+    return read_table(
         source,
         list(dict.fromkeys(columns)),
         name=section.data,
@@ -33,7 +45,11 @@ def read_rows(
         words=[word for rule in rules for condition in rule.values() for word in condition.words],
         only=True,
     )
+
+
+def written_as(parsed: Table, section: DataSection) -> Table:
+    """Return a copy of a table, whose cells are read as the section says that they are written."""
+    table = parsed.copy()
     table.decimal, table.date_order = section.decimal, section.date_order
     table.zone, table.unit, table.time_format = section.time_zone, section.unit, section.time_format
-    select(table, section.where, section.exclude)
     return table

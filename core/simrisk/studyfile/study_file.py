@@ -20,18 +20,14 @@ from pydantic import (
 from simrisk.designs.ccd import CCD
 from simrisk.errors import InputError, suggest
 from simrisk.inputs.fitted import FittedInput
+from simrisk.questions.pooled import checked_pooling
 from simrisk.report.result import Result
 from simrisk.running.ledger import Ledger
 from simrisk.running.plugins import create_simulator
 from simrisk.running.simulator import Simulator
 from simrisk.study import Study, ledger_of
-from simrisk.studyfile.daily import (
-    DailyOption,
-    DailySection,
-    daily_section,
-    leading_arrivals,
-    read_daily,
-)
+from simrisk.studyfile.figure_keys import FigureSection, daily_section, observed_section
+from simrisk.studyfile.figure_sections import FiguresRead, read_daily, read_observed
 from simrisk.studyfile.fitting import Fits, fit_all, fit_section
 from simrisk.studyfile.keys import BELONGS_AT_TOP, TOP_KEYS, InputSection, Section, Unit
 from simrisk.studyfile.reading import data_path
@@ -57,7 +53,8 @@ class CompositeSection(Section):
 
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-Daily = Annotated[DailySection | dict[str, Any], PlainValidator(daily_section)]
+Daily = Annotated[Any, PlainValidator(daily_section)]
+Observed = Annotated[Any, PlainValidator(observed_section)]
 
 
 class CollectSection(Section):
@@ -87,6 +84,8 @@ class StudyFile(Section):
     choose: dict[str, Any] | None = None
     daily: dict[str, Daily] = Field(default={})
     pooled: dict[str, Any] | None = None
+    observed: dict[str, Observed] = Field(default={})
+    calibrate: dict[str, Any] | None = None
     collect: CollectSection | None = None
     simulator: SimulatorSection | None = None
     inputs: dict[str, InputSection] = Field(default={})
@@ -166,29 +165,44 @@ class StudyFile(Section):
         same = (each for each in self.inputs.values() if Path(each.data) == Path(section.data))
         return fit_section(section, data_path(section, self.path.parent), self.time_unit, same)
 
+    @property
+    def sections_with_tables(self) -> list[str]:
+        """The [daily] and [observed] sections that read a table, such as "daily.agents"."""
+        return [
+            f"{kind}.{name}"
+            for kind, sections in (("daily", self.daily), ("observed", self.observed))
+            for name, section in sections.items()
+            if isinstance(section, FigureSection)
+        ]
+
     @cached_property
-    def daily_options(self) -> dict[str, DailyOption]:
-        """Each daily option that is read from a table, as it was found there."""
-        found = {}
-        for name, section in self.daily.items():
-            if isinstance(section, DailySection):
-                try:
-                    arrivals = leading_arrivals(self.inputs.values())
-                    found[name] = read_daily(section, arrivals, self.path.parent, self.time_unit)
-                except InputError as error:
-                    raise InputError(f"[daily.{name}] {error}") from error
-        return found
+    def daily_tables(self) -> dict[str, FiguresRead]:
+        """What each [daily] section that reads a table found there."""
+        return read_daily(self.daily, self.inputs.values(), self.path.parent, self.time_unit)
+
+    @cached_property
+    def observed_tables(self) -> dict[str, FiguresRead]:
+        """What each [observed] section that reads a table found there."""
+        pooling = checked_pooling(self.pooled) if self.observed else {}
+        folder = self.path.parent
+        return read_observed(self.observed, self.inputs.values(), folder, self.time_unit, pooling)
 
     def read_daily(self) -> dict[str, dict[str, Any]]:
         """Return the value of each daily option, by day."""
-        return {
-            name: section if isinstance(section, dict) else self.daily_options[name].by_day
-            for name, section in self.daily.items()
-        }
+        return _figures(self.daily, self.daily_tables)
 
-    def daily_warnings(self) -> list[str]:
-        found = self.daily_options.items()
-        return [f'Daily "{name}": {text}' for name, each in found for text in each.source.warnings]
+    def read_observed(self) -> dict[str, Any]:
+        """Return what really happened, by output, as the argument ``observed`` takes it."""
+        return _figures(self.observed, self.observed_tables)
+
+    def table_warnings(self) -> list[str]:
+        """Return what was doubtful in the tables of [daily] and [observed]."""
+        return [
+            f'{kind} "{name}": {text}'
+            for kind, tables in (("Daily", self.daily_tables), ("Observed", self.observed_tables))
+            for name, read in tables.items()
+            for text in read.source.warnings
+        ]
 
     def create_study(self, inputs: Mapping[str, FittedInput]) -> Study:
         daily = self.read_daily()
@@ -220,11 +234,11 @@ class StudyFile(Section):
         return ledger_of(self.create_study(inputs))
 
     def with_plans(self, result: Result) -> Result:
-        """Add what [collect] asks for, and what was doubtful in the tables of daily options.
+        """Add what [collect] asks for, and what was doubtful in the tables of daily figures.
 
         A wrong output name only warns, as the runs are spent.
         """
-        plans, warnings = {}, [*self.daily_warnings(), *result.warnings]
+        plans, warnings = {}, [*self.table_warnings(), *result.warnings]
         if self.collect is None:
             return replace(result, warnings=warnings)
         for output, width in self.collect.widths.items():
@@ -248,3 +262,11 @@ class StudyFile(Section):
             for key in (key for key in TOP_KEYS if key in settings and key in str(error)):
                 raise InputError(f"[simulator] {BELONGS_AT_TOP.format(key)}") from error
             raise
+
+
+def _figures(sections: Mapping[str, Any], tables: Mapping[str, FiguresRead]) -> dict[str, Any]:
+    """Put the figures that were read in the place of the sections that read them."""
+    figures: dict[str, Any] = {}
+    for name, typed in sections.items():
+        figures |= tables[name].figures if name in tables else {name: typed}
+    return figures

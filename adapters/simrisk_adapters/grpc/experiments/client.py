@@ -49,7 +49,7 @@ def run_on_server(
         server = stack.enter_context(connect(address))
         earlier = {status.study_id: status for status in _studies(server)}
         definition = definition_of(file, name, server)
-        for text in file.daily_warnings():  # the server has the values alone
+        for text in file.table_warnings():  # the server has the values alone
             print(plain(text), file=sys.stderr)
         study_id = _study_id(file, definition, simulator.fingerprint() if simulator else {}, folder)
         copy = _Copy(server, study_id, stack.enter_context(open_folder(folder, fresh=fresh)))

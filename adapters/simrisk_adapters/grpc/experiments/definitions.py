@@ -84,10 +84,10 @@ class Builder:
         if name := definition.server_simulator:
             find_simulator("server_simulator", name, self._offers).complete(content)
         file = from_content(content, Path("definition"))
-        for name in (name for name, table in file.daily.items() if not isinstance(table, dict)):
+        for place in file.sections_with_tables:
             raise InputError(
-                f"settings.daily.{name:.80} cannot name a file. Give its value for each day, as "
-                'in {"2024-01-01": 8}.'
+                f"settings.{place:.80} cannot name a file or its columns. Give its value for each "
+                'day, as in {"2024-01-01": 8}.'
             )
         at_most("settings, scenarios", len(file.scenarios or ()), limits.scenarios)
         return file

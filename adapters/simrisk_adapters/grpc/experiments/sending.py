@@ -38,6 +38,7 @@ def definition_of(file: StudyFile, simulator: str, server: Connection) -> pb.Stu
             raise InputError(f"{key} = {getattr(file, key)} is too large for a server. Lower it.")
     settings = {key: value for key, value in file.content.items() if key not in TYPED_KEYS}
     settings |= {"daily": file.read_daily()} if file.daily else {}
+    settings |= {"observed": file.read_observed()} if file.observed else {}
     definition = pb.StudyDefinition(
         server_simulator=simulator,
         options=to_fields(file.options),
