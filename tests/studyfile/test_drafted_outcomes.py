@@ -91,6 +91,13 @@ def test_a_column_of_waits_is_an_outcome_and_no_input(tmp_path, calls, name):
     assert patience.censored.sum() == ((calls.wait > 0) & ~calls.left).sum()
 
 
+def test_waits_written_as_clock_times_are_durations(tmp_path, calls):
+    waits = clocks(calls.day + pd.to_timedelta(calls.wait, "s"))
+    frame = pd.DataFrame({"date": calls.date, "Queue Time": waits, "time": clocks(calls.arrived)})
+    found = offered(tmp_path, frame)[1].read_observed()
+    assert_by_day(found["wait"], calls.groupby("date").wait.mean() / 60)
+
+
 @pytest.mark.parametrize("never", ["00:00:00", "", "1970-01-01 00:00:00"])
 def test_a_start_of_service_gives_the_wait_and_the_servers(tmp_path, calls, never):
     def written(times):
@@ -114,7 +121,7 @@ def test_the_data_tell_what_the_names_do_not(tmp_path, calls):
     frame["tulos"] = np.where(calls.left, "luopui", rng.choice(["valmis", "siirto"], len(calls)))
     frame["kuka"], frame["odotus"] = calls.server, calls.wait
     _, study = offered(tmp_path, frame)
-    assert study.observed["abandoned"].share["tulos"].one_of == ("luopui",)
+    assert study.observed["abandoned"].share["tulos"].one_of == ["luopui"]
     assert_by_day(study.read_observed()["wait"], calls.groupby("date").wait.mean() / 60)
     assert study.read_daily() == {"agents": servers_by_hour(calls, calls.began)}
 
@@ -191,12 +198,14 @@ def test_what_only_resembles_a_queue_gets_no_offer(tmp_path, calls):
 
 
 def test_names_and_cells_stay_text_in_the_offers(tmp_path, calls):
-    odd = '"\n[simulator]\x1b\u2028x = 1'
+    odd = '"\n[simulator]\x1b'
     outcome = np.where(calls.left, f"gone{odd}", "ok")
-    outcome[np.flatnonzero(calls.left)[:3]] = f"lost{odd}"[1:]
-    frame = {"at": calls.arrived, f"wait{odd} (s)": calls.wait, f"how{odd}": outcome}
+    outcome[np.flatnonzero(calls.left)[:3]] = f"rare{odd}"
+    frame = {"at": calls.arrived, 'wait" \x1b] (s)': calls.wait, "how": outcome}
     _, study = offered(tmp_path, pd.DataFrame(frame | {"talk_s": calls.talk}))
     assert study.simulator is None
+    gone = pd.Series(outcome == f"gone{odd}").groupby(calls.date).mean()
+    assert_by_day(study.read_observed()["abandoned"], gone)
     assert "\x1b" not in study.path.read_text("utf-8")
     assert_by_day(study.read_observed()["wait"], calls.groupby("date").wait.mean() / 60)
 

@@ -134,7 +134,9 @@ def _counts_in_rows(draft: Draft, others: Sequence[Column], times: Floats) -> Dr
         draft.keys["hours"] = [_clock(start), _clock(start + window)]
     _closed_days(draft, known)
     in_a_day = np.unique(known // DAY, return_counts=True)[1]
-    if 0 < chosen.known.min() <= 2 and len({*in_a_day[1:-1]}) > 1 and "where" not in draft.keys:
+    # Large counts rarely fall to 0, but gaps in most days are no accident of the logging.
+    usual = chosen.known.min() <= 2 or (in_a_day < window / width).mean() > 0.5
+    if chosen.known.min() and usual and len({*in_a_day[1:-1]}) > 1 and "where" not in draft.keys:
         draft.keys["empty_intervals"] = "zero"
         draft.ask('No count is 0, and some intervals have no row. Were they 0? If not, use "skip".')
     return draft

@@ -23,6 +23,7 @@ Kind = Literal["moments", "dates", "clocks", "spans", "numbers", "text", "empty"
 _FEW_CLASSES = 30
 _FLAGS = (["0", "1"], ["false", "true"], ["no", "yes"], ["n", "y"])
 _INTERVAL = r"(\d?\d:\d\d|\d{4})( ?[-\u2013] ?| to )(\d?\d:\d\d|\d{4})"
+_EDGES = {"start", "started", "begin", "began", "end", "ended"}  # "service_start" is no duration
 _OF_TIME = {"date", "datum", "fecha", "day", "time", "timestamp", "datetime", "ts", "epoch", "at"}
 DURATION_WORDS = {
     *("duration", "tripduration", "stay", "los", "wait", "waiting", "service", "talk", "handle"),
@@ -81,7 +82,7 @@ class Column:
     @property
     def is_label(self) -> bool:
         """Whether its cells could be names or codes."""
-        return self.kind == "text" or self.is_whole
+        return self.kind == "text" or (self.is_whole and not self.is_duration)
 
     @property
     def is_flag(self) -> bool:
@@ -175,8 +176,12 @@ def _of_time(
 ) -> tuple[Kind, Floats, dict[str, str], str] | None:
     with suppress(InputError):
         a_date = "time" not in named and named & {"date", "datum", "fecha"}
-        if not (a_date or named & (DURATION_WORDS - {"time"})):
-            return "clocks", clock_column(table, name)[0], {}, ""
+        an_edge = named & _EDGES and "to" not in named
+        if not a_date and (an_edge or not named & (DURATION_WORDS - {"time"})):
+            clocks = clock_column(table, name)[0]
+            # Times that are nearly all in the first hour, such as 00:01:30, are durations.
+            if first.count(":") < 2 or (clocks >= 3600).sum() >= 0.1 * (clocks > 0).sum():
+                return "clocks", clocks, {}, ""
     with suppress(InputError):
         if first.count(":") == 2 and (seconds := as_seconds(table, name)) is not None:
             return "spans", seconds, {}, ""

@@ -121,7 +121,7 @@ def _unserved(queue: Queue) -> _Ending | None:
     for unserved in queue.unserved:
         for column in _endings(queue):
             cells = column.cells_mostly_in(unserved, NEARLY_ALL)
-            if (held := sum(cells.values()) / unserved.sum()) > NEARLY_ALL and any(cells):
+            if (held := sum(cells.values()) / unserved.sum()) > NEARLY_ALL:
                 named = any(map(_is_unhappy, cells))
                 found.append(((named, -column.distinct, held), column, cells))
     if not found:

@@ -73,7 +73,8 @@ class Queue:
         """The two moments between which a row waited."""
         if queued := next((pair for pair in self.pairs if _is_in_queue(pair)), None):
             return queued
-        return self.start and Pair(self.arrival, self.start, self.arrival.until(self.start))
+        start = self.start
+        return Pair(self.arrival, start, self.arrival.until(start)) if start else None
 
     @cached_property
     def services(self) -> list[Pair]:
@@ -96,8 +97,8 @@ class Queue:
             signs = [~(column.values > 0) for column in lasting]
             signs += [np.isnan(each.values) for each in self.later if each.last.has(*ENDS)]
         times = self.arrival.values
-        lately = np.nanquantile(times, 0.75)  # those of the log's end may only be still open
-        return [s for s in signs if 0 < s.mean() < NEARLY_ALL and np.nanmedian(times[s]) < lately]
+        early = times < np.nanquantile(times, 0.75)  # those at the log's end may be still open
+        return [rows for rows in signs if 0 < rows.mean() < NEARLY_ALL and early[rows].mean() > 0.5]
 
 
 def queue_of(columns: Sequence[Column], moments: Sequence[Moment]) -> Queue:
@@ -152,4 +153,4 @@ def _follows(later: Moment, earlier: Moment) -> bool:
 
 def _closely_follows(times: Floats, others: Floats) -> Mask:
     before = others[np.searchsorted(others, times, side="right").clip(min=1) - 1]
-    return np.abs(times - before) <= _HANDOVER
+    return np.asarray(np.abs(times - before) <= _HANDOVER)

@@ -113,7 +113,7 @@ def _one_at_a_time(labels: list[Column], queue: Queue) -> list[Column]:
     lasting = max((queue.start.until(end) for end in ends), key=np.nanmedian)
     order = np.argsort(queue.start.values)
     found = []
-    for column in (each for each in labels if each.kind == "text" or not each.is_duration):
+    for column in labels:
         rows = order[((lasting > 0) & ~is_blank(column.cells))[order]]
         starts, holders = queue.start.values[rows], pd.factorize(column.cells)[0][rows]
         if len(np.unique(starts // DAY * len(rows) + holders)) > len(rows) / 2:
