@@ -182,6 +182,12 @@ def test_an_hourly_table_gives_a_weighted_mean_and_its_roster(tmp_path, calls):
     assert study.read_daily() == {"tills": by_hour(figures.tills, range(8, 12))}
 
 
+def test_a_shift_is_not_taken_for_the_time_of_arrival(tmp_path, calls):
+    shift = np.where(calls.came < 10 * 3600, "0800 - 1000", "1000 - 1200")
+    frame = pd.DataFrame({"date": calls.date, "shift": shift, "time": clocks(calls.arrived)})
+    assert offered(tmp_path, frame)[0]["arrivals"]["times"] == ["date", "time"]
+
+
 def test_what_only_resembles_a_queue_gets_no_offer(tmp_path, calls):
     rng = np.random.default_rng(2)
     frame = pd.DataFrame({"opened": calls.arrived})

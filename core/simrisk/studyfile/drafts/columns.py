@@ -80,6 +80,11 @@ class Column:
         return numbering or self.has("id", "no", "nr", "rownames", "index", "key", "code")
 
     @property
+    def is_interval(self) -> bool:
+        """Whether it holds stretches of the day, such as "0400 - 0500"."""
+        return self.kind == "clocks" and bool(re.fullmatch(_INTERVAL, self.tally.index[0]))
+
+    @property
     def is_label(self) -> bool:
         """Whether its cells could be names or codes."""
         return self.kind == "text" or (self.is_whole and not self.is_duration)

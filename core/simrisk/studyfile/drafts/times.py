@@ -108,7 +108,7 @@ def moments_of(columns: Sequence[Column]) -> list[Moment]:
         )
         return (
             not moment.is_dated,
-            patchy,
+            patchy or moment.last.is_interval,
             bool(named & ENDS),
             not named & _ARRIVING,
             not named & STARTS,
