@@ -14,7 +14,7 @@ def to_fields(table: Mapping[str, Any], place: str = "options") -> list[run_pb2.
     for name, value in table.items():
         if not isinstance(name, str):
             raise InputError(f"{place} has the key {name!r}, which cannot be sent. Make it text.")
-        fields.append(run_pb2.Field(name=name, value=_to_value(value, f"{place}.{name}")))
+        fields.append(run_pb2.Field(name=name, value=to_value(value, f"{place}.{name}")))
     return fields
 
 
@@ -27,7 +27,8 @@ def from_fields(fields: Iterable[run_pb2.Field], place: str = "options") -> dict
     return table
 
 
-def _to_value(value: object, place: str) -> run_pb2.Value:
+def to_value(value: object, place: str) -> run_pb2.Value:
+    """Convert one value. ``place`` names it in an error."""
     match value:
         case None:
             return run_pb2.Value()
@@ -44,10 +45,10 @@ def _to_value(value: object, place: str) -> run_pb2.Value:
         case Mapping():
             return run_pb2.Value(table=run_pb2.Table(fields=to_fields(value, place)))
         case list() | tuple():
-            items = [_to_value(item, f"{place}[{n}]") for n, item in enumerate(value)]
+            items = [to_value(item, f"{place}[{n}]") for n, item in enumerate(value)]
             return run_pb2.Value(list=run_pb2.ValueList(values=items))
     if hasattr(value, "tolist"):
-        return _to_value(value.tolist(), place)
+        return to_value(value.tolist(), place)
     raise InputError(
         f"{place} is {value!r:.80}, which cannot be sent. Use numbers of up to 64 bits, booleans, "
         "text, dates, lists and tables."

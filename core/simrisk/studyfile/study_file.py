@@ -205,7 +205,7 @@ class StudyFile(Section):
         ]
 
     def create_study(self, inputs: Mapping[str, FittedInput]) -> Study:
-        daily = self.read_daily()
+        daily, observed = self.read_daily(), self.read_observed()
         try:
             return Study(
                 inputs,
@@ -225,6 +225,8 @@ class StudyFile(Section):
                 daily=daily,
                 pooled=self.pooled,
                 warm_up=self.warm_up,
+                observed=observed or None,
+                calibrate=self.calibrate,
             )
         except InputError as error:
             raise InputError(f"{self.path.name}: {error}") from error

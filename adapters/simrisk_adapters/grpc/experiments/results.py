@@ -1,7 +1,7 @@
 """A result as files, and the content of result.json as typed messages."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -11,6 +11,7 @@ from simrisk import Result
 from simrisk._execution import result_texts
 from simrisk_adapters.grpc.v1 import result_pb2 as pb
 from simrisk_adapters.grpc.v1.run_pb2 import Numbers
+from simrisk_adapters.grpc.values import to_value
 
 VERDICT = "report.txt"
 RESULT = "result.json"
@@ -48,6 +49,8 @@ def result_message(content: Content) -> pb.Result:
         level=content.get("level", 0.95),
         curves=_curves(content),
         choice=_message(pb.Choice, content["choice"]) if content.get("choice") else None,
+        validation={name: _validation(own) for name, own in _entries(content, "validation")},
+        calibration={name: _calibration(own) for name, own in _entries(content, "calibration")},
         inputs={name: input_message(entry) for name, entry in content["inputs"].items()},
         outputs=_outputs(content["outputs"]),
         scenarios={
@@ -68,6 +71,24 @@ def input_message(entry: Content) -> pb.FittedInput:
         for name, value in entry["parameters"].items()
     }
     return _message(pb.FittedInput, entry, parameters=parameters)
+
+
+def _entries(content: Content, key: str) -> Iterable[tuple[str, Content]]:
+    """Return a table's entries. A result that was stored by an earlier release may lack it."""
+    return (content.get(key) or {}).items()
+
+
+def _validation(entry: Content) -> pb.Validation:
+    low, high = entry["interval"]
+    verdict = f"VALIDATION_VERDICT_{entry['verdict'].upper()}"
+    return _message(pb.Validation, entry, interval=pb.Interval(low=low, high=high), verdict=verdict)
+
+
+def _calibration(entry: Content) -> pb.Calibration:
+    ends = entry["interval"] or ()
+    numeric = ends and all(type(end) in (int, float) for end in ends)
+    interval = pb.Interval(low=ends[0], high=ends[1]) if numeric else None
+    return pb.Calibration(estimate=to_value(entry["estimate"], "estimate"), interval=interval)
 
 
 def _curves(content: Content) -> dict[str, pb.Curve]:

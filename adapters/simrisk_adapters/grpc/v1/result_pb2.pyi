@@ -20,6 +20,24 @@ else:
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class _ValidationVerdict:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _ValidationVerdictEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_ValidationVerdict.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    VALIDATION_VERDICT_UNSPECIFIED: _ValidationVerdict.ValueType  # 0
+    VALIDATION_VERDICT_DIFFERS: _ValidationVerdict.ValueType  # 1
+    VALIDATION_VERDICT_CONSISTENT: _ValidationVerdict.ValueType  # 2
+
+class ValidationVerdict(_ValidationVerdict, metaclass=_ValidationVerdictEnumTypeWrapper):
+    """Whether the model reproduces the log."""
+
+VALIDATION_VERDICT_UNSPECIFIED: ValidationVerdict.ValueType  # 0
+VALIDATION_VERDICT_DIFFERS: ValidationVerdict.ValueType  # 1
+VALIDATION_VERDICT_CONSISTENT: ValidationVerdict.ValueType  # 2
+Global___ValidationVerdict: _TypeAlias = ValidationVerdict  # noqa: Y015
+
 class _BiasVerdict:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -130,6 +148,48 @@ class Result(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class ValidationEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___Validation: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Validation | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class CalibrationEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___Calibration: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Calibration | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     RUNS_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
     INPUTS_FIELD_NUMBER: _builtins.int
@@ -138,6 +198,8 @@ class Result(_message.Message):
     LEVEL_FIELD_NUMBER: _builtins.int
     CURVES_FIELD_NUMBER: _builtins.int
     CHOICE_FIELD_NUMBER: _builtins.int
+    VALIDATION_FIELD_NUMBER: _builtins.int
+    CALIBRATION_FIELD_NUMBER: _builtins.int
     runs: _builtins.int
     """The simulator runs that were made."""
     level: _builtins.float
@@ -166,6 +228,14 @@ class Result(_message.Message):
     def choice(self) -> Global___Choice:
         """Present if the study has the setting "choose"."""
 
+    @_builtins.property
+    def validation(self) -> _containers.MessageMap[_builtins.str, Global___Validation]:
+        """By output name, for those in the setting "observed"."""
+
+    @_builtins.property
+    def calibration(self) -> _containers.MessageMap[_builtins.str, Global___Calibration]:
+        """By the names in the setting "calibrate"."""
+
     def __init__(
         self,
         *,
@@ -177,14 +247,89 @@ class Result(_message.Message):
         level: _builtins.float = ...,
         curves: _abc.Mapping[_builtins.str, Global___Curve] | None = ...,
         choice: Global___Choice | None = ...,
+        validation: _abc.Mapping[_builtins.str, Global___Validation] | None = ...,
+        calibration: _abc.Mapping[_builtins.str, Global___Calibration] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["choice", b"choice"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["choice", b"choice", "curves", b"curves", "inputs", b"inputs", "level", b"level", "outputs", b"outputs", "runs", b"runs", "scenarios", b"scenarios", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["calibration", b"calibration", "choice", b"choice", "curves", b"curves", "inputs", b"inputs", "level", b"level", "outputs", b"outputs", "runs", b"runs", "scenarios", b"scenarios", "validation", b"validation", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Result: _TypeAlias = Result  # noqa: Y015
+
+@_typing.final
+class Validation(_message.Message):
+    """One output of the model, beside what really happened."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LOGGED_FIELD_NUMBER: _builtins.int
+    SIMULATED_FIELD_NUMBER: _builtins.int
+    INTERVAL_FIELD_NUMBER: _builtins.int
+    CORRELATION_FIELD_NUMBER: _builtins.int
+    DAYS_FIELD_NUMBER: _builtins.int
+    VERDICT_FIELD_NUMBER: _builtins.int
+    logged: _builtins.float
+    simulated: _builtins.float
+    correlation: _builtins.float
+    """Between model and log, over the days. Absent if it is not known."""
+    days: _builtins.int
+    """The days compared, or 0 if one figure was given."""
+    verdict: Global___ValidationVerdict.ValueType
+    @_builtins.property
+    def interval(self) -> Global___Interval:
+        """For the simulated figure less the logged one."""
+
+    def __init__(
+        self,
+        *,
+        logged: _builtins.float = ...,
+        simulated: _builtins.float = ...,
+        interval: Global___Interval | None = ...,
+        correlation: _builtins.float | None = ...,
+        days: _builtins.int = ...,
+        verdict: Global___ValidationVerdict.ValueType = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_correlation", b"_correlation", "correlation", b"correlation", "interval", b"interval"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_correlation", b"_correlation", "correlation", b"correlation", "days", b"days", "interval", b"interval", "logged", b"logged", "simulated", b"simulated", "verdict", b"verdict"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__correlation: _TypeAlias = _typing.Literal["correlation"]  # noqa: Y015
+    _WhichOneofArgType__correlation: _TypeAlias = _typing.Literal["_correlation", b"_correlation"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__correlation) -> _WhichOneofReturnType__correlation | None: ...
+
+Global___Validation: _TypeAlias = Validation  # noqa: Y015
+
+@_typing.final
+class Calibration(_message.Message):
+    """A setting that was estimated from the log."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ESTIMATE_FIELD_NUMBER: _builtins.int
+    INTERVAL_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def estimate(self) -> _run_pb2.Value:
+        """A number, or one of the values that were listed."""
+
+    @_builtins.property
+    def interval(self) -> Global___Interval:
+        """Absent if the values are not numbers."""
+
+    def __init__(
+        self,
+        *,
+        estimate: _run_pb2.Value | None = ...,
+        interval: Global___Interval | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["estimate", b"estimate", "interval", b"interval"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["estimate", b"estimate", "interval", b"interval"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Calibration: _TypeAlias = Calibration  # noqa: Y015
 
 @_typing.final
 class Curve(_message.Message):
