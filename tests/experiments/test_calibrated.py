@@ -9,6 +9,7 @@ import pytest
 from simrisk import InputError
 from simrisk.studyfile import load
 from simrisk_adapters.grpc.experiments.client import run_on_server
+from simrisk_adapters.grpc.experiments.results import result_message
 from simrisk_adapters.grpc.v1 import experiment_pb2 as pb
 from simrisk_adapters.grpc.v1 import result_pb2
 from simrisk_adapters.grpc.values import to_fields
@@ -98,8 +99,10 @@ def expected(folder, commands):
 def test_the_experiment_service(folder, server, expected, tmp_path, name):
     run_on_server(load(folder / f"{name}.toml"), server.address, tmp_path, 1)
     assert saved(tmp_path) == expected
-    study = server.stub.ListStudies(pb.ListStudiesRequest()).studies[-1]
-    typed = server.stub.GetResult(pb.GetResultRequest(study_id=study.study_id)).result
+
+
+def test_the_typed_result_has_the_same_figures(folder, expected):
+    typed = result_message(json.loads((folder / "function-results/result.json").read_text()))
     wait, wrap_up = expected["validation"]["wait"], expected["calibration"]["wrap_up"]
     assert typed.validation["wait"] == result_pb2.Validation(
         **{key: wait[key] for key in ("logged", "simulated", "correlation", "days")},

@@ -85,9 +85,8 @@ def _validation(entry: Content) -> pb.Validation:
 
 
 def _calibration(entry: Content) -> pb.Calibration:
-    ends = entry["interval"] or ()
-    numeric = ends and all(type(end) in (int, float) for end in ends)
-    interval = pb.Interval(low=ends[0], high=ends[1]) if numeric else None
+    low, high = entry["interval"]
+    interval = pb.Interval(low=low, high=high) if {type(low), type(high)} <= {int, float} else None
     return pb.Calibration(estimate=to_value(entry["estimate"], "estimate"), interval=interval)
 
 
