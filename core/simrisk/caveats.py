@@ -53,6 +53,7 @@ StudyCode = Literal[
     "replay_and_parameters",
     "replay_as_parameters",
     "replay_unseen",
+    "setting_drifts",
     "settings_undetermined",
     "time_of_day_ignored",
     "time_of_day_uncounted",

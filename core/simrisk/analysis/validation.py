@@ -1,7 +1,7 @@
 """Whether the model reproduces what happened: a verdict for each logged output."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -59,6 +59,11 @@ class Validation(Comparison):
     left_out: Comparison | None = None
     """The later half of the days, with the settings calibrated on the earlier half alone."""
 
+    @property
+    def drifts(self) -> bool:
+        """Whether the days that were left out differ, so that the settings did not stay put."""
+        return self.left_out is not None and self.left_out.verdict == "differs"
+
 
 def validations(
     comparison: LogComparison,
@@ -82,9 +87,8 @@ def validations(
         ]
         worst = max(columns, key=lambda column: _distance(judged[column]))
         unseen, gap = max(later, key=_distance, default=None), gaps[worst]
-        differs = any(each and each.verdict == "differs" for each in (judged[worst], unseen))
         found[name] = Validation(
-            **vars(replace(judged[worst], verdict="differs" if differs else "consistent")),
+            **vars(judged[worst]),
             correlation=_correlation(gap),
             by_day=_by_day(gap, loads),
             points=_in_order([*judged.values()]) if worst.is_point else [],

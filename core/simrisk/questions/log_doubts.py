@@ -62,6 +62,13 @@ class LogDoubts:
             )
         elif text := undetermined(self.calibration):
             yield Caveat(text, "settings_undetermined")
+        for name, later in [(n, v.left_out) for n, v in found if v.drifts and v.left_out][:1]:
+            yield Caveat(
+                "What was calibrated changed while the log was kept. The earlier days do not "
+                f"predict the last {later.days}, on which {side_by_side(name, later)}. The figures "
+                "are for the whole period. For the days to come, calibrate on the latest alone.",
+                "setting_drifts",
+            )
         if not (self.settled or unmatched):
             yield Caveat(
                 "The runs were made far from the calibrated settings, so the figures are "

@@ -26,24 +26,17 @@ def _title(name: str, found: Comparison) -> str:
     return name if found.point is None else f"{name} at {found.point}"
 
 
-def _gap_is_in(found: Validation) -> Comparison:
-    """Return the comparison that shows a difference, which may be that on the days left out."""
-    only_later = found.verdict == "differs" and found.interval[0] <= 0 <= found.interval[1]
-    return found.left_out if only_later and found.left_out else found
-
-
-def side_by_side(name: str, found: Validation) -> str:
+def side_by_side(name: str, found: Comparison) -> str:
     """Give the two figures, as in "wait was 45.8, and the model gives 13.2"."""
-    shown = _gap_is_in(found)
-    logged, simulated = (_figure(shown, each) for each in (shown.logged, shown.simulated))
-    when = "" if shown is found else f"on the last {shown.days} days, left out of the calibration, "
-    return f"{when}{_title(name, shown)} was {logged}, and the model gives {simulated}"
+    logged, simulated = (_figure(found, each) for each in (found.logged, found.simulated))
+    return f"{_title(name, found)} was {logged}, and the model gives {simulated}"
 
 
 def headline(result: ResultRecord) -> str:
     model = "The calibrated model" if result.calibration else "The model"
     if not result.differing:
-        return f"{model} is consistent with the log."
+        drifts = any(found.drifts for found in result.validation.values())
+        return f"{model} is consistent with the log{' as a whole, but drifts within it' * drifts}."
     name = result.differing[0]
     still = " still" * bool(result.calibration)
     return f"{model}{still} differs from the log: {side_by_side(name, result.validation[name])}."
