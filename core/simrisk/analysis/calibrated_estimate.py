@@ -75,7 +75,8 @@ class CalibratedColumn:
         yield from parts[:first]
         by_day = self._fit.comparison.errors.by_day(self._paired).values()
         own = sum(influence**2 for influence in by_day)
-        for part, (replayed, effects) in zip(parts[first:], estimate.replay.effects, strict=False):
+        for number, part in enumerate(parts[first:]):
+            replayed, effects = estimate.replay.effects[number]
             if replayed.log is not self._log or not own:
                 yield part
                 continue
@@ -88,13 +89,14 @@ class CalibratedColumn:
                     total=variance.total,
                     by_input={**(rest.by_input or {}), **self._shares(share * variance.total)},
                 )
-            below, above = part.half_widths
-            if estimate.replay.percentile:  # whose half-widths are from the values as they were run
-                ratio = math.sqrt(effects.variance / (as_run.variance or math.inf))
-                usual = critical_value(self._fit.level, effects.degrees_of_freedom)
-                least = usual * math.sqrt(effects.variance) * (not as_run.variance)
-                below, above = max(ratio * below, least), max(ratio * above, least)
-            yield replace(part, variance=variance, half_widths=(below, above))
+            halves = part.half_widths
+            if estimate.replay.percentile:
+                # Its half-widths are from the values as they were run, and serve for their share.
+                linear = replace(estimate.replay, percentile=None).parts(self._fit.level)[number]
+                ratio = math.sqrt(effects.variance / (own + as_run.variance))
+                below, above = np.hypot(ratio * np.array(halves), share**0.5 * np.array(linear.half_widths))
+                halves = float(below), float(above)
+            yield replace(part, variance=variance, half_widths=halves)
 
     def _shares(self, total: float) -> dict[str, float]:
         """Divide a variance among the settings with ranges, by what each would cause alone."""

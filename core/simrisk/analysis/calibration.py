@@ -12,7 +12,7 @@ from simrisk.analysis.columns import Column
 from simrisk.analysis.correction import Tuning
 from simrisk.analysis.gaps import Gap
 from simrisk.analysis.log_comparison import LogComparison
-from simrisk.analysis.slopes import standard_error
+from simrisk.analysis.slopes import mean_of, standard_error
 from simrisk.designs.settings import Point
 from simrisk.inputs.days import in_order
 from simrisk.numerics import Floats, critical_value
@@ -90,7 +90,7 @@ class Fit:
         left = tuning.weights * self.gaps + tuning.weighted_slopes @ self.step
         for number, rival in enumerate(tuning.rivals):
             gaps = self.gaps + changes[:, :, number].mean(axis=1)
-            step = tuning.step(gaps, rival)
+            step = tuning.step(gaps, rival) * (number >= tuning.remote)
             own = tuning.weights * gaps + tuning.weighted_slopes @ step
             # The gap is tested in the direction in which the rival differs from the best.
             along = (own - left) * tuning.weights
@@ -116,7 +116,7 @@ class Fit:
                 determined = len(self.matched) >= len(settings.each) or len(plausible) == 1
             else:
                 low, high = self._limits(settings.ranges.index(place))
-                ends = min(low, ends[0]), max(high, ends[1])
+                ends = low + ends[0] - best, high + ends[1] - best
             found[setting.name] = Calibration(
                 estimate=setting.value(best),
                 interval=(setting.value(ends[0]), setting.value(ends[1])),
@@ -145,13 +145,13 @@ class Fit:
 
     def _relative_gap(self) -> float:
         """Return the largest share by which the last step moves a matched column."""
-        moved = self.tuning.gap_slopes.mean(axis=0) @ self.step
+        moved = self.tuning.mean_gap_slopes @ self.step
         means = [self.comparison.gaps[column].simulated for column in self.matched]
         return min(float(np.abs(moved / np.hypot(means, self.tuning.target.knees)).max()), 1.0)
 
     def _slopes(self, column: Column) -> Floats:
         logged, paired = self.comparison.logged[column], self.tuning.target.paired
-        return np.asarray(self.tuning.slopes.of_gap(column, logged, paired=paired).mean(axis=0))
+        return mean_of(self.tuning.slopes.of_gap(column, logged, paired=paired))
 
     def gaps_left(self) -> dict[Column, Gap]:
         """Return every logged column's gap at the estimates.

@@ -17,7 +17,7 @@ from simrisk.analysis.identification import Identification
 from simrisk.analysis.logged import beside_the_log
 from simrisk.analysis.matching import Target, bounded_step
 from simrisk.analysis.outcomes import Outcomes
-from simrisk.analysis.slopes import Changes
+from simrisk.analysis.slopes import Changes, mean_of
 from simrisk.designs.runs import RunSpec
 from simrisk.designs.settings import Point, Settings
 from simrisk.numerics import Floats
@@ -38,6 +38,8 @@ class Tuning:
     """Other points that may match the log as well."""
     undecided: int = 0
     """How many of those, from the first, are known to. The rest are yet to be tested."""
+    remote: int = 0
+    """How many, from the first, lie where the slopes do not hold."""
     changes: Changes | None = None
     """From ``point`` to each rival."""
 
@@ -48,10 +50,14 @@ class Tuning:
         return np.stack([self.slopes.of_gap(*pair, paired=paired) for pair in pairs], axis=1)
 
     @cached_property
+    def mean_gap_slopes(self) -> Floats:
+        return mean_of(self.gap_slopes)
+
+    @cached_property
     def weighted_slopes(self) -> Floats:
-        """The mean of those, weighted, in the directions that the log determines."""
+        """Those, weighted, in the directions that the log determines."""
         known = self.found.known
-        return np.asarray(self.weights[:, None] * self.gap_slopes.mean(axis=0) @ known @ known.T)
+        return np.asarray(self.weights[:, None] * self.mean_gap_slopes @ known @ known.T)
 
     @cached_property
     def gain(self) -> Floats:

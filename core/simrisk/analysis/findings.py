@@ -1,5 +1,6 @@
 """What a study concludes about each column, and the doubts that go with it."""
 
+import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -64,6 +65,9 @@ class Findings:
         floor, ceiling = bounds(
             everywhere, given[defined & self._is_shifted], estimate.replications
         )
+        tuned = any((estimate.variance.by_input or {}).get(name) for name in self.settings)
+        if tuned and np.allclose(everywhere, ceiling, rtol=1e-9, atol=0):
+            ceiling = math.inf  # it is constant only because every run had the same settings
         if (figure := self.outcomes.figure(column)) and not column.is_difference:
             ceiling = 1.0 if figure.statistic == "share" else ceiling
         interval, margin = estimate.interval, estimate.replication_margin
@@ -73,7 +77,6 @@ class Findings:
         ends = min(max(interval.low, floor), mean), max(min(interval.high, ceiling), mean)
         usual = max(mean - margin, ends[0]), min(mean + margin, ends[1])
 
-        tuned = any((estimate.variance.by_input or {}).get(name) for name in self.settings)
         apart = not tuned and unreached(column, self.outcomes, self._replays)
         variance = NO_VARIANCE if apart else estimate.variance
         contributions, sources = {}, {**self.inputs, **self.settings}

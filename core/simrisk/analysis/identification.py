@@ -9,9 +9,10 @@ from simrisk.analysis.matching import Target, Trial, bounded_step
 from simrisk.analysis.slopes import standard_error
 from simrisk.numerics import Floats
 
-# Both are judgement.
+# All are judgement.
 _WIDEST = 0.5  # of a range: a half-width beyond which a straight line is no guide
 _NOISE_ERRORS = 2  # standard errors that are taken off a slope, which noise can only enlarge
+_BEND = 0.03  # of each setting's slope, by which bending may keep two of them from cancelling
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ def identify(
             if number < len(sizes):
                 along = outputs[:, number]
                 size = sizes[number] - _NOISE_ERRORS * standard_error(by_run @ direction @ along)
+                size -= _BEND * abs(direction) @ np.linalg.norm(slopes, axis=0)
                 reach = multiple * target.error(trial, along, worth) / size if size > 0 else reach
             direction = direction * np.sign(direction[np.abs(direction).argmax()])
             if reach <= _WIDEST:
@@ -68,7 +70,6 @@ def identify(
 
 def within_ranges(start: Floats, step: Floats) -> Floats:
     """Shorten a step so that no setting leaves its range."""
-    room = np.divide(
-        np.where(step > 0, 1 - start, -start), step, where=abs(step) > 1e-3, out=abs(step) * 0 + 1
-    )
-    return min(float(room.min()), 1.0) * step
+    moving = abs(step) > 1e-3
+    room = np.where(step > 0, 1 - start, -start)[moving] / step[moving]
+    return float(room.min(initial=1.0)) * step

@@ -39,7 +39,7 @@ class Changes:
         return found / self.spans
 
     def of(self, column: Column) -> Floats:
-        return np.asarray(self.by_run(column).mean(axis=0), float)
+        return mean_of(self.by_run(column))
 
     def of_gap(self, column: Column, logged: Logged, *, paired: bool) -> Floats:
         """Return a row for each run on the logged days, with the changes in a column's gap."""
@@ -54,6 +54,11 @@ class Changes:
 
     def _is_defined(self, column: Column) -> bool:
         return bool(np.count_nonzero(~np.isnan(self.table.raw(self.runs, column))) > 1)
+
+
+def mean_of(rows: Floats) -> Floats:
+    """Return the mean over the runs, of which there are none if no setting has a range."""
+    return np.asarray(rows.sum(axis=0) / max(len(rows), 1), float)
 
 
 def standard_error(rows: Floats) -> float:

@@ -8,7 +8,7 @@ from simrisk.numerics import Floats
 # The first three are judgement, and are measured in docs/measurements/calibration.md.
 _FEWEST = 8  # days, from which their order can show anything
 _SHRINKAGE_ERRORS = 1.5  # a correlation of this many of its standard errors is halved
-_MOST_CORRELATION = 0.9
+_MOST_CORRELATION = 0.95
 _FEWEST_COSINES = 10
 
 

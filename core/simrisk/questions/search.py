@@ -80,6 +80,9 @@ class Search:
 
     def stages(self) -> Stages[Point]:
         point = yield from self._scan()
+        for number, root in enumerate(self.second_roots):
+            self.second_roots[number] = yield from self._descent(root, _ROUGH, 2)
+            self.radii[:] = _FIRST_RADIUS
         rounds = len(self.settings.ranges) + 1
         point = yield from self._descent(point, _ROUGH, rounds + (rounds > 2))
         return (yield from self.refined(point))
