@@ -5,7 +5,10 @@ BIN = $(VENV)/bin
 .PHONY: demo test test-all lint floors proto
 
 demo: $(VENV)/installed
-	$(BIN)/simrisk run examples/call_centre/study.toml --workers 2
+	@printf '\n== 1 of 2: Check a SimPy model of a help line against a generated log of its calls.\n\n'
+	$(BIN)/simrisk run examples/help_line/check.toml --workers 2
+	@printf '\n== 2 of 2: Estimate the wrap-up time, which the log hides, and choose how many agents to add.\n\n'
+	$(BIN)/simrisk run examples/help_line/staffing.toml --workers 2
 
 # The tests start hundreds of processes, which are slow if Python may not keep its bytecode.
 test: $(VENV)/installed-dev

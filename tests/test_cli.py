@@ -9,7 +9,7 @@ import pytest
 import simrisk
 from simrisk.running.progress import progress_lines
 
-DEMO = Path(__file__).parents[1] / "examples" / "call_centre"
+CALL_CENTRE = Path(__file__).parents[1] / "examples" / "call_centre"
 
 STUDY = """
 budget = 100
@@ -38,8 +38,8 @@ def study(tmp_path):
     return write
 
 
-def test_the_demo_gives_the_same_result_with_one_worker_and_two(command, tmp_path):
-    shutil.copytree(DEMO, tmp_path / "demo", ignore=shutil.ignore_patterns("*-results"))
+def test_the_call_centre_gives_the_same_result_with_one_worker_and_two(command, tmp_path):
+    shutil.copytree(CALL_CENTRE, tmp_path / "demo", ignore=shutil.ignore_patterns("*-results"))
     path = tmp_path / "demo" / "study.toml"
     path.write_text(path.read_text().replace("budget = 1000", "budget = 120"))
     one, two = command("run", path), command("run", path, "--workers", 2, "--out", "two")
