@@ -132,6 +132,16 @@ def test_five_settings_are_found_from_a_curve():
     )
 
 
+def test_a_point_that_was_logged_on_one_day_does_not_decide():
+    def model(run):
+        return {"curve": [linear(run)["y"]] * 3}
+
+    logged = np.column_stack((Y, Y, [Y[0] + 15, *[np.nan] * 19]))
+    result = study(model, observed={"curve": by_day(logged)}, calibrate=A)
+    assert result.calibration["a"].estimate == pytest.approx(2.2, abs=0.1)
+    assert result.validation["curve"].left_out.verdict == "consistent"
+
+
 def test_an_output_that_still_differs_keeps_its_caveat():
     def model(run):
         return linear(run) | {"unlogged": calls(run)}
@@ -413,7 +423,7 @@ def test_the_least_budget_that_is_named_will_do(calibrate):
             {},
             'calibrate.arivals.scale: there is no input "arivals"',
         ),
-        ({name: A["a"] for name in "abcdef"}, {}, "above the limit of 5"),
+        (dict.fromkeys("abcdef", A["a"]), {}, "above the limit of 5"),
         (A, {"observed": None}, "calibrate needs observed"),
         (A, {"method": "taylor"}, 'calibrate needs method = "auto"'),
         (A, {"daily": {"a": dict.fromkeys(DATES, 1)}}, "in daily too"),

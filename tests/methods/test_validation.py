@@ -67,7 +67,7 @@ def test_checking_a_right_model_changes_no_number_and_makes_no_run():
     assert (checked.outputs, checked.runs) == (plain.outputs, plain.runs)
     assert flat(checked).startswith("The model is consistent with the log.")
     assert "could still be up to 5% too low, or 5% too high" in flat(checked)
-    assert "follows the 20 days closely" in flat(checked)
+    assert "Over the 20 days, the model rises and falls with the log closely" in flat(checked)
     assert "not checked" not in flat(checked)
 
 
@@ -134,8 +134,8 @@ def test_it_names_the_changes_that_would_close_the_gap(factor):
     assert size.factor == pytest.approx(factor, rel=0.02)
     assert arrivals.factor == pytest.approx(factor, rel=0.08)
     assert (idle.input, idle.factor) == ("idle", None)
-    assert f"size times {factor} would match both outputs; arrivals times" in flat(result)
-    assert "would match only work. No factor on idle would close it." in flat(result)
+    assert f"size {factor} times as large would match both outputs; arrivals " in flat(result)
+    assert "as many would match only work. No factor on idle was found to close it." in flat(result)
 
 
 @pytest.mark.parametrize("settings", [{"budget": 60}, {"budget": 2000, "precision": 0.2}])
@@ -201,6 +201,21 @@ def test_a_curve_is_checked_point_by_point(labels):
     assert (found.verdict, found.point, found.logged) == ("differs", middle, 3 * COUNTS.mean())
     assert f"It differs at 1 of its 3 points: {middle}." in flat(result)
     assert "curve/log by point" in result.figures()
+
+
+def test_a_factor_must_match_every_point_of_a_curve():
+    def model(run):
+        return {"curve": [calls(run), 50 + run.rng.normal()]}
+
+    logged = np.column_stack((1.5 * COUNTS + NOISE, 60 + NOISE))
+    (remedy,) = study(model, observed={"curve": by_day(logged)}).remedies
+    assert (remedy.factor, remedy.matches) == (None, [])
+
+
+def test_a_single_day_is_taken_to_err_as_much_as_days_differ():
+    found = study(observed={"y": {DATES[3]: COUNTS[3] + 5}}).validation["y"]
+    assert (found.simulated, found.days, found.verdict) == (COUNTS[3], 1, "consistent")
+    assert np.ptp(found.interval) / 2 == pytest.approx(1.96 * COUNTS.std(), rel=0.05)
 
 
 def test_a_frame_a_series_and_dates_of_any_type_give_the_same():

@@ -94,7 +94,9 @@ class CalibratedColumn:
                 # Its half-widths are from the values as they were run, and serve for their share.
                 linear = replace(estimate.replay, percentile=None).parts(self._fit.level)[number]
                 ratio = math.sqrt(effects.variance / (own + as_run.variance))
-                below, above = np.hypot(ratio * np.array(halves), share**0.5 * np.array(linear.half_widths))
+                below, above = np.hypot(
+                    ratio * np.array(halves), share**0.5 * np.array(linear.half_widths)
+                )
                 halves = float(below), float(above)
             yield replace(part, variance=variance, half_widths=halves)
 

@@ -177,10 +177,13 @@ class Fit:
         earlier, later = (
             dict(self._on(half)) for half in (days[: len(days) // 2], days[len(days) // 2 :])
         )
-        if len(earlier) < len(self.matched) or not self.tuning.gain.any():
+        outputs = {column.output for column in self.matched}
+        if {column.output for column in earlier} != outputs or not self.tuning.gain.any():
             return {}
-        gaps = np.array([gap.size / level for gap, level in earlier.values()])
-        errors = self.tuning.gain @ [gap.error / level for gap, level in earlier.values()]
+        # A point of a curve that has few days has little weight, and keeps them all.
+        fitted = [earlier.get(c, (self.comparison.gaps[c], 1.0)) for c in self.matched]
+        gaps = np.array([gap.size / level for gap, level in fitted])
+        errors = self.tuning.gain @ [gap.error / level for gap, level in fitted]
         step = self.tuning.step(gaps, self.tuning.point)
         return {
             column: replace(

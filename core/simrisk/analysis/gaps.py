@@ -71,7 +71,9 @@ class Errors:
         shares = np.bincount(group, weights) / runs
         relative = weights / shares[group]
         y = beside.simulated[kept] - _controls(estimate, len(beside.weights))[kept]
-        simulated, logged = (np.bincount(group, relative * x) / runs for x in (y, beside[1][kept]))
+        simulated, logged = (
+            np.bincount(group, relative * x) / runs for x in (y, beside.logged[kept])
+        )
         shares /= shares.sum()
         gaps = simulated - logged
         by_day[days] = shares * (gaps - shares @ gaps)
@@ -80,6 +82,10 @@ class Errors:
             scale = shares * np.sqrt((1 + 1 / runs) / np.maximum(runs - 1, 1))
             scale *= math.sqrt(float(shares @ shares) / repeated)
             chance[kept] = scale[group] * (y - simulated[group])
+        if len(days) == 1:  # which shows no spread, and is taken to err as much as days differ
+            known = np.isfinite(beside.simulated)
+            scatter = beside.simulated[known] - beside.simulated[known].mean()
+            chance[known] = scatter / math.sqrt(len(scatter))
         labels = [self.days[day] for day in days]
         means = float(shares @ simulated), float(shares @ logged)
         return Gap(*means, error, labels, logged, simulated)

@@ -49,6 +49,11 @@ class LogComparison:
     def is_paired(self, column: Column) -> bool:
         return self.gaps[column].simulated_by_day is not None
 
+    def averages_percentiles(self, column: Column) -> bool:
+        """Tell whether a gap is between means of the days' own percentiles, as no output is."""
+        figure = self._tables[0][0].figure(column)
+        return bool(figure and figure.statistic == "percentile" and self.logged[column].by_day)
+
     def leaning(self, column: Column, level: float) -> Pair:
         """Return the shifted inputs' measured half-widths, over those that the gradient gives."""
         part, gradient = self.estimates[column].shifted, self.estimates[column].tangent.gradient

@@ -5,7 +5,7 @@ a queue's wait is nearly linear in its load, and it is still defined at and belo
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,9 +18,10 @@ from simrisk.designs.runs import RunSpec
 from simrisk.designs.scenarios import variant_of
 from simrisk.numerics import Floats
 
-# All three are judgement.
+# These are judgement.
 _KNEE = 0.05  # of the logged mean, below which the scale is linear. It is also one figure's error.
 _LEAST_ERROR = 1e-3  # relative, so that a figure which never varies does not outweigh all others
+_BORROWED = 2  # degrees of freedom
 _DAMPING = 0.1  # standard errors, that a step across a whole range costs
 
 
@@ -50,7 +51,8 @@ class Target:
     @classmethod
     def of(cls, logged: Mapping[Column, Logged], typical: Floats, *, paired: bool) -> "Target":
         """``typical`` has a size for each column, in case its logged figures are all 0."""
-        means, errors = np.array([_mean_and_error(each) for each in logged.values()]).T
+        means = np.array([each.mean for each in logged.values()])
+        errors = np.fromiter(_standard_errors(logged), float)
         knees = np.maximum(errors, _KNEE * np.abs(means))
         knees = np.where(knees, knees, _KNEE * np.where(typical > 0, typical, 1.0))
         relative = np.where(means.astype(bool), errors / np.hypot(means, knees), 1.0)
@@ -87,7 +89,7 @@ class Target:
 
         A logged figure with no days is taken as the mean of ``worth`` runs.
         """
-        days = min(len(each.by_day) for each in self.logged.values())
+        days = max(len(each.by_day) for each in self.logged.values())
         spread = float((trial.scatter @ along).std(ddof=1)) / math.sqrt(days or worth)
         return spread if self.paired or not days else max(spread, float(np.linalg.norm(along)))
 
@@ -98,10 +100,15 @@ def in_variant(column: Column, variant: int) -> Column:
     return replace(column, scenario=variant_of(column.scenario, variant), versus=versus)
 
 
-def _mean_and_error(logged: Logged) -> tuple[float, float]:
-    if (count := len(logged.by_day)) < 2:
-        return logged.mean, _KNEE * abs(logged.mean)
-    return logged.mean, float(np.std([*logged.by_day.values()], ddof=1)) / math.sqrt(count)
+def _standard_errors(logged: Mapping[Column, Logged]) -> Iterator[float]:
+    """Yield those of the logged means. A point with few days borrows the spread of its curve."""
+    days = {c: np.array([*each.by_day.values()]) for c, each in logged.items()}
+    spreads = {c: float(own.std(ddof=1)) for c, own in days.items() if len(own) > 1}
+    for column, each in logged.items():
+        alike = [spread for c, spread in spreads.items() if c.output == column.output]
+        usual, count = np.median(alike) if alike else abs(each.mean), len(each.by_day)
+        squares = (count - 1) * spreads.get(column, 0.0) ** 2 + _BORROWED * usual**2
+        yield math.sqrt(squares / (count - 1 + _BORROWED) / count) if count else _KNEE * usual
 
 
 def bounded_step(

@@ -75,7 +75,7 @@ def error_warnings(
         yield (
             f"has a relevant bias: with this little data, the estimate tends to be too "
             f"{'high' if bias.estimate > 0 else 'low'} by about {abs(bias.estimate):.2g}. "
-            "Quote the interval, not the estimate, and collect more data."
+            "Rely on the interval, not the estimate, and collect more data."
         )
 
 

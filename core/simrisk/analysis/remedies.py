@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
+from simrisk.analysis.columns import Column
 from simrisk.analysis.slopes import standard_error
-from simrisk.analysis.validation import Validation
+from simrisk.analysis.validation import Comparison
 from simrisk.numerics import Floats
 
-# All three are judgement.
+# These are judgement.
 _KNEE = 0.05  # of an output's size, below which changes are taken as they are and not as ratios
 _MOST_FACTOR = 4.0
+_MOST_NOISE = 0.3  # as a log ratio, that the trial runs' noise may excuse
 _BEYOND = 1.3  # how far past the factors that were tried one may be named
 _FACTORS = np.exp(np.linspace(-1, 1, 279) * math.log(_MOST_FACTOR))
 
@@ -28,24 +31,24 @@ class Remedy:
     """The logged outputs that would be consistent with the log then."""
 
 
-@dataclass
 class Probe:
-    """How the logged outputs responded to a few factors on one input."""
+    """How the logged columns responded to a few factors on one input."""
 
-    validation: Mapping[str, Validation]
-    factors: list[float] = field(default_factory=lambda: [1.0])
-    _changes: list[Floats] = field(default_factory=list)
-    _noise: float | Floats = 0.0
-
-    def __post_init__(self) -> None:
-        found = self.validation.values()
+    def __init__(self, compared: Mapping[Column, Comparison]) -> None:
+        found = compared.values()
+        self._outputs = list(dict.fromkeys(column.output for column in compared))
+        self._owners = np.array([[c.output == name for name in self._outputs] for c in compared])
         self._simulated, self._logged = np.array([(v.simulated, v.logged) for v in found]).T
         self._knees = _KNEE * np.maximum(abs(self._simulated), abs(self._logged)).clip(1e-300)
-        self._changes.append(np.zeros(len(found)))
         self._differs = np.array([each.verdict == "differs" for each in found])
+        # The simulated means that would be consistent with the log.
+        highs, lows = (self._simulated[:, None] - [each.interval for each in found]).T
+        self._room = (self._scaled(highs) - self._scaled(lows)) / 2
+        self.factors, self._changes = [1.0], [np.zeros(len(found))]
+        self._noise: Floats = np.zeros(len(found))
 
     def add(self, factor: float, before: Floats, after: Floats) -> None:
-        """Take in paired runs without and with a factor, which have a column for each output."""
+        """Take in paired runs without and with a factor, which have a row for each run."""
         means = before.mean(axis=0), after.mean(axis=0)
         low, high = (np.hypot(mean, self._knees) for mean in means)
         self.factors.append(factor)
@@ -59,26 +62,22 @@ class Probe:
 
     def remedy(self, name: str) -> Remedy:
         low, high = min(self.factors) / _BEYOND, max(self.factors) * _BEYOND
-        factor, matched = self.best(_FACTORS[(low <= _FACTORS) & (high >= _FACTORS)])
-        if not (self.responds and (matched & self._differs).any()):
-            return Remedy(name, None, [])
-        matches = [output for output, does in zip(self.validation, matched, strict=True) if does]
-        return Remedy(name, factor, matches)
+        factor, matches = self.best(_FACTORS[(low <= _FACTORS) & (high >= _FACTORS)])
+        return (
+            Remedy(name, factor, matches) if self.responds and matches else Remedy(name, None, [])
+        )
 
-    def best(self, factors: Floats = _FACTORS) -> tuple[float, Floats]:
-        """Return the factor that is expected to match the most outputs, and which those are."""
+    def best(self, factors: Floats = _FACTORS) -> tuple[float, list[str]]:
+        """Return the factor that should match the most outputs, and those if it mends any."""
         predicted = self._scaled(self._simulated) + self._expected(np.log(factors))
-        sizes, ends = self._simulated - self._logged, [v.interval for v in self.validation.values()]
-        lows, highs = (self._logged + sizes - np.array(ends)[:, side] for side in (1, 0))
-        room = np.hypot((self._scaled(highs.clip(lows)) - self._scaled(lows)) / 2, 2 * self._noise)
-        room = np.minimum(room, math.log(1.5)).clip(1e-12)
+        room = np.hypot(self._room, np.minimum(2 * self._noise, _MOST_NOISE)).clip(1e-12)
         apart = abs(predicted - self._scaled(self._logged)) / room
-        matched = apart <= 1
-        mends = (matched & self._differs).any(axis=1)
-        misfit = (np.where(matched, apart, 0) ** 2).sum(axis=1)
-        misfit = np.where(mends, misfit, apart[:, self._differs].min(axis=1))
+        matched, differs = ~((apart > 1) @ self._owners), self._differs @ self._owners
+        mends, misfits = (matched & differs).any(axis=1), apart**2 @ self._owners
+        misfit = np.where(mends, (misfits * matched).sum(axis=1), misfits[:, differs].min(axis=1))
         place = np.lexsort((misfit, -matched.sum(axis=1) * mends))[0]
-        return float(f"{factors[place]:.3g}"), matched[place]
+        matches = list(compress(self._outputs, matched[place] & mends[place]))
+        return float(f"{factors[place]:.3g}"), matches
 
     def _expected(self, logarithms: Floats) -> Floats:
         """Join the changes that were seen by straight lines, and go on along the outer ones."""

@@ -55,6 +55,8 @@ class Validation(Comparison):
     """Between model and log, over the days. None unless both vary, and were paired."""
     by_day: DayByDay | None
     """None if the runs could not be paired with the days."""
+    averages_percentiles: bool
+    """Whether its figures are means of each day's own percentile, and not of all customers."""
     points: list[Comparison] = field(default_factory=list)
     left_out: Comparison | None = None
     """The later half of the days, with the settings calibrated on the earlier half alone."""
@@ -91,6 +93,7 @@ def validations(
             **vars(judged[worst]),
             correlation=_correlation(gap),
             by_day=_by_day(gap, loads),
+            averages_percentiles=comparison.averages_percentiles(worst),
             points=_in_order([*judged.values()]) if worst.is_point else [],
             left_out=unseen,
         )

@@ -87,7 +87,11 @@ class Calibrating:
             )
             undecided = min(len(loose), len(rivals))
             self._tuning = replace(
-                self._tuning, rivals=rivals, undecided=undecided, remote=len(search.second_roots), changes=changes
+                self._tuning,
+                rivals=rivals,
+                undecided=undecided,
+                remote=len(search.second_roots),
+                changes=changes,
             )
 
     def _polished(self, rivals: list[Point]) -> Stages[list[Point]]:

@@ -101,15 +101,16 @@ class Validating:
     ) -> Stages[None]:
         """Try each input at a first factor, and then at the one that this makes likeliest."""
         cases, comparison = outcomes.scenarios, self._comparison(evidence, outcomes)
-        columns = {
-            column: comparison.logged[column]
-            for name, found in validation.items()
+        compared = {
+            column: each
             for column in comparison.logged
-            if (column.output, column.point) == (name, found.point)
+            for each in validation[column.output].points or [validation[column.output]]
+            if each.point == column.point
         }
+        columns = comparison.logged
         groups = dict(_by_blame(evidence, outcomes, columns, allowance // (2 * FEWEST_DEFINED)))
         probes, factors = (
-            {n: Probe(validation) for n in groups},
+            {n: Probe(compared) for n in groups},
             dict.fromkeys(groups, _FIRST_FACTOR),
         )
         for number in (1, 2):
@@ -131,7 +132,9 @@ class Validating:
             likeliest = {n: each.best()[0] for n, each in probes.items() if each.responds}
             factors = {n: f for n, f in likeliest.items() if f not in probes[n].factors}
         remedies = [probe.remedy(name) for name, probe in probes.items()]
-        self.remedies = sorted(remedies, key=lambda remedy: -len(remedy.matches))
+        # Of two that match alike, arrivals are the less likely to have been logged wrongly.
+        counted = {name.partition("[")[0] for name in evidence.plan.space.replayed}
+        self.remedies = sorted(remedies, key=lambda own: (-len(own.matches), own.input in counted))
 
 
 def _of_baseline(evidence: Evidence, outcomes: Outcomes) -> Sequence[RunSpec]:

@@ -22,14 +22,14 @@ def _figure(found: Comparison, value: float) -> str:
     return number(value, max(min(width / 2, size / 10), size / 1000))
 
 
-def _title(name: str, found: Comparison) -> str:
-    return name if found.point is None else f"{name} at {found.point}"
+def title(name: str, found: Comparison) -> str:
+    return name if found.point is None else f"{name}[{found.point}]"
 
 
 def side_by_side(name: str, found: Comparison) -> str:
     """Give the two figures, as in "wait was 45.8, and the model gives 13.2"."""
     logged, simulated = (_figure(found, each) for each in (found.logged, found.simulated))
-    return f"{_title(name, found)} was {logged}, and the model gives {simulated}"
+    return f"{title(name, found)} was {logged}, and the model gives {simulated}"
 
 
 def headline(result: ResultRecord) -> str:
@@ -44,30 +44,31 @@ def headline(result: ResultRecord) -> str:
 
 def table(result: ResultRecord) -> list[list[str]]:
     """Return a header, and a row for each logged output."""
-    rows = [["Output", "Log", "Model", "Model less log", "Verdict"]]
+    rows = [["Output", "Log", "Model", "Gap", "Verdict"]]
     for name, found in result.validation.items():
         figures = found.logged, found.simulated, found.simulated - found.logged, *found.interval
         logged, simulated, gap, low, high = (_figure(found, each) for each in figures)
         gap = f"{gap} ({low} to {high})"
-        rows.append([_title(name, found), logged, simulated, gap, found.verdict])
+        is_matched = name in result.matched and found.verdict == "consistent"
+        verdict = "matched" if is_matched else found.verdict
+        rows.append([title(name, found), logged, simulated, gap, verdict])
     return rows
 
 
 def method(result: ResultRecord) -> str:
     """Say what the table's figures are for."""
-    several = len(result.validation) > 1 or any(each.points for each in result.validation.values())
     level = level_name(result.level)
-    text = f"In brackets, {level} intervals that hold together." if several else ""
-    text = text or f"In brackets, the {level} interval."
+    text = f"A gap is the model's figure minus the log's, with its {level} interval."
+    if any(each.points for each in result.validation.values()):
+        text += " Of a curve, this is the point that is furthest out."
     first = next(iter(result.scenarios), None)
     return text if first is None else f'{text} The model is that of the scenario "{first}".'
 
 
 def findings(result: ResultRecord) -> dict[str, str]:
     """Say of each logged output how it was compared, and what that shows."""
-    matched = {name for each in result.calibration.values() for name in each.match}
     return {
-        name: " ".join(_findings(found, name in matched, bool(result.calibration)))
+        name: " ".join(_findings(found, name in result.matched, bool(result.calibration)))
         for name, found in result.validation.items()
     }
 
@@ -79,19 +80,13 @@ def _findings(found: Validation, matched: bool, calibrated: bool) -> Iterator[st
         if out:
             yield f"It differs at {len(out)} of its {count} points: {', '.join(out)}."
         else:
-            yield f"None of its {count} points differs. The table has the one furthest out."
+            yield f"None of its {count} points differs."
     if calibrated and not matched and found.verdict == "consistent":
         yield "It agrees, although it was not used to calibrate."
     if found.verdict == "consistent":
         yield _hidden(found)
-    if later := found.left_out:
-        logged, simulated = (_figure(later, each) for each in (later.logged, later.simulated))
-        where = "" if later.point is None else f" at {later.point}"
-        chance = "more than chance explains" if later.verdict == "differs" else "within chance"
-        yield (
-            f"Calibrated on the earlier days alone, the model gives {simulated}{where} for the "
-            f"last {later.days}, on which the log has {logged}. That is {chance}."
-        )
+    if found.averages_percentiles:
+        yield "Both figures are means of each day's own percentile."
     yield _tracking(found)
 
 
@@ -117,7 +112,8 @@ def _tracking(found: Validation) -> str:
     if (r := found.correlation) is None:
         return f"It is compared day by day, over {found.days:,} day{'s' * (found.days > 1)}."
     how = "closely" if r >= _CLOSELY else "loosely" if r >= _LOOSELY else "hardly at all"
-    text = f"The model follows the {found.days:,} days {how} (correlation {r:z.2f})."
+    text = f"Over the {found.days:,} days, the model rises and falls with the log {how}"
+    text += f" (correlation {r:z.2f})."
     if r < _LOOSELY:
         text += (
             " Either chance decides a day, or the model lacks what differed, such as the roster."
@@ -134,11 +130,13 @@ def remedies(result: ResultRecord) -> list[str]:
         matches = f"only {_listed(each.matches)}"
         if len(each.matches) == count:
             matches = ("it", "both outputs", f"all {count} outputs")[min(count, 3) - 1]
-        digits = 3 if abs((each.factor or 0) - 1) < 0.3 else 2
-        said.append(f"{each.input} times {each.factor:.{digits}g} would match {matches}")
+        fits = (fit for name, fit in result.inputs.items() if name.partition("[")[0] == each.input)
+        more = "many" if next(fits).kind == "arrivals" else "large"
+        digits = 3 if abs((each.factor or 0) - 1) < 0.2 else 2
+        said.append(f"{each.input} {each.factor:.{digits}g} times as {more} would match {matches}")
     idle = [each.input for each in result.remedies if not each.factor]
     said = [f"To close the gap: {'; '.join(said)}."] if said else []
-    said += [f"No factor on {_listed(idle, 'or')} would close it."] if idle else []
+    said += [f"No factor on {_listed(idle, 'or')} was found to close it."] if idle else []
     return [
         *said,
         "Look for what the log does not show, such as breaks or work after each customer. Add it "
@@ -147,8 +145,16 @@ def remedies(result: ResultRecord) -> list[str]:
 
 
 def settings(result: ResultRecord) -> list[str]:
-    """Give each calibrated setting, with its interval."""
-    return [_setting(name, found, result.level) for name, found in result.calibration.items()]
+    """Give each calibrated setting with its interval, and then the test on the days left out."""
+    said = [_setting(name, found, result.level) for name, found in result.calibration.items()]
+    for name, later in ((name, found.left_out) for name, found in result.validation.items()):
+        if later:
+            chance = "more than chance explains" if later.verdict == "differs" else "within chance"
+            said.append(
+                f"As a test, it was calibrated without the last {later.days} days. On those, "
+                f"{side_by_side(name, later)}. That gap is {chance}."
+            )
+    return said
 
 
 def value(found: Calibration, at: object) -> str:

@@ -55,6 +55,11 @@ class ResultRecord:
         return [name for name, found in self.validation.items() if found.verdict == "differs"]
 
     @property
+    def matched(self) -> set[str]:
+        """The outputs from which settings were calibrated."""
+        return {name for each in self.calibration.values() for name in each.match}
+
+    @property
     def sources(self) -> dict[str, FittedInput | Calibration]:
         """All that an output's ``contributions`` name: the inputs, and any calibrated settings."""
         return {**self.inputs, **{each.source: each for each in self.calibration.values()}}

@@ -1,6 +1,6 @@
 """The plots of a study's findings."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 import numpy as np
 
@@ -59,7 +59,7 @@ def output_charts(result: ResultRecord, name: str) -> dict[str, Chart]:
     if result.warm_up and name in result.warm_up.means:
         plots["settling"] = _settling(name, result.warm_up)
     if output.input_variance:
-        plots["data"] = _more_data(name, output)
+        plots["data"] = _more_data(name, output, result.inputs)
     return plots
 
 
@@ -146,10 +146,11 @@ def _differences(name: str, baseline: str, differences: Mapping[str, OutputResul
     return chart
 
 
-def _more_data(name: str, output: OutputResult) -> Chart:
+def _more_data(name: str, output: OutputResult, inputs: Container[str]) -> Chart:
     advice, now = output.advice, output.interval[1] - output.interval[0]
     largest = sorted(output.contributions, key=lambda source: -output.contributions[source])[:3]
-    curves = {f"more {label(source, 14)}": advice.width_with_more[source] for source in largest}
+    more = {source: "more" if source in inputs else "outcomes for" for source in largest}
+    curves = {f"{more[each]} {label(each, 14)}": advice.width_with_more[each] for each in largest}
     if len(curves) != 1:
         curves["more of everything"] = advice.width_with_more_of_all
     places, names = np.log2((1, *MULTIPLES)), ["now", *(f"{m} times" for m in MULTIPLES)]

@@ -190,6 +190,8 @@ def plain_answer(output: OutputResult, *, confirmed: bool = False) -> list[str]:
         said = [f"The {level} interval is {span(output, output.interval)}, but it may not hold."]
     if text := _defined(output):
         said.append(f"It is defined {text[0].lower()}{text[1:]}")
+    if _is_unlike_the_log(output):
+        return said
     if output.input_variance > max(output.simulation_variance, 2 * output.input_variance_se):
         name, share = next(iter(error_shares(output).items()))
         said.append(
@@ -205,7 +207,13 @@ def plain_answer(output: OutputResult, *, confirmed: bool = False) -> list[str]:
     return said
 
 
+def _is_unlike_the_log(output: OutputResult) -> bool:
+    return any(caveat.code == "model_differs" for caveat in output.caveats)
+
+
 def _advice(output: OutputResult, inputs: Sources) -> str:
+    if _is_unlike_the_log(output):
+        return "First close the gap between model and log. More data or runs will not do that."
     if output.unaffected:
         return "No fitted input affects it, so there are no data to collect."
     if output.input_variance <= max(output.simulation_variance, 2 * output.input_variance_se):
@@ -219,7 +227,7 @@ def _advice(output: OutputResult, inputs: Sources) -> str:
         if isinstance(fitted := inputs[name], Calibration):
             if not fitted.determined:
                 return f"Measure {name}, or match a further output, since the log leaves it open."
-            text = f"Log more outcomes for {name}, the calibrated setting that causes most error"
+            text = f"Log more outcomes, to pin down {name}, which causes most error"
             more = "many days" if fitted.days else more
         else:
             text += f" on {name}, the input that causes most error"
