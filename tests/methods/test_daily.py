@@ -8,7 +8,7 @@ import pytest
 
 import simrisk
 from simrisk import InputError, quantify
-from tests.methods.days import days, fitted, totals
+from tests.methods.days import calls, days, fitted, study, totals
 
 CYCLES = days(12)
 DATES = [f"2024-01-{day:02}" for day in (9, 3, 1, 2, 4, 5, 6, 7, 8, 10, 11, 12)]
@@ -143,3 +143,16 @@ def test_a_wrong_roster_is_refused_by_day_or_key(daily, message):
 def test_daily_options_need_replayed_days(inputs):
     with pytest.raises(InputError, match="daily needs arrivals whose days are replayed"):
         simrisk.Study(inputs, daily={"agents": AGENTS})
+
+
+def test_a_finished_study_repeats_only_a_few_runs_when_it_is_opened(tmp_path, capsys):
+    dates = np.datetime64("2024-01-01") + np.arange(20)
+    arrivals, daily = fitted(days(), day=dates), {"n": dict(zip(dates, range(20), strict=True))}
+
+    def model(run):
+        print("run")
+        return calls(run) + run.options["n"]
+
+    for most in (100, 3):
+        study(model, arrivals, 100, daily=daily, store=tmp_path)
+        assert capsys.readouterr().out.count("run") <= most

@@ -55,7 +55,7 @@ class CalibratedColumn:
             replace(replay, outputs=outputs),
             estimate.curvature,
             fit.level,
-            revised=lambda parts: [*self._divided(parts, estimate), *self._further_parts()],
+            revised=lambda parts: [*self._divided(parts, estimate), *self._further_parts(estimate)],
         )
         usual = average(self._as_run)
         if as_run := [replayed.effects(self._as_run).noise for replayed, _ in replay.effects]:
@@ -109,13 +109,17 @@ class CalibratedColumn:
         labels = [settings.each[place].label for place in settings.ranges]
         return dict(zip(labels, (total * weights / (weights.sum() or 1.0)).tolist(), strict=True))
 
-    def _further_parts(self) -> Iterator[ErrorPart]:
+    def _further_parts(self, estimate: Estimate) -> Iterator[ErrorPart]:
         errors, level = self._fit.comparison.errors, self._fit.level
         if self._paired.any() and self._log:
             # The corrected values take the days as independent, and as varying just as they did.
             counted = critical_value(level, max(len(self._log.days) - 1, 1)) ** 2
             whole = errors.half_widths(self._paired, level, skewed=False)[0]
-            if (missed := whole**2 - counted * errors.variance(self._paired)) > 0:
+            plain = errors.variance(self._paired)
+            missed = whole**2 - counted * plain
+            if plain > estimate.variance.total > 0:  # then most of the gaps' error cancels
+                missed *= estimate.variance.total / plain
+            if missed > 0:
                 yield self._part((math.sqrt(missed),) * 2, missed / counted)
         if (error := -errors.of_the_log(self._unpaired)).any():
             halves = errors.half_widths(error, level)

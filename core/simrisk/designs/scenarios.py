@@ -1,5 +1,6 @@
 """Scenarios: every run of a design is made once in each, on the same seed, days and shifts."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,6 +10,7 @@ from simrisk.designs.pooled import Pooling
 from simrisk.designs.runs import RunSpec
 
 Options = Mapping[str, Any]
+_MARK = re.compile(r"-s\d+$")
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,11 @@ class Scenarios:
     def _options_on(self, day: str | None, scenario: str) -> Options:
         own = self.options[scenario]
         return {**self.daily[day], **own} if self.daily and day is not None else own
+
+
+def scenario_mark(run: str) -> str:
+    """Return the ending that `Scenarios.copy_of` gave a run's id, or nothing."""
+    return found[0] if (found := _MARK.search(run)) else ""
 
 
 def side_by_side(variants: Sequence[Scenarios], names: Sequence[str]) -> Scenarios:

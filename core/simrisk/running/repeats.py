@@ -12,6 +12,7 @@ import numpy as np
 from simrisk.designs.check import REPEAT
 from simrisk.designs.points import readable
 from simrisk.designs.runs import Outcome, RunSpec
+from simrisk.designs.scenarios import scenario_mark
 from simrisk.errors import InputError, SimriskError, SimriskWarning, SimulatorError
 from simrisk.inputs.fitted import FittedInput
 from simrisk.running.claim import START_AGAIN
@@ -162,7 +163,7 @@ def _telling(stored: Sequence[Finished]) -> list[Finished]:
     values = np.array([[o.outputs.get(n, math.nan) for n in runs[0][1].outputs] for _, o in runs])
     values = np.nan_to_num(values)
     unusual = (abs(values - values.mean(axis=0)) / (values.std(axis=0) + 1e-300)).max(axis=1)
-    by_scenario = {id(runs[i][0].options): runs[i] for i in unusual.argsort()}
+    by_scenario = {scenario_mark(runs[i][0].id): runs[i] for i in unusual.argsort()}
     chosen = {each[0].id: each for each in (*by_scenario.values(), runs[-1], runs[0])}
     seconds = np.cumsum([outcome.seconds for _, outcome in chosen.values()])
     return list(chosen.values())[: max(int((seconds <= _SPARE_SECONDS).sum()), 1)]

@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 import sqlite3
 import threading
 import time
@@ -20,13 +19,13 @@ from pydantic_core import to_json
 
 from simrisk.compat import TODAY
 from simrisk.designs.runs import Outcome, Remark, RunSpec
+from simrisk.designs.scenarios import scenario_mark
 from simrisk.errors import InputError, SimriskError
 from simrisk.running.messages import use_rows, uses_from
 
 FORMAT = TODAY.store_format
 """Every format has this schema. They differ in the defaults under which their studies began."""
 _APPLICATION = 0x5352534B  # "SRSK"
-_SCENARIO = re.compile(r"-s\d+$")
 _OPTIONS = "CASE WHEN json_valid(state) THEN json_extract(state, '$.options') ELSE '{\"\": 0}' END"
 _CHECKPOINT_SECONDS = 0.1
 _POOLS = "\x1f"  # which is no output's name
@@ -138,10 +137,11 @@ class RunStore:
         read = cache(json.loads)
         with self._explained():
             for place, run, digest in self._db.execute("SELECT rowid, id, digest FROM runs"):
-                places[_SCENARIO.sub("", run), digest].insert(0, place)
+                places[run.removesuffix(scenario_mark(run)), digest].insert(0, place)
             for spec in specs if places else ():
                 options = options_text(spec.options)
-                for run, stored, *row in alike((_SCENARIO.sub("", spec.id), spec.digest())):
+                key = spec.id.removesuffix(scenario_mark(spec.id)), spec.digest()
+                for run, stored, *row in alike(key):
                     if options_text(read(stored)) == options if options else run == spec.id:
                         yield outcome_from(spec.id, *row)
                         break
