@@ -116,6 +116,8 @@ def test_two_settings_are_found_from_two_outputs():
         exact = stats.ttest_1samp(each_day, 0).confidence_interval()
         assert result.calibration[name].interval == pytest.approx(exact, abs=0.01)
     assert not any(map(codes, result.outputs.values()))
+    assert flat(result).startswith("The calibrated model matches the log.")
+    assert "none is left to test the model" in flat(result)
 
 
 def test_five_settings_are_found_from_a_curve():

@@ -79,9 +79,14 @@ def unexplained(then, now, corrections=()):
     return found
 
 
+def _as_worded(text):
+    """A text without the paragraph on the model not being checked."""
+    return re.sub(r"\n\nThe model was not checked against real outcomes.*(\n.+)*", "", text)
+
+
 def _leaves(content, place=""):
     if isinstance(content, list):
         content = dict(enumerate(content)) | {"length": len(content)}
     if not isinstance(content, dict):
-        return {place: content}
+        return {place: _as_worded(content) if isinstance(content, str) else content}
     return {k: v for key in content for k, v in _leaves(content[key], f"{place}/{key}").items()}

@@ -27,6 +27,7 @@ OTHERS = {
     "traces": {"y": 8},
     "pooled": {"y": {"percentiles": [95]}},
     "warm_up": 24.0,
+    "calibrated": ["n"],
 }
 
 

@@ -12,6 +12,7 @@ from simrisk.numerics import Floats
 
 _RARE = 10  # events: the usual rule for a normal interval on a count
 _FEW_REPLICATIONS = 20  # with fewer, Student's interval for an exponential mean covers under 92%
+RELEVANT_BIAS = "has a relevant bias"
 UNREACHED = Caveat(
     "does not respond to any input: on the same seed, no input affects it. So it tells nothing of "
     "your data. Check that the model computes it from the inputs, and does not overwrite it.",
@@ -73,9 +74,9 @@ def error_warnings(
         yield f"has a cautious, approximate interval, because {doubt}."
     if bias and bias.verdict == "relevant":
         yield (
-            f"has a relevant bias: with this little data, the estimate tends to be too "
+            f"{RELEVANT_BIAS}: with this little data, the estimate tends to be too "
             f"{'high' if bias.estimate > 0 else 'low'} by about {abs(bias.estimate):.2g}. "
-            "Rely on the interval, not the estimate, and collect more data."
+            "Quote the interval, not the estimate, and collect more data."
         )
 
 

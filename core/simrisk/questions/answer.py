@@ -11,6 +11,7 @@ from simrisk.analysis.comparison import ScenarioResult, compare
 from simrisk.analysis.curves import curve_from
 from simrisk.analysis.findings import Findings
 from simrisk.analysis.outcomes import FEWEST_DEFINED, Outcomes
+from simrisk.analysis.output_doubts import RELEVANT_BIAS
 from simrisk.analysis.output_result import OutputResult
 from simrisk.analysis.time_use import with_time_doubts
 from simrisk.caveats import Caveat
@@ -62,6 +63,8 @@ def answer(question: Question, evidence: Evidence, outcomes: Outcomes, account: 
         for name in question.observed
         if name not in doubts.validation
     ]
+    if doubts.differing:  # advice on what to quote would be out of place
+        warnings = [text for text in warnings if RELEVANT_BIAS not in text]
     warnings = [*doubts.warnings(), *warnings, *unjudged, *question.notices]
     return Result(
         outputs=scenarios[cases.baseline].outputs,

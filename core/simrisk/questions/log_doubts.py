@@ -18,13 +18,17 @@ class LogDoubts:
     settled: bool = True
     """Whether the runs were made near the settings' estimates."""
 
+    @property
+    def differing(self) -> list[str]:
+        return [name for name, found in self.validation.items() if found.verdict == "differs"]
+
     def caveats(self, output: str | None = None) -> list[Caveat]:
         """Return those of one output, or of the study as a whole.
 
         Where the model differs, every output is in doubt. But once the matched outputs agree, so
         that the calibration stands, one that agrees with its own log is not.
         """
-        differing = [name for name, found in self.validation.items() if found.verdict == "differs"]
+        differing = self.differing
         matched = {name for found in self.calibration.values() for name in found.match}
         cleared = matched and matched.isdisjoint(differing) and output in self.validation
         if cleared and output not in differing:
@@ -35,7 +39,8 @@ class LogDoubts:
     def _differs(self, name: str) -> Caveat:
         advice = "Mend the model, or calibrate what was not logged."
         if self.calibration:
-            advice = "Mend the model, or calibrate another setting."
+            is_open = undetermined(self.calibration)
+            advice = "Match it too." if is_open else "Mend the model, or calibrate another setting."
         return Caveat(
             f"The model differs from the log: {side_by_side(name, self.validation[name])}. So its "
             f"figures may not be those of the real system. {advice}",
@@ -54,7 +59,7 @@ class LogDoubts:
                 f"No value in range of {', '.join(self.calibration)} matches the logged "
                 f"{', '.join(unmatched)}. "
                 + (
-                    f"Widen the range of {held[0]}, or calibrate another setting."
+                    f"Widen the range of {' and '.join(held)}, or calibrate another setting."
                     if held
                     else advice
                 ),

@@ -36,7 +36,8 @@ def headline(result: ResultRecord) -> str:
     model = "The calibrated model" if result.calibration else "The model"
     if not result.differing:
         drifts = any(found.drifts for found in result.validation.values())
-        return f"{model} is consistent with the log{' as a whole, but drifts within it' * drifts}."
+        verb = "matches" if _nothing_tests(result) else "is consistent with"
+        return f"{model} {verb} the log{' as a whole, but drifts within it' * drifts}."
     name = result.differing[0]
     still = " still" * bool(result.calibration)
     return f"{model}{still} differs from the log: {side_by_side(name, result.validation[name])}."
@@ -136,6 +137,8 @@ def remedies(result: ResultRecord) -> list[str]:
         said.append(f"{each.input} {each.factor:.{digits}g} times as {more} would match {matches}")
     idle = [each.input for each in result.remedies if not each.factor]
     said = [f"To close the gap: {'; '.join(said)}."] if said else []
+    if said and len(result.remedies[0].matches) < count:
+        said.append("No one input explains them all. A draw that is still a guess may be wrong too.")
     said += [f"No factor on {_listed(idle, 'or')} was found to close it."] if idle else []
     return [
         *said,
@@ -151,10 +154,22 @@ def settings(result: ResultRecord) -> list[str]:
         if later:
             chance = "more than chance explains" if later.verdict == "differs" else "within chance"
             said.append(
-                f"As a test, it was calibrated without the last {later.days} days. On those, "
+                f"As a test, the model was calibrated without the last {later.days} days. On those, "
                 f"{side_by_side(name, later)}. That gap is {chance}."
             )
+    if _nothing_tests(result):
+        said.append(
+            "Every logged output was used to calibrate, so none is left to test the model. The "
+            "intervals assume that the rest of it is right, such as the shape of any guessed "
+            "distribution. To test that, log a further output, such as a percentile."
+        )
     return said
+
+
+def _nothing_tests(result: ResultRecord) -> bool:
+    """Tell whether there are settings enough to match every logged figure, whatever the model."""
+    figures = sum(len(found.points) or 1 for found in result.validation.values())
+    return figures <= len(result.calibration)
 
 
 def value(found: Calibration, at: object) -> str:
