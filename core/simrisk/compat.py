@@ -54,7 +54,8 @@ class Defaults:
     warm-up is left out of its resources' figures. If not, days follow one another at random."""
     steers_by_corrected_interval: bool = True
     """Whether rounds are steered by today's interval for replayed days. If not, the days of an
-    output within 1 of zero get a share's lower skewness, and those of two logs no correlation."""
+    output within 1 of zero get a share's lower skewness, those of two logs no correlation, and
+    spells are not counted."""
     precision_waits_for_paths: bool = True
     """Whether ``precision`` goes on until every output's ends have been measured."""
     precision_accepts_close_bias: bool = True

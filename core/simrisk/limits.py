@@ -13,6 +13,8 @@ OUTPUTS = 1_000
 SCENARIOS = 100
 SETTINGS = 5
 """Those that one study calibrates."""
+AHEAD = 366
+"""Days."""
 NUMBERS = 100_000_000
 """The budget times the outputs, all of which are kept in memory."""
 DRAWS = 20_000_000

@@ -1,7 +1,7 @@
 """A study hands out runs and takes back results, one stage at a time."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Literal
@@ -60,13 +60,14 @@ class Study:
         max_failures: int = 0,
         level: float = 0.95,
         grid: Mapping[str, Iterable[Any]] | None = None,
-        scale: Mapping[str, Mapping[str, float]] | None = None,
+        scale: Mapping[str, Mapping[str, float | Sequence[float]]] | None = None,
         choose: Mapping[str, Any] | None = None,
         daily: Mapping[str, Mapping[Any, Any]] | None = None,
         pooled: Mapping[str, Mapping[str, Iterable[float]]] | None = None,
         warm_up: float | Literal["auto"] | None = None,
         observed: Any = None,
         calibrate: Mapping[str, Mapping[str, Any]] | None = None,
+        ahead: int | None = None,
     ) -> None:
         by_day, pooling = checked_daily(daily), checked_pooling(pooled)
         logged = checked_observed(observed, pooling)
@@ -91,7 +92,15 @@ class Study:
         )
         added = len(cases) > len(given)
         pose = posed(
-            plan, cases, by_day, pooling, logged, settings, gridded=bool(grid), added=added
+            plan,
+            cases,
+            by_day,
+            pooling,
+            logged,
+            settings,
+            gridded=bool(grid),
+            added=added,
+            ahead=ahead,
         )
         self._ledger = Ledger(pose, int(budget), whole("max_failures", max_failures))
 

@@ -63,6 +63,8 @@ class Choice:
     """By required output and scenario, the limits that hold together, and so decide."""
     shortfalls: list[Shortfall] = field(default_factory=list)
     caveats: list[Caveat] = field(default_factory=list)
+    ahead: bool = False
+    """Whether it was judged on the coming days, and not on the long run."""
 
 
 class JointErrors:

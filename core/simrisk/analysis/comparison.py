@@ -1,11 +1,12 @@
 """Whether the data can tell a scenario from the baseline."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from simrisk.analysis.curves import Curve
 from simrisk.analysis.output_result import OutputResult
+from simrisk.designs.scenarios import FactorRange
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class ScenarioResult:
     """Empty for the baseline."""
     curves: dict[str, Curve] = field(default_factory=dict)
     scale: Mapping[str, float] = field(default_factory=dict)
+    ranges: Sequence[FactorRange] = ()
+    """The factors that are known only as ranges. ``scale`` has their middles."""
 
 
 def compare(difference: OutputResult) -> Difference:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from simrisk.analysis.findings import OwnCaveat
 from simrisk.analysis.output_result import OutputResult
@@ -23,6 +23,10 @@ class Curve:
     prediction_high: list[float]
     defined_share: list[float]
     caveats: list[Caveat]
+    ahead_estimate: list[float] = field(default_factory=list)
+    ahead_low: list[float] = field(default_factory=list)
+    ahead_high: list[float] = field(default_factory=list)
+    """With the two before, each point's mean over the coming days. Empty unless that was asked."""
 
 
 def curve_from(points: Sequence[tuple[Label, OutputResult | None]]) -> Curve:
@@ -33,6 +37,8 @@ def curve_from(points: Sequence[tuple[Label, OutputResult | None]]) -> Curve:
     def listed(entry: Callable[[OutputResult], float], absent: float = math.nan) -> list[float]:
         return [entry(point) if point else absent for _, point in points]
 
+    aheads = [point and point.ahead for _, point in points]
+    ahead = [(each.estimate, *each.interval) if each else (math.nan,) * 3 for each in aheads]
     return Curve(
         index=[label for label, _ in points],
         estimate=listed(lambda point: point.estimate),
@@ -42,6 +48,10 @@ def curve_from(points: Sequence[tuple[Label, OutputResult | None]]) -> Curve:
         prediction_high=listed(lambda point: point.prediction_interval[1]),
         defined_share=listed(lambda point: point.defined_share, 0.0),
         caveats=_caveats([(label, point) for label, point in points if point]),
+        **{
+            f"ahead_{key}": [each[place] for each in ahead if any(aheads)]
+            for place, key in enumerate(("estimate", "low", "high"))
+        },
     )
 
 

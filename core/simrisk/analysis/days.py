@@ -17,6 +17,7 @@ _MOST_DAYS = 30  # that are listed, which changes no figure
 _MOST_RELATIVE_ERROR = 0.25
 # A short sample of days that are known to differ often lacks the worst, and so looks too mild.
 _SHORT, _MOST_IF_SHORT = 20, 0.1
+_FEW_SPELLS = 6  # degrees of freedom
 _MOST_SKEWNESS = 0.85  # of the estimate. It is 1 if a single day differs from all the others.
 
 
@@ -80,9 +81,10 @@ def replay_doubts(replay: Replay, total: float) -> Iterator[Caveat]:
                     'order although its weekdays differ. Use a longer cycle, such as "week".',
                     "weekdays_shuffled",
                 )
-            elif in_spells(totals):
+            elif in_spells(totals) and (count < _SHORT or effects.degrees_of_freedom < _FEW_SPELLS):
                 yield Caveat(
-                    f'depends on "{name}", whose busy cycles come in spells. The interval takes '
-                    "them as independent, so it is too narrow. Use a longer cycle.",
+                    f'depends on "{name}", whose busy cycles come in spells. The log has too few '
+                    "of those to show the long run, so the interval is rough. Use a longer log, or "
+                    "ask about the coming days with ahead.",
                     "days_in_spells",
                 )

@@ -1,7 +1,8 @@
 """A method's answer for one column."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +39,8 @@ class Estimate:
     shifted: ErrorPart | None
     replay: Replay
     """With ``shifted``, the sources of error that it was made from."""
+    parts: Sequence[ErrorPart]
+    """Every source but the replication noise."""
 
 
 def estimate_from(
@@ -58,8 +61,12 @@ def estimate_from(
     """
     noise = replication_noise(tangent, level)
     parts = [*filter(None, [shifted]), *replay.parts(level, small_is_share=not corrected)]
-    combined = combine(tangent.mean, noise, revised(parts), logs_correlate=corrected)
-    half_widths = shifted.half_widths if shifted else (0.0, 0.0)
+    parts = revised(parts)
+    combined = combine(tangent.mean, noise, parts, logs_correlate=corrected)
+    # A run of one day is one of those observed. A run of many is near their mean, which errs too.
+    many = {replayed.source for replayed, _ in replay.effects if replayed.measured > 1}
+    moving = [part for part in parts if part is shifted or part.name in many]
+    below, above = (math.hypot(*(part.half_widths[side] for part in moving)) for side in (0, 1))
     return Estimate(
         tangent=tangent,
         variance=combined.variance,
@@ -69,9 +76,28 @@ def estimate_from(
         day_influences=combined.by_day,
         days_are_named=all(replayed.names_days for replayed, _ in replay.effects),
         doubts=list(replay_doubts(replay, combined.variance.total)),
-        prediction=prediction_interval(replay, tangent, half_widths, level),
+        prediction=prediction_interval(replay, tangent, (below, above), level),
         defined_share=float(np.mean(~np.isnan(nominal))),
         replications=replay.distinct,
         shifted=shifted,
         replay=replay,
+        parts=parts,
+    )
+
+
+def with_parts(estimate: Estimate, further: Sequence[ErrorPart], level: float) -> Estimate:
+    """Add sources of error that are independent of the others. They move single runs too."""
+    mean, parts = estimate.tangent.mean, [*estimate.parts, *further]
+    combined = combine(mean, replication_noise(estimate.tangent, level), parts)
+    low, high = (
+        mean
+        + sign * math.hypot(max(sign * (end - mean), 0), *(p.half_widths[side] for p in further))
+        for side, (sign, end) in enumerate(zip((-1, 1), estimate.prediction, strict=True))
+    )
+    return replace(
+        estimate,
+        variance=combined.variance,
+        interval=combined.interval,
+        prediction=(low, high),
+        parts=parts,
     )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from simrisk.analysis import output_doubts
+from simrisk.analysis.ahead import Ahead
 from simrisk.analysis.bias import Bias
 from simrisk.analysis.checks import reaches, repeats, unreached
 from simrisk.analysis.collection import Sampled
@@ -27,6 +28,7 @@ from simrisk.inputs.shared_days import replayed
 from simrisk.numerics import Floats
 
 _SLIGHT = 0.02  # an input with less of the variance moves an end by 1%, and passes no caveat on
+_PAST_THE_CEILING = 1.1  # judgement: a largest value that ties may be no limit at a higher load
 
 
 class OwnCaveat(Caveat):
@@ -44,7 +46,7 @@ class Findings:
     """The inputs whose error is counted by day."""
     level: float
     settings: Mapping[str, Sampled] = field(default_factory=dict)
-    """Those that were calibrated, by their names as sources of error."""
+    """The sources of error that are no inputs, by name: calibrated settings, and ranges."""
     outputs: dict[Column, OutputResult] = field(default_factory=dict)
     general: list[str] = field(default_factory=list)
     """Warnings that are not about one column."""
@@ -56,7 +58,15 @@ class Findings:
         self._is_shifted = np.array([not run.nominal for run in self.outcomes.specs.values()])
         self.general += usage_doubts(self.inputs, self.outcomes)
 
-    def add(self, column: Column, estimate: Estimate, bias: Bias | None, *, exact: bool) -> None:
+    def add(
+        self,
+        column: Column,
+        estimate: Estimate,
+        bias: Bias | None,
+        ahead: Ahead | None,
+        *,
+        exact: bool,
+    ) -> None:
         """Add a column. One that is ``exact``, such as an option's cost, may well be constant."""
         given = self.outcomes.raw(self.outcomes.specs.values(), column)
         everywhere = given[defined := ~np.isnan(given)]
@@ -110,6 +120,7 @@ class Findings:
             prediction_interval=(max(low, floor), min(high, ceiling)),
             defined_share=estimate.defined_share,
             level=self.level,
+            ahead=ahead and _within(ahead, floor, ceiling),
         )
 
     def _note_doubts(
@@ -180,6 +191,14 @@ class Findings:
                 continue
             if not (check := reaches(name, design, self.outcomes)).passed:
                 self.general.append(Caveat(check.text, "input_has_no_effect"))
+
+
+def _within(ahead: Ahead, floor: float, ceiling: float) -> Ahead:
+    """Keep a forecast within the output's bounds, unless growth has taken it past them."""
+    low, estimate, high = ahead.interval[0], ahead.estimate, ahead.interval[1]
+    ceiling = ceiling if ceiling > floor and estimate <= _PAST_THE_CEILING * ceiling else math.inf
+    low, estimate, high = (min(max(each, floor), ceiling) for each in (low, estimate, high))
+    return replace(ahead, estimate=estimate, interval=(low, high))
 
 
 def _across_a_jump(everywhere: Floats) -> Interval:

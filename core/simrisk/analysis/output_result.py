@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from simrisk.analysis.ahead import Ahead
 from simrisk.analysis.bias import Bias
 from simrisk.analysis.collection import Advice, Forecast, Sampled
 from simrisk.analysis.days import DayContribution
@@ -44,6 +45,8 @@ class OutputResult:
     defined_share: float
     """The share of replications in which it is defined. All else is about those alone."""
     level: float
+    ahead: Ahead | None = field(default=None, kw_only=True)
+    """Its mean over the coming days, if the study asks about those."""
 
     @property
     def unaffected(self) -> bool:

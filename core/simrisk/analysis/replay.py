@@ -16,6 +16,7 @@ from simrisk.analysis.gradient import Tangent
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.pooled import percentile_half_widths
 from simrisk.analysis.sources import ErrorPart, Pair
+from simrisk.analysis.spells import with_spells
 from simrisk.analysis.succession import in_succession
 from simrisk.analysis.time_use import replayed_values
 from simrisk.analysis.variance import Variance
@@ -53,13 +54,21 @@ class Replayed:
     """The cycles that the longest run measured."""
     lead_in: int = 0
     """Those that it went through before them."""
+    counts_spells: bool = True
 
     def effects(self, y: Floats) -> CycleEffects:
         """Analyse the replications' values by the days that they replayed."""
         effects = cycle_effects(y, self.sequences, len(self.log.days))
+        if self.measured == 1 and not self.lead_in and self.counts_spells:
+            return with_spells(effects, y, self.sequences[:, 0], self.log.days)
         if (succession := self.log.succession) is None:
             return effects
         return in_succession(effects, y, self.sequences, succession, self.measured, self.lead_in)
+
+    @property
+    def source(self) -> str:
+        """The name of its `ErrorPart`."""
+        return f"days of {', '.join(self.inputs)}"
 
     @property
     def names_days(self) -> bool:
@@ -167,7 +176,7 @@ class Replay:
             relative = effects.standard_error / total if total else 0.0
             parts.append(
                 ErrorPart(
-                    f"days of {', '.join(replayed.inputs)}",
+                    replayed.source,
                     _variance(replayed, effects, self.unread),
                     (below, above),
                     _by_label(replayed.log, effects),

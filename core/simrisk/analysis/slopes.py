@@ -1,4 +1,4 @@
-"""How each column changes with the calibrated settings, from runs on either side of them."""
+"""How each column changes between variants of a study, such as two values of a setting."""
 
 import math
 from collections.abc import Sequence
@@ -40,6 +40,12 @@ class Changes:
 
     def of(self, column: Column) -> Floats:
         return mean_of(self.by_run(column))
+
+    def start(self, column: Column) -> float:
+        """Return a column's mean in the variant from which the first change is taken."""
+        own = in_variant(column, self.pairs[0][0])
+        is_defined = all(map(self._is_defined, own.sides))
+        return float(self.table.values(self.runs, own).mean()) if is_defined else 0.0
 
     def of_gap(self, column: Column, logged: Logged, *, paired: bool) -> Floats:
         """Return a row for each run on the logged days, with the changes in a column's gap."""

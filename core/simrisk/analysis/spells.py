@@ -1,8 +1,15 @@
 """How much less a series of days says of its mean, when like days follow one another."""
 
-import numpy as np
-from scipy import fft
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, special
+
+from simrisk.analysis.cycle_effects import CycleEffects
+from simrisk.inputs.days import as_date, in_order
 from simrisk.numerics import Floats
 
 # The first three are judgement, and are measured in docs/measurements/calibration.md.
@@ -10,13 +17,16 @@ _FEWEST = 8  # days, from which their order can show anything
 _SHRINKAGE_ERRORS = 1.5  # a correlation of this many of its standard errors is halved
 _MOST_CORRELATION = 0.95
 _FEWEST_COSINES = 10
+# These are judgement too, and are measured in docs/measurements/ahead.md.
+_FEWEST_TO_TEST, _SIZE = 20, 0.05
+_LEAST_WORTH = 4  # independent days, that a log is worth however long its spells are
 
 
-def spells(series: Floats) -> tuple[float, float]:
+def spells(series: Floats, *, shrunk: bool = True) -> tuple[float, float]:
     """Return the factor on the variance of a mean of days in order, and its degrees of freedom.
 
     The factor is that of a first-order autoregression, whose correlation is corrected for bias
-    (Kendall 1954) and shrunk where it is noisy. A long log can show seasons too, and gets the
+    (Kendall 1954) and ``shrunk`` where it is noisy. A long log can show seasons too, and gets the
     equal-weighted cosine estimate if that is larger (Lazarus, Lewis, Stock and Watson 2018).
     """
     count, centred = len(series), series - series.mean()
@@ -26,10 +36,42 @@ def spells(series: Floats) -> tuple[float, float]:
     squares = float(centred @ centred)
     seen = float(centred[1:] @ centred[:-1]) / squares
     r = max(seen + (1 + 3 * seen) / count, 0.0)
-    r = min(r**3 / (r**2 + _SHRINKAGE_ERRORS**2 / count), _MOST_CORRELATION)
+    r = min(r**3 / (r**2 + _SHRINKAGE_ERRORS**2 / count) if shrunk else r, _MOST_CORRELATION)
     factor = (1 + r) / (1 - r)
     if (cosines := int(0.4 * count ** (2 / 3))) >= _FEWEST_COSINES:
         lowest = fft.dct(centred, norm="ortho")[1 : cosines + 1]
         if (slow := float(np.mean(lowest**2)) * (count - 1) / squares) > factor:
             return slow, cosines
     return factor, max(count / factor - 1, 2)
+
+
+def with_spells(
+    effects: CycleEffects, y: Floats, cycles: NDArray[np.int64], labels: Sequence[str]
+) -> CycleEffects:
+    """Widen the error of replayed days, if a test finds that like ones follow one another.
+
+    ``cycles`` has each run's position among the ``labels``. Weekdays are taken out first, since
+    they make neighbours alike or unlike, and yet average out.
+    """
+    runs, places = np.bincount(cycles, minlength=len(labels)), {d: i for i, d in enumerate(labels)}
+    order = [places[day] for day in in_order(labels) if runs[places[day]]]
+    if (count := len(order)) < _FEWEST_TO_TEST or not effects.variance:
+        return effects
+    series = np.bincount(cycles, (y - y[0]) / np.ptp(y), len(labels))[order] / runs[order]
+    dates = [as_date(labels[place]) for place in order]
+    groups = np.unique([day.weekday() if day else 0 for day in dates], return_inverse=True)[1]
+    left = series - (np.bincount(groups, series) / np.bincount(groups))[groups]
+    squares = float(left @ left)
+    least = -special.ndtri(_SIZE) / math.sqrt(count) - 1 / count
+    if squares < 1e-12 * series.var() or left[1:] @ left[:-1] <= least * squares:
+        return effects
+    factor, freedom = spells(left, shrunk=False)
+    share = squares / (count - groups.max() - 1) / series.var(ddof=1)
+    growth = min(max(factor * share, 1.0), count / _LEAST_WORTH)
+    return replace(
+        effects,
+        variance=growth * (effects.variance + effects.noise) - effects.noise,
+        standard_error=growth * effects.standard_error,
+        degrees_of_freedom=min(max(freedom, _LEAST_WORTH - 1), effects.degrees_of_freedom),
+        skewness=min(max(effects.skewness * math.sqrt(growth), -1.0), 1.0),
+    )

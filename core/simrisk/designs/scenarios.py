@@ -1,5 +1,6 @@
 """Scenarios: every run of a design is made once in each, on the same seed, days and shifts."""
 
+import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,6 +12,29 @@ from simrisk.designs.runs import RunSpec
 
 Options = Mapping[str, Any]
 _MARK = re.compile(r"-s\d+$")
+
+
+@dataclass(frozen=True)
+class FactorRange:
+    """A factor on an input that is known only to lie between two others."""
+
+    scale: str
+    """The name under which it was given."""
+    input: str
+    low: float
+    high: float
+
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
+
+    @property
+    def source(self) -> str:
+        """Its name among an output's contributions."""
+        return f"scale.{self.scale}.{self.input}"
+
+    sample_size = 0  # no data stand behind it
+    degrees_of_freedom = math.inf
 
 
 @dataclass(frozen=True)
@@ -29,6 +53,8 @@ class Scenarios:
     """The options whose values the study has worked out."""
     only_as_logged: bool = False
     """Whether the baseline is there to be compared with the log, and is no candidate."""
+    ranges: Mapping[str, Sequence[FactorRange]] = field(default_factory=dict)
+    """By scenario, the factors that are ranges. Its ``scales`` have their middles."""
 
     def __len__(self) -> int:
         return len(self.options)

@@ -52,7 +52,7 @@ def with_days_offered(inputs: Mapping[str, FittedInput], key: str) -> Inputs:
     for name, fitted in inputs.items():
         if fitted.kind == "arrivals" and fitted.method.reason and fitted.process != "replay":
             with suppress(InputError):  # its days cannot be replayed, and are compared as a whole
-                replay = fitted.data.process("replay", f"{key} compares them one by one")
+                replay = fitted.data.process("replay", f"{key} needs each day")
                 own = fitted.method
                 found[name] = fitted.using(replace(replay, error=own.error, substitute=own))
     return found

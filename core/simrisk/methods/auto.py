@@ -115,7 +115,8 @@ class _Analysis:
         space, level, nominal = self._plan.space, self._plan.level, self._final.nominal
         response, target = self._final.response(column), self._first.target(column)
         control = response.scores.of(nominal) @ response.tangent.gradient
-        replay = Replay.of(self._outcomes, nominal, column, control, self._logs)
+        logs = self._logs if corrected else [replace(x, counts_spells=False) for x in self._logs]
+        replay = Replay.of(self._outcomes, nominal, column, control, logs)
         response = replace(response, tangent=replay.stratified(response.tangent))
         tangent, profile = response.tangent, measure_profile(response, self._paths, target)
         variance = refined_variance(input_variance(tangent, space), tangent, profile)

@@ -48,6 +48,15 @@ class Evidence:
         """Measure every column that can be."""
         return cls(plan, nominal, {column: measure(column) for column in outcomes.columns}, measure)
 
+    def revised(self, revise: Callable[[Column, Estimate], Estimate]) -> "Evidence":
+        """Return the evidence with every estimate revised, those yet to be measured included."""
+
+        def measure(column: Column, *, corrected: bool = True) -> Estimate:
+            return revise(column, self.measure(column, corrected=corrected))
+
+        estimates = {column: revise(column, each) for column, each in self.estimates.items()}
+        return replace(self, estimates=estimates, measure=measure)
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -71,22 +80,22 @@ Method = Callable[[Plan, Outcomes, Evidence | None], Stages[Evidence]]
 """Spends a plan's budget. The runs behind the evidence of an earlier round count towards it."""
 
 
-def amended(
-    stages: Stages[Evidence],
-    outcomes: Outcomes,
-    amend: Callable[[Evidence, Outcomes], Evidence | None],
-) -> Stages[Evidence]:
-    """Pass a method's stages on, and amend its evidence, provisional or not."""
+def amended(method: Method, amend: Callable[[Evidence, Outcomes], Evidence | None]) -> Method:
+    """Return a method whose evidence is amended, provisional or not."""
 
     def so_far(stage: Stage, made: Outcomes) -> Evidence | None:
         evidence = stage.so_far(made)
         return evidence and amend(evidence, made)
 
-    try:
-        while True:
-            stage = next(stages)
-            yield replace(stage, so_far=partial(so_far, stage))
-    except StopIteration as end:
-        evidence = amend(end.value, outcomes)
-        assert evidence
-        return evidence
+    def amending(plan: Plan, outcomes: Outcomes, earlier: Evidence | None) -> Stages[Evidence]:
+        stages = method(plan, outcomes, earlier)
+        try:
+            while True:
+                stage = next(stages)
+                yield replace(stage, so_far=partial(so_far, stage))
+        except StopIteration as end:
+            evidence = amend(end.value, outcomes)
+            assert evidence
+            return evidence
+
+    return amending

@@ -1,11 +1,13 @@
 """From a question's evidence to its result, sorted by scenario and into outputs and curves."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from simrisk.analysis.ahead import Ahead
 from simrisk.analysis.arrival_use import with_caveats
 from simrisk.analysis.choice import Choice
 from simrisk.analysis.cold_start import cold_start_doubts
+from simrisk.analysis.collection import Sampled
 from simrisk.analysis.columns import Column
 from simrisk.analysis.comparison import ScenarioResult, compare
 from simrisk.analysis.curves import curve_from
@@ -29,6 +31,7 @@ from simrisk.report.result import Result
 from simrisk.report.verdict import input_warnings
 
 _NEAR = 2.0  # widths of its limits, within which a target makes an option's caveats matter
+_FORECAST = ("trend", "days_in_spells")  # the doubts about the long run that a forecast allows for
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ def answer(question: Question, evidence: Evidence, outcomes: Outcomes, account: 
         raise SimulatorError(" ".join(["No output can be analysed.", *left_out]))
     general = [text for text in (*account.doubts, *findings.general) if isinstance(text, Caveat)]
     found = {
-        column: replace(own, caveats=[*doubts.caveats(column.output), *own.caveats, *general])
+        column: _doubted(own, [*doubts.caveats(column.output), *own.caveats, *general])
         for column, own in findings.outputs.items()
     }
     cases, choice = _as_calibrated(question, evidence), evidence.choice
@@ -65,7 +68,8 @@ def answer(question: Question, evidence: Evidence, outcomes: Outcomes, account: 
     ]
     if doubts.differing:  # advice on what to quote would be out of place
         warnings = [text for text in warnings if RELEVANT_BIAS not in text]
-    warnings = [*doubts.warnings(), *warnings, *unjudged, *question.notices]
+    of_forecasts = [t for own in findings.outputs.values() if own.ahead for t in own.ahead.caveats]
+    warnings = [*doubts.warnings(), *of_forecasts, *warnings, *unjudged, *question.notices]
     return Result(
         outputs=scenarios[cases.baseline].outputs,
         curves=scenarios[cases.baseline].curves,
@@ -81,9 +85,20 @@ def answer(question: Question, evidence: Evidence, outcomes: Outcomes, account: 
         method=evidence.plan.method,
         seed=evidence.plan.seed,
         warm_up=question.warm_up,
+        ahead=question.coming.count if question.coming else None,
         validation=dict(doubts.validation),
         calibration=dict(doubts.calibration),
         remedies=question.validating.remedies if question.validating else [],
+    )
+
+
+def _doubted(output: OutputResult, caveats: list[Caveat]) -> OutputResult:
+    """Give an output its caveats. Its forecast has some of its own, and allows for some others."""
+    if (ahead := output.ahead) is None:
+        return replace(output, caveats=caveats)
+    standing = [*ahead.caveats, *(text for text in caveats if text.code not in _FORECAST)]
+    return replace(
+        output, caveats=[*caveats, *ahead.caveats], ahead=replace(ahead, caveats=standing)
     )
 
 
@@ -108,14 +123,17 @@ def _findings(
     plan, biases = evidence.plan, biases_of(evidence)
     inputs = with_caveats(plan.inputs, plan.space.days, outcomes, question.analysed_check)
     inputs = with_time_doubts(inputs, outcomes)
-    settings = {each.source: each for each in doubts.calibration.values()}
+    settings: dict[str, Sampled] = {each.source: each for each in doubts.calibration.values()}
+    settings |= {each.source: each for own in outcomes.scenarios.ranges.values() for each in own}
+    ahead = question.looking_ahead.forecasts(evidence, outcomes) if question.looking_ahead else {}
     findings = Findings(inputs, outcomes, evidence.nominal, plan.space.by_day, plan.level, settings)
     for column, estimate in evidence.estimates.items():
         exact = plan.goal is not None and column.output == plan.goal.objective
-        findings.add(column, estimate, biases.get(column), exact=exact)
+        findings.add(column, estimate, biases.get(column), ahead.get(column), exact=exact)
     findings.add_checks(question.analysed_check)
     findings.general += _lead_in_doubts(question, inputs, outcomes)
     findings.general += evidence.warnings
+    findings.general += _ahead_doubts(question, ahead, findings.outputs)
     if isinstance(plan.thresholds, Mapping):
         known = dict.fromkeys(column.output for column in evidence.estimates)
         findings.general += [
@@ -124,6 +142,19 @@ def _findings(
             if name not in known
         ]
     return findings
+
+
+def _ahead_doubts(
+    question: Question, ahead: Mapping[Column, Ahead], outputs: Iterable[Column]
+) -> Iterator[str]:
+    if question.coming and not ahead:
+        text = (
+            "There are no figures for the coming days, which need each run to replay one day of "
+            "the log, and ten such days. Have the model take one day's arrivals, or remove ahead."
+        )
+        yield Caveat(text, "not_ahead") if question.plan.goal else text
+    elif lacking := [f'"{c}"' for c in outputs if ahead and c not in ahead and not c.is_point]:
+        yield f"{', '.join(lacking)} is defined on too few days to be forecast."
 
 
 def _lead_in_doubts(
@@ -157,6 +188,7 @@ def _scenario(
         {column.output: compare(found[column]) for column in changes if column in found},
         {curve: curve_from(points) for curve, points in curves.items()},
         cases.scales[name],
+        cases.ranges.get(name, ()),
     )
 
 
@@ -195,4 +227,10 @@ def _with_caveats(
         for output in sorted(outputs):
             found = case.outputs.get(output) or case.curves.get(output)
             texts += found.caveats if found else []
+    if any(own.ahead for case in scenarios.values() for own in case.outputs.values()) or any(
+        curve.ahead_low for case in scenarios.values() for curve in case.curves.values()
+    ):
+        # More data would not settle what the coming days' own scatter leaves open.
+        texts = [text for text in texts if text.code not in _FORECAST]
+        choice = replace(choice, shortfalls=[], ahead=True)
     return replace(choice, caveats=list(dict.fromkeys(texts)))

@@ -19,6 +19,7 @@ from simrisk.inputs.in_time import in_time
 from simrisk.inputs.scaling import scale_by_input
 from simrisk.inputs.stand_ins import as_published, with_days_offered, with_days_replayed
 from simrisk.methods.plan import Plan
+from simrisk.questions.ahead import coming_days
 from simrisk.questions.calibrated import settings_in
 from simrisk.questions.cases import Case
 from simrisk.questions.daily import Daily, options_by_day
@@ -43,21 +44,27 @@ def posed(
     *,
     gridded: bool,
     added: bool,
+    ahead: object,
 ) -> Pose:
     """Return the maker of a checked plan's question.
 
     The first case was ``added`` if it is there only to be compared with the log.
     """
     published = plan.method != "auto" or isinstance(plan.bias, CCD)
-    if settings and published:
-        raise InputError('calibrate needs method = "auto", and bias = "mirrored" or "none".')
+    if (settings or ahead is not None) and published:
+        key = "calibrate" if settings else "ahead"
+        raise InputError(f'{key} needs method = "auto", and bias = "mirrored" or "none".')
+    if ahead is not None and (
+        isinstance(ahead, bool) or not isinstance(ahead, Integral) or int(ahead) < 1
+    ):
+        raise InputError(f"ahead = {ahead!r:.60} must be a whole number of days, such as 28.")
 
     def pose(defaults: Defaults) -> Question:
         inputs = {name: fitted.under(defaults) for name, fitted in plan.inputs.items()}
         inputs = as_published(inputs) if published else inputs
         inputs = with_days_replayed(inputs, "daily") if daily else inputs
-        if logged_days(observed) and not published:
-            inputs = with_days_offered(inputs, "observed")
+        if (logged_days(observed) or ahead) and not published:
+            inputs = with_days_offered(inputs, "ahead" if ahead else "observed")
         rota = Rota.of(inputs, defaults, 0.0 if plan.warm_up == "auto" else plan.warm_up)
         inputs = inputs | rota.in_succession(inputs)
         if defaults.places_values_in_time:
@@ -70,6 +77,7 @@ def posed(
             pooled,
             {name: case.overrides for name, case in cases.items()},
             only_as_logged=added,
+            ranges={name: case.ranges for name, case in cases.items() if case.ranges},
         )
         logged, notices = on_replayed_days(observed, rota.leading)
         return Question(
@@ -78,6 +86,7 @@ def posed(
             gridded=gridded,
             observed=logged,
             settings=settings_in(settings, scenarios, inputs) if settings else None,
+            coming=coming_days(whole("ahead", ahead), inputs, rota.leading) if ahead else None,
             notices=[*notices, *(overridden_days(scenarios) if observed else ())],
         )
 

@@ -21,7 +21,7 @@ from simrisk.designs.logged_days import among_replayed, runs_on
 from simrisk.designs.nominal import nominal_runs, renamed
 from simrisk.designs.scenarios import side_by_side
 from simrisk.designs.settings import Point, Settings
-from simrisk.methods.evidence import Evidence, Method, Stage, Stages, amended
+from simrisk.methods.evidence import Evidence, Stage, Stages
 from simrisk.methods.plan import Plan
 from simrisk.numerics import Floats, critical_value
 from simrisk.questions.search import Search
@@ -141,17 +141,8 @@ class Calibrating:
         self._paired = enough and is_paired(plan, outcomes)
         outcomes.correction = Corrector(self._tuning, paired=self._paired)
 
-    def carrying(self, method: Method) -> Method:
-        """Return a method whose evidence is for the calibrated settings, and has their error."""
-
-        def calibrated(
-            plan: Plan, outcomes: Outcomes, earlier: Evidence | None
-        ) -> Stages[Evidence]:
-            return amended(method(plan, outcomes, earlier), outcomes, self._carried)
-
-        return calibrated
-
-    def _carried(self, evidence: Evidence, outcomes: Outcomes) -> Evidence | None:
+    def carried(self, evidence: Evidence, outcomes: Outcomes) -> Evidence | None:
+        """Return the evidence for the calibrated settings, with their error."""
         if outcomes.correction is None:  # as in the first stage
             return None
         plan, nominal = evidence.plan, evidence.nominal
@@ -170,8 +161,4 @@ class Calibrating:
             own = CalibratedColumn(fit, column, outcomes, nominal, plan.rota.leading)
             return own.revised(estimate)
 
-        def measure(column: Column, *, corrected: bool = True) -> Estimate:
-            return revised(column, evidence.measure(column, corrected=corrected))
-
-        estimates = {column: revised(column, each) for column, each in evidence.estimates.items()}
-        return replace(evidence, estimates=estimates, measure=measure, fit=fit)
+        return replace(evidence.revised(revised), fit=fit)

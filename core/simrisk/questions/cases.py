@@ -1,12 +1,12 @@
 """From ``scenarios``, ``grid`` and ``scale`` to the cases that a study runs."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
 from simrisk import limits
-from simrisk.designs.scenarios import Options
+from simrisk.designs.scenarios import FactorRange, Options
 from simrisk.errors import InputError, positive, suggest
 
 BASELINE = "baseline"
@@ -18,13 +18,15 @@ class Case(NamedTuple):
     scale: Mapping[str, float]
     overrides: Collection[str] = ()
     """The options that it sets itself."""
+    ranges: Sequence[FactorRange] = ()
+    """The factors that are known only as ranges. ``scale`` has their middles."""
 
 
 def cases_of(
     options: Options | None,
     scenarios: Mapping[str, Options] | None,
     grid: Mapping[str, Iterable[Any]] | None,
-    scale: Mapping[str, Mapping[str, float]] | None,
+    scale: Mapping[str, Mapping[str, float | Sequence[float]]] | None,
     daily: Collection[str] = (),
 ) -> dict[str, Case]:
     """Return the cases by name, the baseline first. A study without any has one, named "".
@@ -43,7 +45,7 @@ def cases_of(
             'scale must give factors by scenario, as in {"growth": {"arrivals": 1.2}}.'
         )
     factors = {
-        case: {name: positive(f"scale.{case}.{name}", by) for name, by in own.items()}
+        case: {name: _factor(case, name, by) for name, by in own.items()}
         for case, own in (scale or {}).items()
     }
     points = _points(grid)
@@ -66,7 +68,7 @@ def cases_of(
         limits.check_nesting("options", each)
     fixed = {name: value for name, value in (options or {}).items() if name not in daily}
     return {
-        case: Case({**fixed, **own}, factors.get(name, {}) | factors.get(case, {}), list(own))
+        case: _case(fixed, own, factors.get(name, {}) | factors.get(case, {}))
         for case, (name, own) in cases.items()
     }
 
@@ -96,13 +98,33 @@ def with_logged_first(
 def as_logged(
     options: Options | None,
     scenarios: Mapping[str, Options] | None,
-    scale: Mapping[str, Mapping[str, float]] | None,
+    scale: Mapping[str, Mapping[str, float | Sequence[float]]] | None,
     daily: Collection[str],
 ) -> Case:
     """Return the first scenario as it would be without a grid."""
     name, own = next(iter((scenarios or {"": {}}).items()))
     fixed = {key: value for key, value in (options or {}).items() if key not in daily}
-    return Case({**fixed, **own}, dict((scale or {}).get(name, {})), list(own))
+    factors = {key: _factor(name, key, by) for key, by in (scale or {}).get(name, {}).items()}
+    return _case(fixed, own, factors)
+
+
+def _case(fixed: Options, own: Options, factors: Mapping[str, float | FactorRange]) -> Case:
+    middles = {n: by.middle if isinstance(by, FactorRange) else by for n, by in factors.items()}
+    ranges = [by for by in factors.values() if isinstance(by, FactorRange)]
+    return Case({**fixed, **own}, middles, list(own), ranges)
+
+
+def _factor(case: str, name: str, given: Any) -> float | FactorRange:
+    place = f"scale.{case}.{name}"
+    if not (isinstance(given, list | tuple) or getattr(given, "ndim", 0) > 0):
+        return positive(place, given)
+    ends = [positive(place, end) for end in given[:3]]
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise InputError(
+            f"{place} = {given!r:.60} must be a factor, or a range with the smaller end first, as "
+            "in [1.1, 1.2]."
+        )
+    return FactorRange(case, name, ends[0], ends[1]) if ends[0] < ends[1] else ends[0]
 
 
 def _is_table(given: object) -> bool:

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
+from simrisk.analysis.coming_days import ComingDays
 from simrisk.analysis.logged import Observed
 from simrisk.analysis.outcomes import Outcomes
 from simrisk.analysis.settling import WarmUp
@@ -15,12 +17,14 @@ from simrisk.designs.settings import Settings
 from simrisk.errors import InputError
 from simrisk.methods.auto import auto
 from simrisk.methods.composite import Composite
-from simrisk.methods.evidence import Evidence, Method, Stages
+from simrisk.methods.evidence import Evidence, Method, Stages, amended
 from simrisk.methods.plain import replicate
 from simrisk.methods.plan import Plan
 from simrisk.methods.published import bootstrap, mean_variance, taylor
+from simrisk.questions.ahead import LookingAhead
 from simrisk.questions.calibrate import Calibrating
 from simrisk.questions.choose import Choosing
+from simrisk.questions.factor_ranges import Ranging, least_runs
 from simrisk.questions.first_stage import FirstStage
 from simrisk.questions.precision import Precision
 from simrisk.questions.rounds import Aim, in_rounds
@@ -46,15 +50,19 @@ class Question:
         gridded: bool = False,
         observed: Observed | None = None,
         settings: Settings | None = None,
+        coming: ComingDays | None = None,
         notices: Sequence[str] = (),
     ) -> None:
         self.plan, self.scenarios, self.gridded = plan, scenarios, gridded
         self.observed, self.settings, self.notices = observed or {}, settings, notices
+        self.coming = coming
         self._settling = Settling(plan) if plan.warm_up == "auto" else None
         self._reset()
         settling = self._settling.most_runs if self._settling else 0
-        _check_budget(plan, settling, self._calibrating.least_runs if self._calibrating else 0)
-        self._spare = (plan.budget - plan.least_budget - settling) * plan.scenarios
+        calibrating = self._calibrating.least_runs if self._calibrating else 0
+        self._least = plan.least_budget + least_runs(scenarios)
+        _check_budget(plan, settling, calibrating, least_runs(scenarios))
+        self._spare = (plan.budget - self._least - settling) * plan.scenarios
         self._begin(plan)
         search = self._calibrating and self._calibrating.search
         self.check = (search or self._settling or self._first).check
@@ -73,6 +81,14 @@ class Question:
     def _begin(self, plan: Plan) -> None:
         self._composite = Composite(plan, plan.bias) if isinstance(plan.bias, CCD) else None
         share = plan.budget - (self._composite.runs if self._composite else 0)
+        self._ranging: Ranging | None = None
+        self.looking_ahead: LookingAhead | None = None
+        if least_runs(self.scenarios):
+            self._ranging = Ranging(self.scenarios, share, share - plan.least_budget)
+            share -= self._ranging.runs
+        if self.coming:
+            self.looking_ahead = LookingAhead(self.coming, plan, share - plan.least_budget)
+            share -= self.looking_ahead.runs
         self._first = FirstStage(replace(plan, budget=share), self._rounds)
 
     @property
@@ -87,10 +103,14 @@ class Question:
         elif self._settling:
             rota, spent = yield from self._settled(self._settling, outcomes)
             self._begin(replace(self.plan, rota=rota, budget=self.plan.budget - spent))
+        else:
+            self._begin(self.plan)
         plan = yield from self._first.stages(outcomes)
         _check_budget(plan)
         if self._calibrating:
             self._calibrating.correct(plan, outcomes)
+        for further in filter(None, [self._ranging, self.looking_ahead]):
+            yield from further.stages(plan, outcomes)
         evidence = yield from self._rounds(plan, outcomes)
         if self._composite:
             evidence = yield from self._composite.with_biases(outcomes, evidence)
@@ -122,24 +142,27 @@ class Question:
                 point = yield from calibrating.searched(calibrating.spare, point)
                 outcomes.scenarios = calibrating.settings.at(point)
         yield from calibrating.measured(point)
-        budget = plan.least_budget + max(calibrating.spare, 0) // plan.scenarios
+        budget = self._least + max(calibrating.spare, 0) // plan.scenarios
         return replace(plan, rota=search.rota, budget=budget)
 
     def _rounds(self, plan: Plan, outcomes: Outcomes) -> Stages[Evidence]:
         aim = Choosing if plan.goal else Precision if plan.precision else Aim
         method: Method = replicate if plan.is_plain else METHODS[plan.method]
-        method = self._calibrating.carrying(method) if self._calibrating else method
-        return in_rounds(method, aim(plan, outcomes))
+        method = amended(method, self._calibrating.carried) if self._calibrating else method
+        method = amended(method, self._ranging.added) if self._ranging else method
+        own = aim(plan, outcomes)
+        if plan.goal and self.looking_ahead:
+            own.view = partial(self.looking_ahead.view, outcomes=outcomes)
+        return in_rounds(method, own)
 
 
-def _check_budget(plan: Plan, settling: int = 0, calibrating: int = 0) -> None:
-    calibrating = math.ceil(calibrating / plan.scenarios)
-    if plan.budget >= plan.least_budget + settling + calibrating:
+def _check_budget(plan: Plan, settling: int = 0, calibrating: int = 0, ranges: int = 0) -> None:
+    least = plan.least_budget + math.ceil(calibrating / plan.scenarios) + ranges
+    if plan.budget >= least + settling:
         return
     space, each = plan.space, plan.scenarios
     scenarios = f" in {each} scenarios" if each > 1 else ""
-    remedy = f"Set budget to at least {plan.least_budget * each}"
-    least = plan.least_budget + calibrating
+    remedy = f"Set budget to at least {least * each}"
     least = max(least + settling, 4 * least // 3 + 2 if settling else 0) * each
     if calibrating:
         raise InputError(

@@ -1,5 +1,6 @@
 """The one loop of rounds. Each round is a whole method, and builds on the runs of the last."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -13,6 +14,8 @@ class Aim:
 
     def __init__(self, plan: Plan, outcomes: Outcomes) -> None:
         self.plan, self.outcomes = plan, outcomes
+        self.view: Callable[[Evidence], Evidence] = lambda evidence: evidence
+        """Gives the evidence that it is to judge by, such as that for the coming days."""
 
     def first_budget(self) -> int:
         return self.plan.budget
@@ -35,8 +38,8 @@ def in_rounds(method: Method, aim: Aim) -> Stages[Evidence]:
         latest = yield from _showing(evidence, stages) if evidence else stages
         estimates = {**(evidence.estimates if evidence else {}), **latest.estimates}
         evidence = replace(latest, estimates=estimates)
-        budget = aim.next_budget(_as_begun(latest))
-    return replace(aim.concluded(latest), estimates=estimates)
+        budget = aim.next_budget(aim.view(_as_begun(latest)))
+    return replace(aim.concluded(aim.view(latest)), estimates=estimates, measure=latest.measure)
 
 
 def _showing(earlier: Evidence, stages: Stages[Evidence]) -> Stages[Evidence]:

@@ -138,7 +138,9 @@ def remedies(result: ResultRecord) -> list[str]:
     idle = [each.input for each in result.remedies if not each.factor]
     said = [f"To close the gap: {'; '.join(said)}."] if said else []
     if said and len(result.remedies[0].matches) < count:
-        said.append("No one input explains them all. A draw that is still a guess may be wrong too.")
+        said.append(
+            "No one input explains them all. A draw that is still a guess may be wrong too."
+        )
     said += [f"No factor on {_listed(idle, 'or')} was found to close it."] if idle else []
     return [
         *said,
@@ -154,8 +156,8 @@ def settings(result: ResultRecord) -> list[str]:
         if later:
             chance = "more than chance explains" if later.verdict == "differs" else "within chance"
             said.append(
-                f"As a test, the model was calibrated without the last {later.days} days. On those, "
-                f"{side_by_side(name, later)}. That gap is {chance}."
+                f"As a test, the model was calibrated without the last {later.days} days. "
+                f"On those, {side_by_side(name, later)}. That gap is {chance}."
             )
     if _nothing_tests(result):
         said.append(

@@ -9,7 +9,13 @@ import jinja2
 
 from simrisk.inputs.fitted import FittedInput
 from simrisk.inputs.registry import input_model
-from simrisk.report import choice_sentences, input_sentences, log_sentences, sentences
+from simrisk.report import (
+    ahead_sentences,
+    choice_sentences,
+    input_sentences,
+    log_sentences,
+    sentences,
+)
 from simrisk.report.charts import Chart
 from simrisk.report.choice_plots import curve_chart, option_charts
 from simrisk.report.fit_plots import fit_charts
@@ -46,6 +52,7 @@ def _template(name: str) -> jinja2.Template:
         "say": sentences,
         "say_of_input": input_sentences,
         "say_of_choice": choice_sentences,
+        "say_ahead": ahead_sentences,
         "say_of_log": log_sentences,
         "level_name": level_name,
         "cell": cell,

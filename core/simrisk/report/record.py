@@ -14,6 +14,7 @@ from simrisk.analysis.output_result import OutputResult
 from simrisk.analysis.remedies import Remedy
 from simrisk.analysis.settling import WarmUp
 from simrisk.analysis.validation import Validation
+from simrisk.designs.scenarios import FactorRange
 from simrisk.designs.table import Design
 from simrisk.inputs.fitted import FittedInput
 
@@ -48,6 +49,8 @@ class ResultRecord:
     calibration: dict[str, Calibration] = field(default_factory=dict)
     remedies: list[Remedy] = field(default_factory=list)
     """If the model differs from the log, what a factor on each input would mend."""
+    ahead: int | None = None
+    """The calendar days after the log that were asked about."""
 
     @property
     def differing(self) -> list[str]:
@@ -60,9 +63,11 @@ class ResultRecord:
         return {name for each in self.calibration.values() for name in each.match}
 
     @property
-    def sources(self) -> dict[str, FittedInput | Calibration]:
-        """All that an output's ``contributions`` name: the inputs, and any calibrated settings."""
-        return {**self.inputs, **{each.source: each for each in self.calibration.values()}}
+    def sources(self) -> dict[str, FittedInput | Calibration | FactorRange]:
+        """All that an output's ``contributions`` name: inputs, calibrated settings and ranges."""
+        settings = {each.source: each for each in self.calibration.values()}
+        ranges = {each.source: each for case in self.scenarios.values() for each in case.ranges}
+        return {**self.inputs, **settings, **ranges}
 
     @property
     def focus(self) -> str | None:
@@ -95,6 +100,7 @@ class ResultRecord:
             "choice": self.choice and _record(self.choice),
             "validation": {name: asdict(found) for name, found in self.validation.items()},
             "calibration": {name: asdict(found) for name, found in self.calibration.items()},
+            "ahead": self.ahead,
             "remedies": [asdict(remedy) for remedy in self.remedies],
         }
         content |= {"warm_up": asdict(self.warm_up)} if self.warm_up else {}
@@ -145,7 +151,11 @@ def _scenario(case: ScenarioResult) -> dict[str, Any]:
 
 
 def _curve(curve: Curve) -> dict[str, Any]:
-    return {key: [x if x == x else None for x in row] for key, row in _record(curve).items()}
+    return {
+        key: [x if x == x else None for x in row]
+        for key, row in _record(curve).items()
+        if row or not key.startswith("ahead")
+    }
 
 
 def _storable(value: object) -> object:
@@ -162,6 +172,9 @@ def _flat(output: OutputResult) -> dict[str, Any]:
             row |= {f"contribution_{name}": share for name, share in value.items()}
         elif key == "bias":
             row |= {f"bias_{name}": entry for name, entry in (value or {}).items() if name != "ccd"}
+        elif key == "ahead" and value:
+            row |= {"ahead_estimate": value["estimate"]}
+            row |= dict(zip(("ahead_low", "ahead_high"), value["interval"], strict=True))
         elif key == "caveats":
             row[key] = " ".join(value)
         elif isinstance(value, tuple):

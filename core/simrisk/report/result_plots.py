@@ -1,11 +1,14 @@
 """The plots of a study's findings."""
 
 from collections.abc import Container, Mapping
+from datetime import date
 
 import numpy as np
 
+from simrisk.analysis.ahead import Ahead
 from simrisk.analysis.bias import Bias
 from simrisk.analysis.collection import MULTIPLES
+from simrisk.analysis.coming_days import ordinal
 from simrisk.analysis.output_result import OutputResult
 from simrisk.analysis.settling import WarmUp
 from simrisk.analysis.variance import Stretch
@@ -39,6 +42,8 @@ def output_charts(result: ResultRecord, name: str) -> dict[str, Chart]:
     output, plots = result.outputs[name], {}
     if output.interval[0] < output.interval[1]:
         plots["interval"] = _interval(name, output, plain=not result.sources)
+    if output.ahead and output.ahead.interval[0] < output.ahead.interval[1]:
+        plots["ahead"] = _ahead(name, output.ahead)
     if result.sources and (shares := error_shares(output)):
         plots["sources"] = _shares(f"{name}: share of the error", shares)
     for source, stretches in output.interval_contributions.items():
@@ -78,6 +83,25 @@ def _interval(name: str, output: OutputResult, *, plain: bool) -> Chart:
     chart = Chart(name, 1.7, y=rows(bars))
     for row, (ends, colour) in enumerate(bars.values()):
         _range(chart, row, output, ends, colour)
+    return chart
+
+
+def _ahead(name: str, ahead: Ahead) -> Chart:
+    """Draw each earlier forecast beside what followed, and then that for the coming days."""
+    starts = [*(ordinal(test.after) + 1 for test in ahead.back_tests), ordinal(ahead.first)]
+    shown = starts[:: -max(-(-len(starts) // 5), 1)]
+    ticks = [(day, f"{(own := date.fromordinal(day)).day} {own:%b %y}") for day in shown]
+    room = max(starts[-1] - starts[0], 7) / 10
+    days = Axis("first day of the period", starts[0] - room, starts[-1] + room, ticks, ruled=False)
+    chart, width = Chart(f"{name}: the days ahead", 2.7, days), min(7, 120 / len(starts))
+    for start, test in zip(starts, ahead.back_tests, strict=False):
+        held = test.interval[0] <= test.outcome <= test.interval[1]
+        chart.add("line", start, test.interval, GREY, width, "earlier", opacity=0.45)
+        chart.add(
+            "dots", start, test.outcome, BLACK if held else AMBER, 4, "held" if held else "missed"
+        )
+    chart.add("line", starts[-1], ahead.interval, BLUE, 7, "coming")
+    chart.add("dots", starts[-1], ahead.estimate, PALE, 4)
     return chart
 
 
@@ -149,7 +173,7 @@ def _differences(name: str, baseline: str, differences: Mapping[str, OutputResul
 def _more_data(name: str, output: OutputResult, inputs: Container[str]) -> Chart:
     advice, now = output.advice, output.interval[1] - output.interval[0]
     largest = sorted(output.contributions, key=lambda source: -output.contributions[source])[:3]
-    more = {source: "more" if source in inputs else "outcomes for" for source in largest}
+    more = {each: "more" if each in inputs else "more on" for each in largest}
     curves = {f"{more[each]} {label(each, 14)}": advice.width_with_more[each] for each in largest}
     if len(curves) != 1:
         curves["more of everything"] = advice.width_with_more_of_all

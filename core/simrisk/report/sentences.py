@@ -10,12 +10,14 @@ from simrisk.analysis.collection import CollectionPlan
 from simrisk.analysis.comparison import Difference
 from simrisk.analysis.output_result import OutputResult
 from simrisk.analysis.settling import WarmUp
+from simrisk.designs.scenarios import FactorRange
 from simrisk.inputs.days import as_date, day_name
 from simrisk.inputs.fitted import FittedInput
+from simrisk.report import ahead_sentences
 from simrisk.report.input_sentences import cycle_name, stretch_name
 from simrisk.report.text import level_name, number, percent
 
-Sources = Mapping[str, FittedInput | Calibration]
+Sources = Mapping[str, FittedInput | Calibration | FactorRange]
 _MOST_SOURCES = 5
 _NOTABLE_DAY = 0.1  # the share of the error from which a day is named
 
@@ -52,6 +54,14 @@ def statements(output: OutputResult, inputs: Sources, *, differs: bool = False) 
     """
     comparison = "; ".join(filter(None, ["replication noise alone", understatement(output)]))
     standing = "it agrees with the log, but another output does not" if differs else "quote this"
+    coming = {}
+    if ahead := output.ahead:
+        own, mean = "but may not hold" if ahead.caveats else standing, ahead_sentences.period(ahead)
+        coming["Days ahead"] = (
+            f"{ahead_sentences.forecast(ahead, output.level)} (for {mean}; {own})"
+        )
+        coming["Back-test"] = ahead_sentences.record(ahead)
+        standing = "for the long run"
     standing = "but may not hold" if output.caveats else standing
     honest = span(output, output.interval)
     counted = "no input adds to it" if output.unaffected else "counts the error in the inputs too"
@@ -64,6 +74,7 @@ def statements(output: OutputResult, inputs: Sources, *, differs: bool = False) 
             "To narrow it": "Raise the budget. Four times as many runs would halve the interval.",
         }
     return {
+        **coming,
         interval: f"{honest} ({counted}; {standing})",
         "Usual interval": f"{span(output, output.replication_interval)} ({comparison})",
         "Defined": _defined(output),
@@ -91,10 +102,14 @@ def single_run(output: OutputResult) -> str:
 def describe_difference(difference: Difference) -> str:
     ends = f"{level_name(difference.level)} interval {span(difference, difference.interval)}"
     size = f"{estimate(difference)}, {ends}"
+    verb, ahead = "seems" if difference.caveats else "is", difference.ahead
+    text = f"It {verb} {difference.verdict} than the baseline (difference {size})."
     if difference.verdict == "indistinguishable":
-        return f"The data cannot tell it from the baseline (difference {size})."
-    verb = "seems" if difference.caveats else "is"
-    return f"It {verb} {difference.verdict} than the baseline (difference {size})."
+        text = f"The data cannot tell it from the baseline (difference {size})."
+    if ahead is None:
+        return text
+    coming = ahead_sentences.forecast(ahead, difference.level)
+    return f"{text} In the days ahead, the difference is {coming}."
 
 
 def brief(caveat: str) -> str:
@@ -108,7 +123,7 @@ def _largest_day(output: OutputResult, inputs: Sources) -> str:
     if top is None or top.variance < _NOTABLE_DAY * total:
         return ""
     name = day_name(top.day)
-    fits = (each for each in inputs.values() if not isinstance(each, Calibration))
+    fits = (each for each in inputs.values() if not isinstance(each, Calibration | FactorRange))
     if as_date(top.day) and any(cycle_name(fitted) == "week" for fitted in fits):
         name = f"the week of {name}"
     return (
@@ -117,7 +132,9 @@ def _largest_day(output: OutputResult, inputs: Sources) -> str:
     )
 
 
-def more_data(fitted: FittedInput | Calibration, name: str, extra: int) -> str:
+def more_data(fitted: FittedInput | Calibration | FactorRange, name: str, extra: int) -> str:
+    if isinstance(fitted, FactorRange):
+        return f"a narrower range for {name}"
     if isinstance(fitted, Calibration):
         unit = "days" if fitted.days else "times as much"
         return f"{extra:,} more {unit} of logged {' and '.join(fitted.match)}"
@@ -188,14 +205,17 @@ def plain_answer(output: OutputResult, *, confirmed: bool = False) -> list[str]:
     said = [f"{subject} very likely ({level}) between {ends}."]
     if output.caveats:
         said = [f"The {level} interval is {span(output, output.interval)}, but it may not hold."]
+    if output.ahead:
+        said = [f"In the long run it is {estimate(output)}. {said[0]}"]
     if text := _defined(output):
         said.append(f"It is defined {text[0].lower()}{text[1:]}")
     if _is_unlike_the_log(output):
         return said
     if output.input_variance > max(output.simulation_variance, 2 * output.input_variance_se):
         name, share = next(iter(error_shares(output).items()))
+        cause = "the range of" if name.startswith("scale.") else "limited data on"
         said.append(
-            f"The main reason is limited data on {name} ({percent(share)} of the uncertainty)."
+            f"The main reason is {cause} {name} ({percent(share)} of the uncertainty)."
             + _near_ties(output, name)
         )
     elif not output.unaffected:
@@ -224,7 +244,9 @@ def _advice(output: OutputResult, inputs: Sources) -> str:
     if output.contributions:
         name = max(output.contributions, key=output.contributions.__getitem__)
         forecast, ties = advice.width_with_more[name]["4"], _near_ties(output, name)
-        if isinstance(fitted := inputs[name], Calibration):
+        if isinstance(fitted := inputs[name], FactorRange):
+            return f"Narrow the range of {name}, which causes most error."
+        if isinstance(fitted, Calibration):
             if not fitted.determined:
                 return f"Measure {name}, or match a further output, since the log leaves it open."
             text = f"Log more outcomes, to pin down {name}, which causes most error"

@@ -4,11 +4,13 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import starmap
 
+import numpy as np
+
 from simrisk.analysis.curves import Curve
 from simrisk.analysis.output_result import OutputResult
 from simrisk.caveats import Caveat, worded
 from simrisk.inputs.fitted import FittedInput
-from simrisk.report import choice_sentences, log_sentences
+from simrisk.report import ahead_sentences, choice_sentences, log_sentences
 from simrisk.report.input_sentences import (
     describe_cycles,
     describe_input,
@@ -156,10 +158,12 @@ def _curve(name: str, curve: Curve, level: float, said: set[str]) -> Iterator[st
 
 
 def _output(name: str, output: OutputResult, result: ResultRecord, said: set[str]) -> Iterator[str]:
-    if output.interval[0] == output.interval[1]:
+    if output.interval[0] == output.interval[1] and not (
+        output.ahead and np.ptp(output.ahead.interval)
+    ):
         yield f"{name}: {output.estimate:g}, constant in every run"
         return
-    yield f"{name}: {estimate(output)}"
+    yield f"{name}: {estimate(output)}" + " in the long run" * bool(output.ahead)
     for label, text in statements(output, result.sources, differs=bool(result.differing)).items():
         if text:
             yield paragraph(f"  {label:<16}", text)
@@ -180,6 +184,8 @@ def _scenario(name: str, result: ResultRecord, said: set[str]) -> Iterator[str]:
     case = result.scenarios[name]
     for output, found in case.outputs.items():
         text, caveats = f"{estimate(found)} ({span(found, found.interval)}).", found.caveats
+        if found.ahead:
+            text += f" In the days ahead, {ahead_sentences.forecast(found.ahead, found.level)}."
         if change := case.differences.get(output):
             text, caveats = f"{text} {describe_difference(change)}", caveats + change.caveats
         yield paragraph(f"  {output}: ", text)

@@ -31,7 +31,7 @@ _KEYWORD = BeforeValidator(parsers.keyword)
 _CHOICES_OF_TIME = ("dates", "exclude_dates", "days", "hours")
 TOP_KEYS = (
     *("format", "seed", "budget", "time_unit", "method", "bias", "bias_threshold", "precision"),
-    *("max_failures", "time_limit", "level", "grid", "choose", "scale", "daily", "pooled"),
+    *("ahead", "max_failures", "time_limit", "level", "grid", "choose", "scale", "daily", "pooled"),
     *("warm_up", "observed", "calibrate"),
 )
 BELONGS_AT_TOP = "{} belongs at the top of the file, above every [section]."

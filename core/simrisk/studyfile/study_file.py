@@ -74,6 +74,7 @@ class StudyFile(Section):
     bias_threshold: Any = None
     precision: float | None = None
     warm_up: Any = None
+    ahead: int | None = None
     max_failures: Annotated[int, Field(ge=0)] = 0
     time_limit: Positive | None = None
     ccd: CompositeSection | None = None
@@ -225,6 +226,7 @@ class StudyFile(Section):
                 daily=daily,
                 pooled=self.pooled,
                 warm_up=self.warm_up,
+                ahead=self.ahead,
                 observed=observed or None,
                 calibrate=self.calibrate,
             )

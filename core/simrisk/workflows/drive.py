@@ -49,13 +49,14 @@ def quantify(
     fresh: bool = False,
     level: float = 0.95,
     grid: Mapping[str, Iterable[Any]] | None = None,
-    scale: Mapping[str, Mapping[str, float]] | None = None,
+    scale: Mapping[str, Mapping[str, float | Sequence[float]]] | None = None,
     choose: Mapping[str, Any] | None = None,
     daily: Mapping[str, Mapping[Any, Any]] | None = None,
     pooled: Mapping[str, Mapping[str, Iterable[float]]] | None = None,
     warm_up: float | Literal["auto"] | None = None,
     observed: Any = None,
     calibrate: Mapping[str, Mapping[str, Any]] | None = None,
+    ahead: int | None = None,
 ) -> Result:
     """Estimate a model's outputs, with intervals that count the error in its fitted inputs.
 
@@ -101,7 +102,8 @@ def quantify(
     grid
         The values of options, such as ``{"agents": [6, 7, 8]}``. Each combination is a scenario.
     scale
-        By scenario, factors on arrival rates or values: ``{"growth": {"arrivals": 1.2}}``.
+        By scenario, factors on arrival rates or values: ``{"growth": {"arrivals": 1.2}}``. A
+        range, such as ``[1.1, 1.2]``, is one more source of error.
     choose
         An objective, requirements or both, such as
         ``{"minimize": "cost", "require": {"wait": {"below": 0.5}}}``. See ``Result.choice``.
@@ -122,6 +124,9 @@ def quantify(
         Settings to estimate from ``observed``: ``{"wrap_up": {"between": [0, 240]}}``. An option
         from a list has ``among``, and a factor on an input ``scale``. ``match`` names the outputs
         to match. See ``Result.calibration``.
+    ahead
+        A number of calendar days after the log ends. Each output then has an interval for its mean
+        over those, as ``ahead``, and ``choose`` is judged on them.
 
     Returns
     -------
@@ -148,6 +153,7 @@ def quantify(
         warm_up=warm_up,
         observed=observed,
         calibrate=calibrate,
+        ahead=ahead,
     )
     ledger = ledger_of(study)
     simulator, workers = as_simulator(model), worker_count(workers)

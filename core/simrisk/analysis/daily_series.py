@@ -1,0 +1,145 @@
+"""A column's figure on each replayed day, on the scale on which it is forecast."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import optimize, special
+
+from simrisk.analysis.columns import Column
+from simrisk.analysis.coming_days import ordinal
+from simrisk.analysis.estimate import Estimate
+from simrisk.analysis.log_comparison import Table
+from simrisk.analysis.series import Days
+from simrisk.numerics import Floats
+
+# These values are judgement, and are measured in docs/measurements/ahead.md.
+_ONE_SIGNED = 0.9  # the least size of the mean, as a share of the mean size
+_LATELY = 91  # days, from which the scale and the pooling are taken
+_MOST_TILT = 3.0  # the log weight of a day that is one standard deviation above the others
+_MOST_POWER = 30.0
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The logarithm of a figure plus its usual size. One that takes both signs is left as it is.
+
+    The offset keeps days near zero from counting as huge changes, and a trend from exploding.
+    """
+
+    sign: int = 0
+    offset: float = 0.0
+    least: float = 0.0
+    """The smallest size that a figure is taken to have."""
+
+    @classmethod
+    def of(cls, figures: Floats) -> "Scale":
+        mean = float(figures.mean())
+        if abs(mean) <= _ONE_SIGNED * np.abs(figures).mean():
+            return cls()
+        sign = 1 if mean > 0 else -1
+        least = min(float((sign * figures).min()), 0.0)
+        return cls(sign, max(abs(float(figures[-_LATELY:].mean())), abs(mean) / 10) - least, least)
+
+    def to(self, figures: Floats) -> Floats:
+        if not self.sign:
+            return figures
+        return np.log(np.maximum(self.sign * figures, self.least) / self.offset + 1)
+
+    def back(self, values: Floats) -> Floats:
+        if not self.sign:
+            return values
+        sizes = self.offset * np.expm1(values.clip(max=_MOST_POWER))
+        return np.asarray(self.sign * sizes.clip(self.least), float)
+
+
+@dataclass(frozen=True)
+class DailySeries:
+    """The mean of each day's runs, for the days on which a column is defined."""
+
+    days: Days
+    figures: Floats
+    scale: Scale
+    scatter: float
+    """The variance of one real day that those means have averaged away."""
+    tilt: float = 0.0
+    """A pooled figure is the days' own, weighted by the exponential of this times their values."""
+    excess: float = 0.0
+    """What that leaves of it, together with any shift that the estimate has and its runs lack."""
+
+    @property
+    def values(self) -> Floats:
+        return self.scale.to(self.figures)
+
+    def over_days(self, values: Floats) -> Floats:
+        """Return the column's figure over some days, from their values along the last axis."""
+        figures = self.scale.back(values)
+        if self.tilt:
+            return np.asarray((figures * special.softmax(self.tilt * values, axis=-1)).sum(axis=-1))
+        return np.asarray(figures.mean(axis=-1), float)
+
+    def since(self, day: int) -> "DailySeries":
+        return replace(
+            self, days=self.days[self.days >= day], figures=self.figures[self.days >= day]
+        )
+
+
+def daily_series(
+    column: Column, estimate: Estimate, tables: Sequence[Table], since: int
+) -> DailySeries | None:
+    """Average a column's runs by day. The first table has the replications of ``estimate``."""
+    tables = [
+        (t, [r for r in runs if all(t.has(r, s.scenario) for s in column.sides)])
+        for t, runs in tables
+    ]
+    y = np.concatenate([_by_run(column, table) for table in tables])
+    days = np.array([ordinal(run.day or "") for _, runs in tables for run in runs], np.int64)
+    is_pooled = tables[0][0].figure(column) is not None
+    known = np.atleast_1d(estimate.replay.control)[: len(y)] * (not is_pooled)
+    y = y - np.pad(known, (0, len(y) - len(known)))
+    if not (kept := ~np.isnan(y) & (days >= since)).any():
+        return None
+    distinct, group, runs = np.unique(days[kept], return_inverse=True, return_counts=True)
+    figures = y[kept][0] + np.bincount(group, y[kept] - y[kept][0]) / runs
+    within = float(((y[kept] - figures[group]) ** 2).sum()) / max(kept.sum() - len(runs), 1)
+    # Values that are fitted by day differ from one day to the next by more than their draws do.
+    by_day = [*(estimate.shifted.by_day or {}).values()] if estimate.shifted else []
+    drawn = max(
+        float(known.var()), len(by_day) * float(np.dot(by_day, by_day)) - within * is_pooled
+    )
+    scatter = within * (1 - float(np.mean(1 / runs[-_LATELY:]))) + drawn
+    series = DailySeries(distinct, figures, Scale.of(figures), scatter)
+    series = _pooled(series, column, tables[-1]) if is_pooled else series
+    shift = sum(estimate.tangent.mean - effects.mean for _, effects in estimate.replay.effects[:1])
+    return replace(series, excess=series.excess + shift * bool(tables[0][0].correction))
+
+
+def _by_run(column: Column, table: Table) -> Floats:
+    """Return each run's own figure, with the correction for any calibrated settings."""
+    outcomes, runs = table
+    own = outcomes.raw(runs, column)
+    if outcomes.correction and not np.isnan(own).all():
+        own = own + outcomes.values(runs, column) - outcomes.values(runs, column.uncorrected)
+    return own
+
+
+def _pooled(series: DailySeries, column: Column, table: Table) -> DailySeries:
+    """Find the tilt at which the latest days' own figures give that of all their customers."""
+    outcomes, since = table[0], series.days[-_LATELY:][0]
+    runs = [run for run in table[1] if ordinal(run.day or "") >= since]
+    days = np.array([ordinal(run.day or "") for run in runs], np.int64)
+    values = series.values[series.days.searchsorted(days[np.isin(days, series.days)])]
+    if not len(values):
+        return series
+    wanted = float(outcomes.values(runs, column).mean())
+
+    def shortfall(tilt: float) -> float:
+        return wanted - float(replace(series, tilt=tilt).over_days(values))
+
+    most = _MOST_TILT / (float(values.std()) or math.inf)
+    ends = shortfall(-most), shortfall(most)
+    tilt = (
+        optimize.brentq(shortfall, -most, most, xtol=1e-9 * most) if ends[0] * ends[1] < 0 else 0.0
+    )
+    return replace(series, tilt=tilt, excess=shortfall(tilt))

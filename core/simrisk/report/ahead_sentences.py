@@ -1,0 +1,33 @@
+"""The coming days, in words."""
+
+from simrisk.analysis.ahead import Ahead
+from simrisk.inputs.days import day_name
+from simrisk.report.text import level_name, number
+
+
+def figure(ahead: Ahead, value: float) -> str:
+    return number(value, (ahead.interval[1] - ahead.interval[0]) / 2)
+
+
+def span(ahead: Ahead) -> str:
+    return " to ".join(figure(ahead, end) for end in ahead.interval)
+
+
+def period(ahead: Ahead) -> str:
+    """Name the days, as in "the 20 open days from 1 March 2024 to 28 March 2024"."""
+    if ahead.first == ahead.last:
+        return day_name(ahead.first)
+    days = f"{ahead.open_days:,} open day{'s' * (ahead.open_days > 1)}"
+    return f"the {days} from {day_name(ahead.first)} to {day_name(ahead.last)}"
+
+
+def forecast(ahead: Ahead, level: float) -> str:
+    return f"{figure(ahead, ahead.estimate)}, {level_name(level)} interval {span(ahead)}"
+
+
+def record(ahead: Ahead) -> str:
+    """Say how the same forecast fared on the log's own days."""
+    if ahead.tried:
+        dates = f"{ahead.tried} earlier date{'s' * (ahead.tried > 1)}"
+        return f"Made from {dates} in your log, this interval held for {ahead.held}."
+    return "The log is too short to test this interval on."
