@@ -55,6 +55,9 @@ class Defaults:
     steers_by_corrected_interval: bool = True
     """Whether rounds are steered by today's interval for replayed days. If not, the days of an
     output within 1 of zero get a share's lower skewness, and those of two logs no correlation."""
+    steers_by_demand_level: bool = True
+    """Whether ``choose`` gives further runs to the possibly best of each level of demand. If not,
+    it gives them to the possibly best of all the scenarios together."""
     precision_waits_for_paths: bool = True
     """Whether ``precision`` goes on until every output's ends have been measured."""
     precision_accepts_close_bias: bool = True
@@ -72,6 +75,7 @@ _RELEASE_0_2 = replace(
     places_values_in_time=False,
     knows_lead_ins=False,
     steers_by_corrected_interval=False,
+    steers_by_demand_level=False,
 )
 _RELEASE_0_1 = replace(
     _RELEASE_0_2,

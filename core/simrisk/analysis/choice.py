@@ -54,7 +54,8 @@ class Choice:
     """The scenarios, by what can be said of them. The fields are those of result.json."""
 
     possibly_best: list[str]
-    """Those that no scenario which surely meets the requirements surely beats, likeliest first."""
+    """Those that no scenario which surely meets the requirements surely beats, likeliest first.
+    With several levels of demand, those of each level in turn."""
     meets: list[str]
     fails: list[str]
     undecided: list[str]
@@ -63,6 +64,10 @@ class Choice:
     """By required output and scenario, the limits that hold together, and so decide."""
     shortfalls: list[Shortfall] = field(default_factory=list)
     caveats: list[Caveat] = field(default_factory=list)
+    by_scale: dict[str, list[str]] = field(default_factory=dict)
+    """The possibly best at each level of demand. Empty unless there are several."""
+    candidates_by_scale: dict[str, list[str]] = field(default_factory=dict)
+    """All that compete at each of those levels."""
 
 
 class JointErrors:

@@ -14,6 +14,17 @@ _MARK = re.compile(r"-s\d+$")
 
 
 @dataclass(frozen=True)
+class GridPoint:
+    """Where a case stands among those that a study was given."""
+
+    number: int
+    scenario: str
+    """The name of the scenario or scale that was crossed with the grid."""
+    values: Mapping[str, str]
+    """The value of each option of the grid, as the case's name has it. Empty without a grid."""
+
+
+@dataclass(frozen=True)
 class Scenarios:
     """A study's scenarios by name, the baseline first. A study without any has one, named ""."""
 
@@ -29,6 +40,10 @@ class Scenarios:
     """The options whose values the study has worked out."""
     only_as_logged: bool = False
     """Whether the baseline is there to be compared with the log, and is no candidate."""
+    points: Mapping[str, GridPoint] = field(default_factory=dict)
+    """By candidate, its place in the grid."""
+    demand_levels: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """If there are several, the candidates that compete at each."""
 
     def __len__(self) -> int:
         return len(self.options)

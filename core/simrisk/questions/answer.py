@@ -69,6 +69,7 @@ def answer(question: Question, evidence: Evidence, outcomes: Outcomes, account: 
         scenarios=scenarios if cases.named else {},
         choice=choice and _with_caveats(choice, scenarios, [*doubts.caveats(), *general]),
         gridded=question.gridded,
+        points=cases.points,
         level=evidence.plan.level,
         inputs=findings.inputs,
         designs=account.designs,

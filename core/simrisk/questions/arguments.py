@@ -22,6 +22,7 @@ from simrisk.methods.plan import Plan
 from simrisk.questions.calibrated import settings_in
 from simrisk.questions.cases import Case
 from simrisk.questions.daily import Daily, options_by_day
+from simrisk.questions.demand import demand_levels
 from simrisk.questions.goals import checked_goal
 from simrisk.questions.observed import on_replayed_days, overridden_days
 from simrisk.questions.question import METHODS, Question
@@ -70,6 +71,8 @@ def posed(
             pooled,
             {name: case.overrides for name, case in cases.items()},
             only_as_logged=added,
+            points={name: case.point for name, case in cases.items() if case.point},
+            demand_levels=demand_levels(cases, inputs),
         )
         logged, notices = on_replayed_days(observed, rota.leading)
         return Question(

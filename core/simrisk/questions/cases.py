@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from simrisk import limits
-from simrisk.designs.scenarios import Options
+from simrisk.designs.scenarios import GridPoint, Options
 from simrisk.errors import InputError, positive, suggest
 
 BASELINE = "baseline"
@@ -18,6 +18,9 @@ class Case(NamedTuple):
     scale: Mapping[str, float]
     overrides: Collection[str] = ()
     """The options that it sets itself."""
+    point: GridPoint | None = None
+    named_scale: Mapping[str, float] | None = None
+    """The factors under its scenario's name, without any for its point of the grid alone."""
 
 
 def cases_of(
@@ -66,8 +69,14 @@ def cases_of(
         limits.check_nesting("options", each)
     fixed = {name: value for name, value in (options or {}).items() if name not in daily}
     return {
-        case: Case({**fixed, **own}, factors.get(name, {}) | factors.get(case, {}), list(own))
-        for case, (name, own) in cases.items()
+        case: Case(
+            {**fixed, **own},
+            factors.get(name, {}) | factors.get(case, {}),
+            list(own),
+            GridPoint(number, name, {option: _shown(own[option]) for option in grid or ()}),
+            factors.get(name),
+        )
+        for number, (case, (name, own)) in enumerate(cases.items())
     }
 
 

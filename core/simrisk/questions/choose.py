@@ -23,7 +23,10 @@ class Choosing(Aim):
         super().__init__(plan, outcomes)
         assert plan.goal
         self._first = max(_FIRST_ROUND, 2 * plan.least_budget + len(plan.inputs))
-        self._standing = Standing(plan.goal, outcomes, plan.level)
+        levels = outcomes.scenarios.demand_levels
+        self._standing = self._steering = Standing(plan.goal, outcomes, plan.level, levels)
+        if levels and not plan.defaults.steers_by_demand_level:
+            self._steering = replace(self._standing, demand_levels={})
         self._left, self._spent = plan.budget * plan.scenarios, 0
 
     def first_budget(self) -> int:
@@ -33,7 +36,8 @@ class Choosing(Aim):
         plan, outcomes, budget = self.plan, self.outcomes, evidence.plan.budget
         self._left -= (outcomes.spent - self._spent) * len(outcomes.active)
         self._spent = outcomes.spent
-        early = self._standing.judged(evidence, _EARLY_RISK * (1 - plan.level))
+        risk = _EARLY_RISK * (1 - plan.level)
+        early = self._steering.judged(evidence, risk)
         staying = early.staying()
         wanted = max(plan.budget, _ENOUGH) if early.is_open else plan.budget
         most = min(budget + self._left // max(len(outcomes.needed_for(staying)), 1), wanted)
@@ -43,8 +47,10 @@ class Choosing(Aim):
             settled = budget > self._first and early.wants_data
         if not staying or most < 2 * budget or settled:
             return None
+        alike = self._standing is self._steering
+        self._standing = early if alike else self._standing.judged(evidence, risk)
+        self._steering = early
         outcomes.keep(staying)
-        self._standing = early
         return most if most < 2 * _GROWTH * budget else _GROWTH * budget
 
     def concluded(self, evidence: Evidence) -> Evidence:

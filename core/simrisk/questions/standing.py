@@ -1,7 +1,7 @@
 """What the runs so far allow to be said of each scenario, against a goal."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from simrisk.analysis.choice import (
@@ -39,6 +39,8 @@ class Standing:
     goal: Goal
     outcomes: Outcomes
     level: float
+    demand_levels: Mapping[str, Sequence[str]]
+    """If there are several, the scenarios that compete at each."""
     meets: dict[str, bool | None] = field(default_factory=dict)
     beaten: set[str] = field(default_factory=set)
     merit: dict[str, float] = field(default_factory=dict)
@@ -68,8 +70,14 @@ class Standing:
             risk /= 2
         new._check_requirements(evidence, risk)
         if self.goal.objective:
-            new._compare(evidence, risk, self.goal.objective, returned)
+            # Each level has a best that could be lost, so they share the risk of that.
+            for rivals in self._contests:
+                new._compare(evidence, risk / len(self._contests), rivals, returned)
         return new
+
+    @property
+    def _contests(self) -> list[Sequence[str]]:
+        return list(self.demand_levels.values()) or [self.outcomes.scenarios.candidates]
 
     def _errors(self, evidence: Evidence, columns: list[Column]) -> JointErrors:
         nominal = [self.outcomes.values(evidence.nominal, column) for column in columns]
@@ -99,17 +107,22 @@ class Standing:
             if verdict is None and questions:
                 self.questions[scenario] = min(questions, key=lambda each: each.narrowing)
 
-    def _compare(self, evidence: Evidence, risk: float, output: str, returned: bool) -> None:
-        sign, wanted = -1 if self.goal.maximize else 1, self.outcomes.candidates
+    def _compare(
+        self, evidence: Evidence, risk: float, rivals: Sequence[str], returned: bool
+    ) -> None:
+        output, sign = self.goal.objective, -1 if self.goal.maximize else 1
+        assert output
+        wanted = [s for s in self.outcomes.candidates if s in rivals]
         columns = {s: c for s in wanted if (c := Column(output, scenario=s)) in evidence.estimates}
         if returned:
             self.merit |= {s: sign * evidence.estimates[c].tangent.mean for s, c in columns.items()}
         else:
-            cases = self.outcomes.scenarios
-            self.merit |= {s: sign * cases.options[s][output] for s in cases.candidates}
-        sure = sorted((s for s in self.merit if self.meets[s]), key=self.merit.__getitem__)
+            self.merit |= {s: sign * self.outcomes.scenarios.options[s][output] for s in rivals}
+        sure = [s for s in self.merit if s in rivals and self.meets[s]]
+        sure.sort(key=self.merit.__getitem__)
         if not returned:
-            self.beaten = {s for s in self.merit if sure and self.merit[s] > self.merit[sure[0]]}
+            self.beaten -= {*rivals}
+            self.beaten |= {s for s in rivals if sure and self.merit[s] > self.merit[sure[0]]}
         if not columns:
             return
         errors = self._errors(evidence, list(columns.values()))
@@ -130,15 +143,20 @@ class Standing:
                     question = _Doubt(estimate, max(mean, 0.0) / (mean - low), rival)
                     self.questions.setdefault(scenario, question)
 
-    @property
-    def possibly_best(self) -> list[str]:
-        left = [s for s, meets in self.meets.items() if meets is not False and s not in self.beaten]
+    def _best_of(self, rivals: Sequence[str]) -> list[str]:
+        left = [s for s, meets in self.meets.items() if meets is not False and s in rivals]
+        left = [s for s in left if s not in self.beaten]
         left.sort(key=lambda s: (s not in self.seem_to_meet, self.merit.get(s, math.inf)))
         return left if self.goal.objective else []
 
     @property
+    def possibly_best(self) -> list[str]:
+        return [s for rivals in self._contests for s in self._best_of(rivals)]
+
+    @property
     def is_open(self) -> bool:
-        return len(self.possibly_best) > 1 or None in self.meets.values()
+        tied = any(len(self._best_of(rivals)) > 1 for rivals in self._contests)
+        return tied or None in self.meets.values()
 
     @property
     def wants_data(self) -> bool:
@@ -164,7 +182,18 @@ class Standing:
             for s, each in self.questions.items()
             if each.rival is None or s not in self.beaten
         ]
-        return Choice(self.possibly_best, meets, fails, undecided, self.goal, bounds, shortfalls)
+        levels = self.demand_levels.items()
+        return Choice(
+            self.possibly_best,
+            meets,
+            fails,
+            undecided,
+            self.goal,
+            bounds,
+            shortfalls,
+            by_scale={name: self._best_of(rivals) for name, rivals in levels},
+            candidates_by_scale={name: list(rivals) for name, rivals in levels},
+        )
 
 
 def _meets(wanted: Requirement, low: float, high: float) -> bool | None:

@@ -1,5 +1,7 @@
 """The plots of options side by side, and of curves."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -19,11 +21,18 @@ from simrisk.report.charts import (
     label,
     rows,
 )
-from simrisk.report.choice_sentences import compared_outputs
+from simrisk.report.option_figures import (
+    Check,
+    compared_outputs,
+    figure_of,
+    in_grid_order,
+    worst_check,
+)
 from simrisk.report.record import ResultRecord
 
 _LOG_FROM = 30  # the ratio of the largest estimate to the target, past which the target is lost
 _MOST_TICKS = 8
+_LONGEST_POINT = 14  # characters beside a row's name
 
 
 def option_charts(result: ResultRecord) -> dict[str, Chart]:
@@ -34,10 +43,14 @@ def option_charts(result: ResultRecord) -> dict[str, Chart]:
 
 
 def _options(result: ResultRecord, name: str) -> Chart:
-    choice, cases = result.choice, result.scenarios
-    bounds = choice.bounds.get(name, {}) if choice else {}
-    chart = Chart(f"{name}, by option", 1.1 + 0.22 * len(cases), y=rows(cases))
-    largest = max(case.outputs[name].estimate for case in cases.values() if name in case.outputs)
+    worst = {case: worst_check(result, case, name) for case in in_grid_order(result)}
+    figures = {
+        case: check.figure if check else figure_of(result.scenarios[case], name)
+        for case, check in worst.items()
+    }
+    by, axis = _rows(result, worst)
+    chart = Chart(f"{name}, by {by}", 1.1 + 0.22 * len(worst), y=axis)
+    largest = max((figure.estimate for figure in figures.values() if figure), default=0.0)
     targets = _targets(result, name)
     knee = next((2 * target for target in targets if 0 < _LOG_FROM * target < largest), None)
 
@@ -49,24 +62,41 @@ def _options(result: ResultRecord, name: str) -> Chart:
     if knee:
         ticks = [0, *(knee * 10.0 ** np.arange(np.log10(2 * largest / knee)))]
         chart.x = Axis(start=-0.05, ticks=[(float(at(tick)), f"{tick:g}") for tick in ticks])
-    for row, (scenario, case) in enumerate(cases.items()):
-        if output := case.outputs.get(name):
+    for row, (scenario, figure) in enumerate(figures.items()):
+        if figure:
             colour = _colour(result, scenario)
-            if scenario in bounds:
-                low, high = bounds[scenario]
-                floor = 0 if output.interval[0] >= 0 else low
+            if (check := worst[scenario]) and check.bounds:
+                low, high = check.bounds
+                floor = 0 if figure.interval[0] >= 0 else low
                 chart.add("line", at([max(low, floor), high]), row, colour, 1)
-            chart.add("line", at(output.interval), row, colour, 6)
-            if output.interval[0] == output.interval[1]:
-                chart.add("dots", at(output.estimate), row, colour, 6)
+            chart.add("line", at(figure.interval), row, colour, 6)
+            if figure.interval[0] == figure.interval[1]:
+                chart.add("dots", at(figure.estimate), row, colour, 6)
             else:
-                chart.add("notches", at(output.estimate), row, BLACK, 6)
+                chart.add("notches", at(figure.estimate), row, BLACK, 6)
     for target in targets:
         chart.add("dashes", at(target), ACROSS, BLACK, 1)
         chart.notes.append(
             Note(f"target {target:g}", float(at(target)), -0.7, (3, 3), centred=False)
         )
     return chart
+
+
+def _rows(result: ResultRecord, worst: Mapping[str, Check | None]) -> tuple[str, Axis]:
+    """Return what the rows differ in, and their axis. Long names give only the grid's values."""
+    names, by = {name: name for name in worst}, "option"
+    if result.gridded and any(label(name) != name for name in names):
+        several = len({point.scenario for point in result.points.values()}) > 1
+        for name, point in result.points.items():
+            names[name] = ", ".join([point.scenario] * several + [*point.values.values()])
+            by = ", ".join(point.values)
+    axis = rows(names.values())
+    points = ("" if c is None or c.point is None else f" at {c.point}" for c in worst.values())
+    axis.ticks = [
+        (row, text + label(point, _LONGEST_POINT))
+        for (row, text), point in zip(axis.ticks or (), points, strict=True)
+    ]
+    return by, axis
 
 
 def _colour(result: ResultRecord, scenario: str) -> str:
@@ -86,7 +116,7 @@ def _targets(result: ResultRecord, name: str) -> list[float]:
 
 def curve_chart(result: ResultRecord, name: str) -> Chart:
     """Draw a curve with its band: in each scenario if they are few, or else in the one in focus."""
-    curves = {case: found.curves[name] for case, found in result.scenarios.items()}
+    curves = {case: result.scenarios[case].curves[name] for case in in_grid_order(result)}
     if len(curves) > len(SERIES):
         curves = {case: curve for case, curve in curves.items() if case == result.focus}
     chart, drawn = Chart(name, 2.9), curves or {"": result.curves[name]}

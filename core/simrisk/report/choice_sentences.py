@@ -1,17 +1,19 @@
 """A choice among scenarios, and a curve, in words and as tables."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from simrisk.analysis.choice import Choice, Goal, Shortfall
 from simrisk.analysis.curves import Curve
+from simrisk.designs.scenarios import GridPoint
+from simrisk.report.option_figures import compared_outputs, figure_of, in_grid_order, worst_check
+from simrisk.report.option_names import listed
 from simrisk.report.record import ResultRecord
-from simrisk.report.sentences import Sources, estimate, more_data, span
+from simrisk.report.sentences import Sources, more_data
 from simrisk.report.text import level_name, number, percent
+from simrisk.report.widening import past_the_best, towards_the_target
 
-_MOST_NAMES = 6
 _MOST_SHORTFALLS = 3
-_MOST_COLUMNS = 3
 _HOPELESS = 50  # times the data that there are
 
 
@@ -30,52 +32,76 @@ def _limits(above: float | None, below: float | None) -> list[tuple[str, float]]
 
 
 def conclusions(result: ResultRecord) -> list[str]:
-    """Say what a choice found, the answer first."""
+    """Say what a choice found, the answer first. Each level of demand has an answer."""
     choice = result.choice
     assert choice
-    surely = "apparently" if choice.caveats else "surely"
-    said = list(_best(choice, surely))
-    if choice.goal.requirements:
-        for names, one, many in (
-            (choice.meets, f"{surely} meets the target", f"{surely} meet the target"),
-            (choice.fails, f"{surely} does not meet it", f"{surely} do not meet it"),
-            (choice.undecided, "is undecided", "are undecided"),
-        ):
-            verb = one if len(names) == 1 else many
-            verb = verb if choice.meets else verb.replace("meet it", "meet the target")
-            said += [f"{_listed(names)} {verb}."] if names else []
-    ranked = sorted(choice.shortfalls, key=lambda each: each.scenario not in choice.possibly_best)
-    said += [_remedy(each, result.sources) for each in ranked[:_MOST_SHORTFALLS]]
+    levels = choice.candidates_by_scale
+    if levels:
+        found = {name: _among(result, rivals) for name, rivals in levels.items()}
+        scaled = {name: _shared_scaling(result, rivals) for name, rivals in levels.items()}
+        said = [f"{n}{scaled[n] and f' ({scaled[n]})'}: {own[0]}" for n, own in found.items()]
+        said += [f"{name}: {text}" for name, own in found.items() for text in own[1:]]
+    else:
+        said = _among(result, sorted(result.points, key=lambda name: result.points[name].number))
     standing = "may not hold" if choice.caveats else "hold together"
     return [*said, f"These statements {standing} at the {level_name(result.level)} level."]
 
 
-def _best(choice: Choice, surely: str) -> Iterator[str]:
-    best = choice.possibly_best
-    if not choice.goal.objective:
-        return
+def _among(result: ResultRecord, rivals: Sequence[str]) -> list[str]:
+    """Say what was found of scenarios that compete with one another."""
+    choice, points = result.choice, {name: result.points[name] for name in rivals}
+    assert choice
+    surely = "apparently" if choice.caveats else "surely"
+    best = [name for name in choice.possibly_best if name in points]
+    meets, fails, undecided = (
+        [name for name in rivals if name in names]
+        for names in (choice.meets, choice.fails, choice.undecided)
+    )
+    said = list(_best(choice, best, points, surely)) if choice.goal.objective else []
+    if choice.goal.requirements:
+        it = "it" if meets else "the target"
+        for names, one, many in (
+            (meets, f"{surely} meets the target", f"{surely} meet the target"),
+            (fails, f"{surely} does not meet {it}", f"{surely} do not meet {it}"),
+            (undecided, "is undecided", "are undecided"),
+        ):
+            said += [f"{listed(names, points)} {many if names[1:] else one}."] if names else []
+        said += filter(None, [_widening(result, points, best, meets)])
+    ranked = [each for each in choice.shortfalls if each.scenario in points]
+    ranked.sort(key=lambda each: each.scenario not in best)
+    most = 1 if choice.by_scale else _MOST_SHORTFALLS
+    return said + [_remedy(each, result.sources, points) for each in ranked[:most]]
+
+
+def _best(
+    choice: Choice, best: Sequence[str], points: Mapping[str, GridPoint], surely: str
+) -> Iterator[str]:
     if not best:
         yield "No option will do. Try others."
+    elif choice.by_scale and len(points) == 1:
+        yield f"{listed(best, points)} is the only option."
     elif len(best) == 1 and best[0] in choice.meets:
-        yield f"{best[0]} is {surely} the best."
+        yield f"{listed(best, points)} is {surely} the best."
     else:
         safe = next((name for name in best if name in choice.meets), None)
         ending = "." if safe else ", if any meets the target."
-        yield f"The best is {_listed(best, 'or')}{ending}"
+        yield f"The best is {listed(best, points, 'or')}{ending}"
         if safe and choice.goal.requirements:
-            yield f"The safe choice is {safe}."
+            yield f"The safe choice is {listed([safe], points)}."
 
 
-def _listed(names: Sequence[str], word: str = "and") -> str:
-    shown = [f"({name})" if "," in name else name or "The model" for name in names]
-    if len(shown) > _MOST_NAMES:
-        shown[_MOST_NAMES - 1 :] = [f"{len(shown) - _MOST_NAMES + 1} others"]
-    return f"{', '.join(shown[:-1])} {word} {shown[-1]}" if shown[1:] else shown[0]
+def _widening(
+    result: ResultRecord, points: Mapping[str, GridPoint], best: Sequence[str], meets: Sequence[str]
+) -> str:
+    if not meets:
+        return towards_the_target(result, points) if result.gridded else ""
+    safe = next((name for name in best if name in meets), None)
+    return past_the_best(result, points, safe) if safe else ""
 
 
-def _remedy(shortfall: Shortfall, inputs: Sources) -> str:
-    name, extra = _listed([shortfall.scenario]), shortfall.more_data
-    rival = shortfall.rival and _listed([shortfall.rival])
+def _remedy(shortfall: Shortfall, inputs: Sources, points: Mapping[str, GridPoint]) -> str:
+    name, extra = listed([shortfall.scenario], points), shortfall.more_data
+    rival = shortfall.rival and listed([shortfall.rival], points)
     if any(count > _HOPELESS * inputs[each].sample_size for each, count in extra.items()):
         return f"{name} is too close to {rival or 'the target'} for any likely data to settle."
     amounts = [more_data(inputs[each], each, _rounded(count)) for each, count in extra.items()]
@@ -94,35 +120,40 @@ def standing(choice: Choice, name: str) -> str:
         return "not a candidate"
     words = [word for word, names in kinds.items() if name in names and choice.goal.requirements]
     if name in choice.possibly_best:
-        words.append(
-            "best" if choice.possibly_best == [name] and name in choice.meets else "may be best"
-        )
+        best = next((own for own in choice.by_scale.values() if name in own), choice.possibly_best)
+        words.append("best" if best == [name] and name in choice.meets else "may be best")
     return "; ".join(words) or "not best"
-
-
-def compared_outputs(result: ResultRecord) -> list[str]:
-    """List the outputs by which options are shown: those that decide, and then the first others."""
-    known = dict.fromkeys(name for case in result.scenarios.values() for name in case.outputs)
-    deciding = (
-        [name for name in result.choice.goal.outputs if name in known] if result.choice else []
-    )
-    return list(dict.fromkeys([*deciding, *known]))[: max(_MOST_COLUMNS, len(deciding))]
 
 
 def option_table(result: ResultRecord) -> list[list[str]]:
     """Return a header, and a row for each scenario."""
     names, choice = compared_outputs(result), result.choice
     rows = [["Option", *["Verdict"] * bool(choice), *names]]
-    for scenario, case in result.scenarios.items():
-        row = [scenario, *([standing(choice, scenario)] if choice else [])]
-        for output in map(case.outputs.get, names):
-            if output is None or output.interval[0] == output.interval[1]:
-                row.append(f"{output.estimate:,g}" if output else "undefined")
-            else:
-                row.append(f"{estimate(output)} ({span(output, output.interval)})")
-            row[-1] += "*" * bool(output and output.caveats)
-        rows.append(row)
+    for scenario in in_grid_order(result):
+        verdict = [standing(choice, scenario)] if choice else []
+        rows.append([scenario, *verdict, *(_cell(result, scenario, name) for name in names)])
     return rows
+
+
+def _cell(result: ResultRecord, scenario: str, name: str) -> str:
+    check = worst_check(result, scenario, name)
+    figure = check.figure if check else figure_of(result.scenarios[scenario], name)
+    if figure is None:
+        return "undefined"
+    text = f"{figure.estimate:,g}" if figure.interval[0] == figure.interval[1] else figure.text
+    at = f" at {check.point}" if check and check.point is not None else ""
+    return text + at + "*" * figure.has_caveat
+
+
+def table_notes(result: ResultRecord) -> list[str]:
+    """Say which point of a curve is shown, and how the inputs are scaled if all are alike."""
+    notes = [
+        f"For {name}, each option has the point that fails, or is nearest to failing."
+        for name in compared_outputs(result)
+        if name in result.curves
+    ]
+    scaled = _shared_scaling(result, list(result.scenarios))
+    return notes + [f"In every option: {scaled}."] * bool(scaled)
 
 
 def for_baseline(result: ResultRecord) -> str:
@@ -136,10 +167,9 @@ def scaling(result: ResultRecord, scenario: str) -> str:
     return ", ".join(f"{name} times {factor:g}" for name, factor in scale.items())
 
 
-def common_scaling(result: ResultRecord) -> str:
-    """Say how the inputs are scaled, if that is alike in every scenario."""
-    texts = {scaling(result, name) for name in result.scenarios}
-    return f"In every option: {texts.pop()}." if len(texts) == 1 and "" not in texts else ""
+def _shared_scaling(result: ResultRecord, scenarios: Sequence[str]) -> str:
+    texts = {scaling(result, name) for name in scenarios}
+    return texts.pop() if len(texts) == 1 else ""
 
 
 def curve_table(curve: Curve, level: float) -> list[list[str]]:

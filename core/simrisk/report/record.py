@@ -14,6 +14,7 @@ from simrisk.analysis.output_result import OutputResult
 from simrisk.analysis.remedies import Remedy
 from simrisk.analysis.settling import WarmUp
 from simrisk.analysis.validation import Validation
+from simrisk.designs.scenarios import GridPoint
 from simrisk.designs.table import Design
 from simrisk.inputs.fitted import FittedInput
 
@@ -48,6 +49,8 @@ class ResultRecord:
     calibration: dict[str, Calibration] = field(default_factory=dict)
     remedies: list[Remedy] = field(default_factory=list)
     """If the model differs from the log, what a factor on each input would mend."""
+    points: Mapping[str, GridPoint] = field(default_factory=dict, compare=False)
+    """By candidate, its place in the grid."""
 
     @property
     def differing(self) -> list[str]:

@@ -145,7 +145,7 @@ def _options(result: ResultRecord, said: set[str]) -> Iterator[str]:
         rows = choice_sentences.option_table(result)
         notes = [f"In brackets, each option's own {level_name(result.level)} interval."]
         notes += ["A * marks one with a caveat."] * any(c[-1:] == "*" for r in rows for c in r)
-        notes += filter(None, [choice_sentences.common_scaling(result)])
+        notes += choice_sentences.table_notes(result)
         yield "\n".join([*_table("  ", zip(*rows, strict=True)), paragraph("  ", " ".join(notes))])
 
 

@@ -48,7 +48,7 @@ def result_message(content: Content) -> pb.Result:
         warnings=content["warnings"],
         level=content.get("level", 0.95),
         curves=_curves(content),
-        choice=_message(pb.Choice, content["choice"]) if content.get("choice") else None,
+        choice=_choice(content["choice"]) if content.get("choice") else None,
         validation={name: _validation(own) for name, own in _entries(content, "validation")},
         calibration={name: _calibration(own) for name, own in _entries(content, "calibration")},
         inputs={name: input_message(entry) for name, entry in content["inputs"].items()},
@@ -76,6 +76,14 @@ def input_message(entry: Content) -> pb.FittedInput:
 def _entries(content: Content, key: str) -> Iterable[tuple[str, Content]]:
     """Return a table's entries. A result that was stored by an earlier release may lack it."""
     return (content.get(key) or {}).items()
+
+
+def _choice(entry: Content) -> pb.Choice:
+    by_level = {
+        key: {level: pb.ScenarioNames(names=names) for level, names in _entries(entry, key)}
+        for key in ("by_scale", "candidates_by_scale")
+    }
+    return _message(pb.Choice, entry, **by_level)
 
 
 def _validation(entry: Content) -> pb.Validation:

@@ -16,7 +16,7 @@ _sym_db = _symbol_database.Default()
 from simrisk_adapters.grpc.v1 import run_pb2 as simrisk_dot_v1_dot_run__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17simrisk/v1/result.proto\x12\nsimrisk.v1\x1a\x14simrisk/v1/run.proto\"\xcf\x06\n\x06Result\x12\x0c\n\x04runs\x18\x01 \x01(\r\x12\x10\n\x08warnings\x18\x02 \x03(\t\x12.\n\x06inputs\x18\x03 \x03(\x0b\x32\x1e.simrisk.v1.Result.InputsEntry\x12\x30\n\x07outputs\x18\x04 \x03(\x0b\x32\x1f.simrisk.v1.Result.OutputsEntry\x12\x34\n\tscenarios\x18\x05 \x03(\x0b\x32!.simrisk.v1.Result.ScenariosEntry\x12\r\n\x05level\x18\x06 \x01(\x01\x12.\n\x06\x63urves\x18\x07 \x03(\x0b\x32\x1e.simrisk.v1.Result.CurvesEntry\x12\"\n\x06\x63hoice\x18\x08 \x01(\x0b\x32\x12.simrisk.v1.Choice\x12\x36\n\nvalidation\x18\t \x03(\x0b\x32\".simrisk.v1.Result.ValidationEntry\x12\x38\n\x0b\x63\x61libration\x18\n \x03(\x0b\x32#.simrisk.v1.Result.CalibrationEntry\x1a\x46\n\x0bInputsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12&\n\x05value\x18\x02 \x01(\x0b\x32\x17.simrisk.v1.FittedInput:\x02\x38\x01\x1aH\n\x0cOutputsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\'\n\x05value\x18\x02 \x01(\x0b\x32\x18.simrisk.v1.OutputResult:\x02\x38\x01\x1aL\n\x0eScenariosEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12)\n\x05value\x18\x02 \x01(\x0b\x32\x1a.simrisk.v1.ScenarioResult:\x02\x38\x01\x1a@\n\x0b\x43urvesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12 \n\x05value\x18\x02 \x01(\x0b\x32\x11.simrisk.v1.Curve:\x02\x38\x01\x1aI\n\x0fValidationEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12%\n\x05value\x18\x02 \x01(\x0b\x32\x16.simrisk.v1.Validation:\x02\x38\x01\x1aK\n\x10\x43\x61librationEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12&\n\x05value\x18\x02 \x01(\x0b\x32\x17.simrisk.v1.Calibration:\x02\x38\x01\"\xbf\x01\n\nValidation\x12\x0e\n\x06logged\x18\x01 \x01(\x01\x12\x11\n\tsimulated\x18\x02 \x01(\x01\x12&\n\x08interval\x18\x03 \x01(\x0b\x32\x14.simrisk.v1.Interval\x12\x18\n\x0b\x63orrelation\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x0c\n\x04\x64\x61ys\x18\x05 \x01(\r\x12.\n\x07verdict\x18\x06 \x01(\x0e\x32\x1d.simrisk.v1.ValidationVerdictB\x0e\n\x0c_correlation\"Z\n\x0b\x43\x61libration\x12#\n\x08\x65stimate\x18\x01 \x01(\x0b\x32\x11.simrisk.v1.Value\x12&\n\x08interval\x18\x02 \x01(\x0b\x32\x14.simrisk.v1.Interval\"\xb2\x01\n\x05\x43urve\x12\r\n\x05index\x18\x01 \x03(\t\x12\x10\n\x08\x65stimate\x18\x02 \x03(\x01\x12\x0b\n\x03low\x18\x03 \x03(\x01\x12\x0c\n\x04high\x18\x04 \x03(\x01\x12\x16\n\x0eprediction_low\x18\x05 \x03(\x01\x12\x17\n\x0fprediction_high\x18\x06 \x03(\x01\x12\x15\n\rdefined_share\x18\x07 \x03(\x01\x12\x0f\n\x07\x63\x61veats\x18\x08 \x03(\t\x12\x14\n\x0c\x63\x61veat_codes\x18\t \x03(\t\"w\n\x06\x43hoice\x12\x15\n\rpossibly_best\x18\x01 \x03(\t\x12\r\n\x05meets\x18\x02 \x03(\t\x12\r\n\x05\x66\x61ils\x18\x03 \x03(\t\x12\x11\n\tundecided\x18\x04 \x03(\t\x12\x0f\n\x07\x63\x61veats\x18\x05 \x03(\t\x12\x14\n\x0c\x63\x61veat_codes\x18\x06 \x03(\t\"\xd5\x02\n\x0b\x46ittedInput\x12\x0b\n\x03\x66it\x18\x01 \x01(\t\x12\x14\n\x0cobservations\x18\x02 \x01(\x04\x12;\n\nparameters\x18\x03 \x03(\x0b\x32\'.simrisk.v1.FittedInput.ParametersEntry\x12\x10\n\x08warnings\x18\x04 \x03(\t\x12\x11\n\x04mean\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x06\x63ycles\x18\x06 \x01(\x04H\x01\x88\x01\x01\x12\x14\n\x07process\x18\x07 \x01(\tH\x02\x88\x01\x01\x12\x1b\n\x0eprocess_reason\x18\x08 \x01(\tH\x03\x88\x01\x01\x1a\x46\n\x0fParametersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\"\n\x05value\x18\x02 \x01(\x0b\x32\x13.simrisk.v1.Numbers:\x02\x38\x01\x42\x07\n\x05_meanB\t\n\x07_cyclesB\n\n\x08_processB\x11\n\x0f_process_reason\"\x9c\x04\n\x0cOutputResult\x12\x10\n\x08\x65stimate\x18\x01 \x01(\x01\x12&\n\x08interval\x18\x02 \x01(\x0b\x32\x14.simrisk.v1.Interval\x12\x32\n\x14replication_interval\x18\x03 \x01(\x0b\x32\x14.simrisk.v1.Interval\x12\x1b\n\x13simulation_variance\x18\x04 \x01(\x01\x12\x16\n\x0einput_variance\x18\x05 \x01(\x01\x12\x19\n\x11input_variance_se\x18\x06 \x01(\x01\x12\x0b\n\x03mse\x18\x07 \x01(\x01\x12\x42\n\rcontributions\x18\x08 \x03(\x0b\x32+.simrisk.v1.OutputResult.ContributionsEntry\x12\x1e\n\x04\x62ias\x18\t \x01(\x0b\x32\x10.simrisk.v1.Bias\x12\x0f\n\x07\x63\x61veats\x18\n \x03(\t\x12\x14\n\x0c\x63\x61veat_codes\x18\x0e \x03(\t\x12\x36\n\x11\x64\x61y_contributions\x18\x0b \x03(\x0b\x32\x1b.simrisk.v1.DayContribution\x12\x31\n\x13prediction_interval\x18\x0c \x01(\x0b\x32\x14.simrisk.v1.Interval\x12\x15\n\rdefined_share\x18\r \x01(\x01\x1a\x34\n\x12\x43ontributionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"J\n\x0f\x44\x61yContribution\x12\x0b\n\x03\x64\x61y\x18\x01 \x01(\t\x12\x10\n\x08variance\x18\x02 \x01(\x01\x12\x18\n\x10\x65stimate_without\x18\x03 \x01(\x01\"%\n\x08Interval\x12\x0b\n\x03low\x18\x01 \x01(\x01\x12\x0c\n\x04high\x18\x02 \x01(\x01\"~\n\x04\x42ias\x12\x10\n\x08\x65stimate\x18\x01 \x01(\x01\x12\x16\n\x0estandard_error\x18\x02 \x01(\x01\x12\x11\n\tthreshold\x18\x03 \x01(\x01\x12\x0f\n\x07p_value\x18\x04 \x01(\x01\x12(\n\x07verdict\x18\x05 \x01(\x0e\x32\x17.simrisk.v1.BiasVerdict\"\x9e\x03\n\x0eScenarioResult\x12\x38\n\x07outputs\x18\x01 \x03(\x0b\x32\'.simrisk.v1.ScenarioResult.OutputsEntry\x12@\n\x0b\x64ifferences\x18\x02 \x03(\x0b\x32+.simrisk.v1.ScenarioResult.DifferencesEntry\x12\x36\n\x06\x63urves\x18\x03 \x03(\x0b\x32&.simrisk.v1.ScenarioResult.CurvesEntry\x1aH\n\x0cOutputsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\'\n\x05value\x18\x02 \x01(\x0b\x32\x18.simrisk.v1.OutputResult:\x02\x38\x01\x1aL\n\x10\x44ifferencesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\'\n\x05value\x18\x02 \x01(\x0b\x32\x18.simrisk.v1.OutputResult:\x02\x38\x01\x1a@\n\x0b\x43urvesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12 \n\x05value\x18\x02 \x01(\x0b\x32\x11.simrisk.v1.Curve:\x02\x38\x01*z\n\x11ValidationVerdict\x12\"\n\x1eVALIDATION_VERDICT_UNSPECIFIED\x10\x00\x12\x1e\n\x1aVALIDATION_VERDICT_DIFFERS\x10\x01\x12!\n\x1dVALIDATION_VERDICT_CONSISTENT\x10\x02*\x7f\n\x0b\x42iasVerdict\x12\x1c\n\x18\x42IAS_VERDICT_UNSPECIFIED\x10\x00\x12\x19\n\x15\x42IAS_VERDICT_RELEVANT\x10\x01\x12\x1b\n\x17\x42IAS_VERDICT_NEGLIGIBLE\x10\x02\x12\x1a\n\x16\x42IAS_VERDICT_UNDECIDED\x10\x03\x42\x02P\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17simrisk/v1/result.proto\x12\nsimrisk.v1\x1a\x14simrisk/v1/run.proto\"\xcf\x06\n\x06Result\x12\x0c\n\x04runs\x18\x01 \x01(\r\x12\x10\n\x08warnings\x18\x02 \x03(\t\x12.\n\x06inputs\x18\x03 \x03(\x0b\x32\x1e.simrisk.v1.Result.InputsEntry\x12\x30\n\x07outputs\x18\x04 \x03(\x0b\x32\x1f.simrisk.v1.Result.OutputsEntry\x12\x34\n\tscenarios\x18\x05 \x03(\x0b\x32!.simrisk.v1.Result.ScenariosEntry\x12\r\n\x05level\x18\x06 \x01(\x01\x12.\n\x06\x63urves\x18\x07 \x03(\x0b\x32\x1e.simrisk.v1.Result.CurvesEntry\x12\"\n\x06\x63hoice\x18\x08 \x01(\x0b\x32\x12.simrisk.v1.Choice\x12\x36\n\nvalidation\x18\t \x03(\x0b\x32\".simrisk.v1.Result.ValidationEntry\x12\x38\n\x0b\x63\x61libration\x18\n \x03(\x0b\x32#.simrisk.v1.Result.CalibrationEntry\x1a\x46\n\x0bInputsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12&\n\x05value\x18\x02 \x01(\x0b\x32\x17.simrisk.v1.FittedInput:\x02\x38\x01\x1aH\n\x0cOutputsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\'\n\x05value\x18\x02 \x01(\x0b\x32\x18.simrisk.v1.OutputResult:\x02\x38\x01\x1aL\n\x0eScenariosEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12)\n\x05value\x18\x02 \x01(\x0b\x32\x1a.simrisk.v1.ScenarioResult:\x02\x38\x01\x1a@\n\x0b\x43urvesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12 \n\x05value\x18\x02 \x01(\x0b\x32\x11.simrisk.v1.Curve:\x02\x38\x01\x1aI\n\x0fValidationEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12%\n\x05value\x18\x02 \x01(\x0b\x32\x16.simrisk.v1.Validation:\x02\x38\x01\x1aK\n\x10\x43\x61librationEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12&\n\x05value\x18\x02 \x01(\x0b\x32\x17.simrisk.v1.Calibration:\x02\x38\x01\"\xbf\x01\n\nValidation\x12\x0e\n\x06logged\x18\x01 \x01(\x01\x12\x11\n\tsimulated\x18\x02 \x01(\x01\x12&\n\x08interval\x18\x03 \x01(\x0b\x32\x14.simrisk.v1.Interval\x12\x18\n\x0b\x63orrelation\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x0c\n\x04\x64\x61ys\x18\x05 \x01(\r\x12.\n\x07verdict\x18\x06 \x01(\x0e\x32\x1d.simrisk.v1.ValidationVerdictB\x0e\n\x0c_correlation\"Z\n\x0b\x43\x61libration\x12#\n\x08\x65stimate\x18\x01 \x01(\x0b\x32\x11.simrisk.v1.Value\x12&\n\x08interval\x18\x02 \x01(\x0b\x32\x14.simrisk.v1.Interval\"\xb2\x01\n\x05\x43urve\x12\r\n\x05index\x18\x01 \x03(\t\x12\x10\n\x08\x65stimate\x18\x02 \x03(\x01\x12\x0b\n\x03low\x18\x03 \x03(\x01\x12\x0c\n\x04high\x18\x04 \x03(\x01\x12\x16\n\x0eprediction_low\x18\x05 \x03(\x01\x12\x17\n\x0fprediction_high\x18\x06 \x03(\x01\x12\x15\n\rdefined_share\x18\x07 \x03(\x01\x12\x0f\n\x07\x63\x61veats\x18\x08 \x03(\t\x12\x14\n\x0c\x63\x61veat_codes\x18\t \x03(\t\"\x92\x03\n\x06\x43hoice\x12\x15\n\rpossibly_best\x18\x01 \x03(\t\x12\r\n\x05meets\x18\x02 \x03(\t\x12\r\n\x05\x66\x61ils\x18\x03 \x03(\t\x12\x11\n\tundecided\x18\x04 \x03(\t\x12\x0f\n\x07\x63\x61veats\x18\x05 \x03(\t\x12\x14\n\x0c\x63\x61veat_codes\x18\x06 \x03(\t\x12\x31\n\x08\x62y_scale\x18\x07 \x03(\x0b\x32\x1f.simrisk.v1.Choice.ByScaleEntry\x12\x46\n\x13\x63\x61ndidates_by_scale\x18\x08 \x03(\x0b\x32).simrisk.v1.Choice.CandidatesByScaleEntry\x1aI\n\x0c\x42yScaleEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12(\n\x05value\x18\x02 \x01(\x0b\x32\x19.simrisk.v1.ScenarioNames:\x02\x38\x01\x1aS\n\x16\x43\x61ndidatesByScaleEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12(\n\x05value\x18\x02 \x01(\x0b\x32\x19.simrisk.v1.ScenarioNames:\x02\x38\x01\"\x1e\n\rScenarioNames\x12\r\n\x05names\x18\x01 \x03(\t\"\xd5\x02\n\x0b\x46ittedInput\x12\x0b\n\x03\x66it\x18\x01 \x01(\t\x12\x14\n\x0cobservations\x18\x02 \x01(\x04\x12;\n\nparameters\x18\x03 \x03(\x0b\x32\'.simrisk.v1.FittedInput.ParametersEntry\x12\x10\n\x08warnings\x18\x04 \x03(\t\x12\x11\n\x04mean\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x06\x63ycles\x18\x06 \x01(\x04H\x01\x88\x01\x01\x12\x14\n\x07process\x18\x07 \x01(\tH\x02\x88\x01\x01\x12\x1b\n\x0eprocess_reason\x18\x08 \x01(\tH\x03\x88\x01\x01\x1a\x46\n\x0fParametersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\"\n\x05value\x18\x02 \x01(\x0b\x32\x13.simrisk.v1.Numbers:\x02\x38\x01\x42\x07\n\x05_meanB\t\n\x07_cyclesB\n\n\x08_processB\x11\n\x0f_process_reason\"\x9c\x04\n\x0cOutputResult\x12\x10\n\x08\x65stimate\x18\x01 \x01(\x01\x12&\n\x08interval\x18\x02 \x01(\x0b\x32\x14.simrisk.v1.Interval\x12\x32\n\x14replication_interval\x18\x03 \x01(\x0b\x32\x14.simrisk.v1.Interval\x12\x1b\n\x13simulation_variance\x18\x04 \x01(\x01\x12\x16\n\x0einput_variance\x18\x05 \x01(\x01\x12\x19\n\x11input_variance_se\x18\x06 \x01(\x01\x12\x0b\n\x03mse\x18\x07 \x01(\x01\x12\x42\n\rcontributions\x18\x08 \x03(\x0b\x32+.simrisk.v1.OutputResult.ContributionsEntry\x12\x1e\n\x04\x62ias\x18\t \x01(\x0b\x32\x10.simrisk.v1.Bias\x12\x0f\n\x07\x63\x61veats\x18\n \x03(\t\x12\x14\n\x0c\x63\x61veat_codes\x18\x0e \x03(\t\x12\x36\n\x11\x64\x61y_contributions\x18\x0b \x03(\x0b\x32\x1b.simrisk.v1.DayContribution\x12\x31\n\x13prediction_interval\x18\x0c \x01(\x0b\x32\x14.simrisk.v1.Interval\x12\x15\n\rdefined_share\x18\r \x01(\x01\x1a\x34\n\x12\x43ontributionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"J\n\x0f\x44\x61yContribution\x12\x0b\n\x03\x64\x61y\x18\x01 \x01(\t\x12\x10\n\x08variance\x18\x02 \x01(\x01\x12\x18\n\x10\x65stimate_without\x18\x03 \x01(\x01\"%\n\x08Interval\x12\x0b\n\x03low\x18\x01 \x01(\x01\x12\x0c\n\x04high\x18\x02 \x01(\x01\"~\n\x04\x42ias\x12\x10\n\x08\x65stimate\x18\x01 \x01(\x01\x12\x16\n\x0estandard_error\x18\x02 \x01(\x01\x12\x11\n\tthreshold\x18\x03 \x01(\x01\x12\x0f\n\x07p_value\x18\x04 \x01(\x01\x12(\n\x07verdict\x18\x05 \x01(\x0e\x32\x17.simrisk.v1.BiasVerdict\"\x9e\x03\n\x0eScenarioResult\x12\x38\n\x07outputs\x18\x01 \x03(\x0b\x32\'.simrisk.v1.ScenarioResult.OutputsEntry\x12@\n\x0b\x64ifferences\x18\x02 \x03(\x0b\x32+.simrisk.v1.ScenarioResult.DifferencesEntry\x12\x36\n\x06\x63urves\x18\x03 \x03(\x0b\x32&.simrisk.v1.ScenarioResult.CurvesEntry\x1aH\n\x0cOutputsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\'\n\x05value\x18\x02 \x01(\x0b\x32\x18.simrisk.v1.OutputResult:\x02\x38\x01\x1aL\n\x10\x44ifferencesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\'\n\x05value\x18\x02 \x01(\x0b\x32\x18.simrisk.v1.OutputResult:\x02\x38\x01\x1a@\n\x0b\x43urvesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12 \n\x05value\x18\x02 \x01(\x0b\x32\x11.simrisk.v1.Curve:\x02\x38\x01*z\n\x11ValidationVerdict\x12\"\n\x1eVALIDATION_VERDICT_UNSPECIFIED\x10\x00\x12\x1e\n\x1aVALIDATION_VERDICT_DIFFERS\x10\x01\x12!\n\x1dVALIDATION_VERDICT_CONSISTENT\x10\x02*\x7f\n\x0b\x42iasVerdict\x12\x1c\n\x18\x42IAS_VERDICT_UNSPECIFIED\x10\x00\x12\x19\n\x15\x42IAS_VERDICT_RELEVANT\x10\x01\x12\x1b\n\x17\x42IAS_VERDICT_NEGLIGIBLE\x10\x02\x12\x1a\n\x16\x42IAS_VERDICT_UNDECIDED\x10\x03\x42\x02P\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,6 +36,10 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_RESULT_VALIDATIONENTRY']._serialized_options = b'8\001'
   _globals['_RESULT_CALIBRATIONENTRY']._loaded_options = None
   _globals['_RESULT_CALIBRATIONENTRY']._serialized_options = b'8\001'
+  _globals['_CHOICE_BYSCALEENTRY']._loaded_options = None
+  _globals['_CHOICE_BYSCALEENTRY']._serialized_options = b'8\001'
+  _globals['_CHOICE_CANDIDATESBYSCALEENTRY']._loaded_options = None
+  _globals['_CHOICE_CANDIDATESBYSCALEENTRY']._serialized_options = b'8\001'
   _globals['_FITTEDINPUT_PARAMETERSENTRY']._loaded_options = None
   _globals['_FITTEDINPUT_PARAMETERSENTRY']._serialized_options = b'8\001'
   _globals['_OUTPUTRESULT_CONTRIBUTIONSENTRY']._loaded_options = None
@@ -46,10 +50,10 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_SCENARIORESULT_DIFFERENCESENTRY']._serialized_options = b'8\001'
   _globals['_SCENARIORESULT_CURVESENTRY']._loaded_options = None
   _globals['_SCENARIORESULT_CURVESENTRY']._serialized_options = b'8\001'
-  _globals['_VALIDATIONVERDICT']._serialized_start=3046
-  _globals['_VALIDATIONVERDICT']._serialized_end=3168
-  _globals['_BIASVERDICT']._serialized_start=3170
-  _globals['_BIASVERDICT']._serialized_end=3297
+  _globals['_VALIDATIONVERDICT']._serialized_start=3362
+  _globals['_VALIDATIONVERDICT']._serialized_end=3484
+  _globals['_BIASVERDICT']._serialized_start=3486
+  _globals['_BIASVERDICT']._serialized_end=3613
   _globals['_RESULT']._serialized_start=62
   _globals['_RESULT']._serialized_end=909
   _globals['_RESULT_INPUTSENTRY']._serialized_start=469
@@ -70,28 +74,34 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_CALIBRATION']._serialized_end=1195
   _globals['_CURVE']._serialized_start=1198
   _globals['_CURVE']._serialized_end=1376
-  _globals['_CHOICE']._serialized_start=1378
-  _globals['_CHOICE']._serialized_end=1497
-  _globals['_FITTEDINPUT']._serialized_start=1500
-  _globals['_FITTEDINPUT']._serialized_end=1841
-  _globals['_FITTEDINPUT_PARAMETERSENTRY']._serialized_start=1720
-  _globals['_FITTEDINPUT_PARAMETERSENTRY']._serialized_end=1790
-  _globals['_OUTPUTRESULT']._serialized_start=1844
-  _globals['_OUTPUTRESULT']._serialized_end=2384
-  _globals['_OUTPUTRESULT_CONTRIBUTIONSENTRY']._serialized_start=2332
-  _globals['_OUTPUTRESULT_CONTRIBUTIONSENTRY']._serialized_end=2384
-  _globals['_DAYCONTRIBUTION']._serialized_start=2386
-  _globals['_DAYCONTRIBUTION']._serialized_end=2460
-  _globals['_INTERVAL']._serialized_start=2462
-  _globals['_INTERVAL']._serialized_end=2499
-  _globals['_BIAS']._serialized_start=2501
-  _globals['_BIAS']._serialized_end=2627
-  _globals['_SCENARIORESULT']._serialized_start=2630
-  _globals['_SCENARIORESULT']._serialized_end=3044
+  _globals['_CHOICE']._serialized_start=1379
+  _globals['_CHOICE']._serialized_end=1781
+  _globals['_CHOICE_BYSCALEENTRY']._serialized_start=1623
+  _globals['_CHOICE_BYSCALEENTRY']._serialized_end=1696
+  _globals['_CHOICE_CANDIDATESBYSCALEENTRY']._serialized_start=1698
+  _globals['_CHOICE_CANDIDATESBYSCALEENTRY']._serialized_end=1781
+  _globals['_SCENARIONAMES']._serialized_start=1783
+  _globals['_SCENARIONAMES']._serialized_end=1813
+  _globals['_FITTEDINPUT']._serialized_start=1816
+  _globals['_FITTEDINPUT']._serialized_end=2157
+  _globals['_FITTEDINPUT_PARAMETERSENTRY']._serialized_start=2036
+  _globals['_FITTEDINPUT_PARAMETERSENTRY']._serialized_end=2106
+  _globals['_OUTPUTRESULT']._serialized_start=2160
+  _globals['_OUTPUTRESULT']._serialized_end=2700
+  _globals['_OUTPUTRESULT_CONTRIBUTIONSENTRY']._serialized_start=2648
+  _globals['_OUTPUTRESULT_CONTRIBUTIONSENTRY']._serialized_end=2700
+  _globals['_DAYCONTRIBUTION']._serialized_start=2702
+  _globals['_DAYCONTRIBUTION']._serialized_end=2776
+  _globals['_INTERVAL']._serialized_start=2778
+  _globals['_INTERVAL']._serialized_end=2815
+  _globals['_BIAS']._serialized_start=2817
+  _globals['_BIAS']._serialized_end=2943
+  _globals['_SCENARIORESULT']._serialized_start=2946
+  _globals['_SCENARIORESULT']._serialized_end=3360
   _globals['_SCENARIORESULT_OUTPUTSENTRY']._serialized_start=541
   _globals['_SCENARIORESULT_OUTPUTSENTRY']._serialized_end=613
-  _globals['_SCENARIORESULT_DIFFERENCESENTRY']._serialized_start=2902
-  _globals['_SCENARIORESULT_DIFFERENCESENTRY']._serialized_end=2978
+  _globals['_SCENARIORESULT_DIFFERENCESENTRY']._serialized_start=3218
+  _globals['_SCENARIORESULT_DIFFERENCESENTRY']._serialized_end=3294
   _globals['_SCENARIORESULT_CURVESENTRY']._serialized_start=693
   _globals['_SCENARIORESULT_CURVESENTRY']._serialized_end=757
 # @@protoc_insertion_point(module_scope)

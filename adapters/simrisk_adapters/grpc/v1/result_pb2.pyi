@@ -401,15 +401,61 @@ class Choice(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class ByScaleEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___ScenarioNames: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___ScenarioNames | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class CandidatesByScaleEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___ScenarioNames: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___ScenarioNames | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     POSSIBLY_BEST_FIELD_NUMBER: _builtins.int
     MEETS_FIELD_NUMBER: _builtins.int
     FAILS_FIELD_NUMBER: _builtins.int
     UNDECIDED_FIELD_NUMBER: _builtins.int
     CAVEATS_FIELD_NUMBER: _builtins.int
     CAVEAT_CODES_FIELD_NUMBER: _builtins.int
+    BY_SCALE_FIELD_NUMBER: _builtins.int
+    CANDIDATES_BY_SCALE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def possibly_best(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """Those that may be the best, likeliest first. Empty if there is no objective."""
+        """Those that may be the best, likeliest first. Empty if there is no objective. With several
+        levels of demand, those of each level in turn.
+        """
 
     @_builtins.property
     def meets(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
@@ -427,6 +473,16 @@ class Choice(_message.Message):
     def caveat_codes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The code of each caveat, in the same order. Empty for a result stored before codes existed."""
 
+    @_builtins.property
+    def by_scale(self) -> _containers.MessageMap[_builtins.str, Global___ScenarioNames]:
+        """Those that may be the best at each level of demand, by the name of its scale or first
+        scenario. Empty unless there are several levels.
+        """
+
+    @_builtins.property
+    def candidates_by_scale(self) -> _containers.MessageMap[_builtins.str, Global___ScenarioNames]:
+        """All that compete at each of those levels."""
+
     def __init__(
         self,
         *,
@@ -436,14 +492,38 @@ class Choice(_message.Message):
         undecided: _abc.Iterable[_builtins.str] | None = ...,
         caveats: _abc.Iterable[_builtins.str] | None = ...,
         caveat_codes: _abc.Iterable[_builtins.str] | None = ...,
+        by_scale: _abc.Mapping[_builtins.str, Global___ScenarioNames] | None = ...,
+        candidates_by_scale: _abc.Mapping[_builtins.str, Global___ScenarioNames] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["caveat_codes", b"caveat_codes", "caveats", b"caveats", "fails", b"fails", "meets", b"meets", "possibly_best", b"possibly_best", "undecided", b"undecided"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["by_scale", b"by_scale", "candidates_by_scale", b"candidates_by_scale", "caveat_codes", b"caveat_codes", "caveats", b"caveats", "fails", b"fails", "meets", b"meets", "possibly_best", b"possibly_best", "undecided", b"undecided"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Choice: _TypeAlias = Choice  # noqa: Y015
+
+@_typing.final
+class ScenarioNames(_message.Message):
+    """Some scenarios, by name."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAMES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def names(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        names: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["names", b"names"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ScenarioNames: _TypeAlias = ScenarioNames  # noqa: Y015
 
 @_typing.final
 class FittedInput(_message.Message):
