@@ -64,6 +64,8 @@ StudyCode = Literal[
 ]
 """The kinds that only the runs can show."""
 Code = InputCode | StudyCode
+FORECAST_ALLOWS_FOR = ("trend", "days_in_spells")
+"""The doubts about the long run that do not bear on the coming days."""
 
 
 class Caveat(str):

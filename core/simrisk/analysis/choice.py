@@ -54,7 +54,8 @@ class Choice:
     """The scenarios, by what can be said of them. The fields are those of result.json."""
 
     possibly_best: list[str]
-    """Those that no scenario which surely meets the requirements surely beats, likeliest first."""
+    """Those that no scenario which surely meets the requirements surely beats, likeliest first.
+    With several levels of demand, those of each level in turn."""
     meets: list[str]
     fails: list[str]
     undecided: list[str]
@@ -65,6 +66,10 @@ class Choice:
     caveats: list[Caveat] = field(default_factory=list)
     ahead: bool = False
     """Whether it was judged on the coming days, and not on the long run."""
+    by_scale: dict[str, list[str]] = field(default_factory=dict)
+    """The possibly best at each level of demand. Empty unless there are several."""
+    candidates_by_scale: dict[str, list[str]] = field(default_factory=dict)
+    """All that compete at each of those levels."""
 
 
 class JointErrors:
@@ -128,6 +133,6 @@ def data_to_settle(
         rest = sum(parts[name] for name in ranked[count:])
         if rest <= allowed / 2:
             multiple = sum(parts[name] for name in ranked[:count]) / max(allowed - rest, 1e-300)
-            extra = {n: math.ceil(min(multiple - 1, 1e6) * sizes[n]) for n in ranked[:count]}
+            extra = {n: math.ceil(min(multiple - 1, 1e6) * sizes.get(n, 0)) for n in ranked[:count]}
             return extra if multiple > 1 else {}, more_runs or multiple <= 1
     return {}, True

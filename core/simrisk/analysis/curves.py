@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from simrisk.analysis.findings import OwnCaveat
 from simrisk.analysis.output_result import OutputResult
-from simrisk.caveats import Caveat
+from simrisk.caveats import FORECAST_ALLOWS_FOR, Caveat
 from simrisk.designs.points import Label
 
 
@@ -27,6 +27,17 @@ class Curve:
     ahead_low: list[float] = field(default_factory=list)
     ahead_high: list[float] = field(default_factory=list)
     """With the two before, each point's mean over the coming days. Empty unless that was asked."""
+
+    def coming(self) -> "Curve":
+        """Return the curve with the coming days' figures in place of those for the long run."""
+        caveats = [text for text in self.caveats if text.code not in FORECAST_ALLOWS_FOR]
+        return replace(
+            self,
+            estimate=self.ahead_estimate,
+            low=self.ahead_low,
+            high=self.ahead_high,
+            caveats=caveats,
+        )
 
 
 def curve_from(points: Sequence[tuple[Label, OutputResult | None]]) -> Curve:

@@ -38,6 +38,17 @@ class FactorRange:
 
 
 @dataclass(frozen=True)
+class GridPoint:
+    """Where a case stands among those that a study was given."""
+
+    number: int
+    scenario: str
+    """The name of the scenario or scale that was crossed with the grid."""
+    values: Mapping[str, str]
+    """The value of each option of the grid, as the case's name has it. Empty without a grid."""
+
+
+@dataclass(frozen=True)
 class Scenarios:
     """A study's scenarios by name, the baseline first. A study without any has one, named ""."""
 
@@ -55,6 +66,10 @@ class Scenarios:
     """Whether the baseline is there to be compared with the log, and is no candidate."""
     ranges: Mapping[str, Sequence[FactorRange]] = field(default_factory=dict)
     """By scenario, the factors that are ranges. Its ``scales`` have their middles."""
+    points: Mapping[str, GridPoint] = field(default_factory=dict)
+    """By candidate, its place in the grid."""
+    demand_levels: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """If there are several, the candidates that compete at each."""
 
     def __len__(self) -> int:
         return len(self.options)

@@ -16,7 +16,7 @@ from simrisk.analysis.outcomes import FEWEST_DEFINED, Outcomes
 from simrisk.analysis.output_doubts import RELEVANT_BIAS
 from simrisk.analysis.output_result import OutputResult
 from simrisk.analysis.time_use import with_time_doubts
-from simrisk.caveats import Caveat
+from simrisk.caveats import FORECAST_ALLOWS_FOR, Caveat
 from simrisk.designs.points import Label
 from simrisk.designs.scenarios import Scenarios
 from simrisk.designs.table import Design
@@ -31,7 +31,6 @@ from simrisk.report.result import Result
 from simrisk.report.verdict import input_warnings
 
 _NEAR = 2.0  # widths of its limits, within which a target makes an option's caveats matter
-_FORECAST = ("trend", "days_in_spells")  # the doubts about the long run that a forecast allows for
 
 
 @dataclass(frozen=True)
@@ -76,6 +75,7 @@ def answer(question: Question, evidence: Evidence, outcomes: Outcomes, account: 
         scenarios=scenarios if cases.named else {},
         choice=choice and _with_caveats(choice, scenarios, [*doubts.caveats(), *general]),
         gridded=question.gridded,
+        points=cases.points,
         level=evidence.plan.level,
         inputs=findings.inputs,
         designs=account.designs,
@@ -96,7 +96,7 @@ def _doubted(output: OutputResult, caveats: list[Caveat]) -> OutputResult:
     """Give an output its caveats. Its forecast has some of its own, and allows for some others."""
     if (ahead := output.ahead) is None:
         return replace(output, caveats=caveats)
-    standing = [*ahead.caveats, *(text for text in caveats if text.code not in _FORECAST)]
+    standing = [*ahead.caveats, *(text for text in caveats if text.code not in FORECAST_ALLOWS_FOR)]
     return replace(
         output, caveats=[*caveats, *ahead.caveats], ahead=replace(ahead, caveats=standing)
     )
@@ -231,6 +231,6 @@ def _with_caveats(
         curve.ahead_low for case in scenarios.values() for curve in case.curves.values()
     ):
         # More data would not settle what the coming days' own scatter leaves open.
-        texts = [text for text in texts if text.code not in _FORECAST]
+        texts = [text for text in texts if text.code not in FORECAST_ALLOWS_FOR]
         choice = replace(choice, shortfalls=[], ahead=True)
     return replace(choice, caveats=list(dict.fromkeys(texts)))

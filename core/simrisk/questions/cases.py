@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from simrisk import limits
-from simrisk.designs.scenarios import FactorRange, Options
+from simrisk.designs.scenarios import FactorRange, GridPoint, Options
 from simrisk.errors import InputError, positive, suggest
 
 BASELINE = "baseline"
@@ -20,6 +20,9 @@ class Case(NamedTuple):
     """The options that it sets itself."""
     ranges: Sequence[FactorRange] = ()
     """The factors that are known only as ranges. ``scale`` has their middles."""
+    point: GridPoint | None = None
+    named_scale: Mapping[str, float] | None = None
+    """The factors under its scenario's name, without any for its point of the grid alone."""
 
 
 def cases_of(
@@ -68,8 +71,11 @@ def cases_of(
         limits.check_nesting("options", each)
     fixed = {name: value for name, value in (options or {}).items() if name not in daily}
     return {
-        case: _case(fixed, own, factors.get(name, {}) | factors.get(case, {}))
-        for case, (name, own) in cases.items()
+        case: _case(fixed, own, factors.get(name, {}) | factors.get(case, {}))._replace(
+            point=GridPoint(number, name, {option: _shown(own[option]) for option in grid or ()}),
+            named_scale=_case({}, {}, factors[name]).scale if name in factors else None,
+        )
+        for number, (case, (name, own)) in enumerate(cases.items())
     }
 
 

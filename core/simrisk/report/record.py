@@ -14,7 +14,7 @@ from simrisk.analysis.output_result import OutputResult
 from simrisk.analysis.remedies import Remedy
 from simrisk.analysis.settling import WarmUp
 from simrisk.analysis.validation import Validation
-from simrisk.designs.scenarios import FactorRange
+from simrisk.designs.scenarios import FactorRange, GridPoint
 from simrisk.designs.table import Design
 from simrisk.inputs.fitted import FittedInput
 
@@ -51,6 +51,8 @@ class ResultRecord:
     """If the model differs from the log, what a factor on each input would mend."""
     ahead: int | None = None
     """The calendar days after the log that were asked about."""
+    points: Mapping[str, GridPoint] = field(default_factory=dict, compare=False)
+    """By candidate, its place in the grid."""
 
     @property
     def differing(self) -> list[str]:
