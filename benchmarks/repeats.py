@@ -18,6 +18,10 @@ def _once(experiment, arguments, number):
         return experiment(rng, *arguments)
 
 
+def _numbered(experiment, arguments, number):
+    return _once(experiment, (*arguments, number), 0)
+
+
 class Repeater:
     """``scale`` multiplies every number of repeats: 0.05 gives a rough look in minutes."""
 
@@ -32,6 +36,11 @@ class Repeater:
         chunk = max(len(numbers) // 40, 1)
         work = partial(_once, experiment, arguments)
         return np.array(list(self._pool.map(work, numbers, chunksize=chunk)), dtype=float)
+
+    def each(self, count, experiment, *arguments):
+        """The same for ``count`` cases, each of which is given its number as a last argument."""
+        work = partial(_numbered, experiment, arguments)
+        return np.array(list(self._pool.map(work, range(count))), dtype=float)
 
     def __enter__(self):
         return self

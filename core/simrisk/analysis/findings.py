@@ -46,10 +46,12 @@ class Findings:
     """The inputs whose error is counted by day."""
     level: float
     settings: Mapping[str, Sampled] = field(default_factory=dict)
-    """The sources of error that are no inputs, by name: calibrated settings, and ranges."""
+    """Those that were calibrated, by their names as sources of error."""
     outputs: dict[Column, OutputResult] = field(default_factory=dict)
     general: list[str] = field(default_factory=list)
     """Warnings that are not about one column."""
+    ranges: Mapping[str, Sampled] = field(default_factory=dict)
+    """Likewise the factors that are ranges, which only some columns have."""
     _doubted: dict[str, list[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -75,7 +77,9 @@ class Findings:
         floor, ceiling = bounds(
             everywhere, given[defined & self._is_shifted], estimate.replications
         )
-        tuned = any((estimate.variance.by_input or {}).get(name) for name in self.settings)
+        shares = estimate.variance.by_input or {}
+        ranges = {name: each for name, each in self.ranges.items() if name in shares}
+        tuned = any(shares.get(name) for name in (*self.settings, *ranges))
         if tuned and np.allclose(everywhere, ceiling, rtol=1e-9, atol=0):
             ceiling = math.inf  # it is constant only because every run had the same settings
         if (figure := self.outcomes.figure(column)) and not column.is_difference:
@@ -89,7 +93,7 @@ class Findings:
 
         apart = not tuned and unreached(column, self.outcomes, self._replays)
         variance = NO_VARIANCE if apart else estimate.variance
-        contributions, sources = {}, {**self.inputs, **self.settings}
+        contributions, sources = {}, {**self.inputs, **self.settings, **ranges}
         if variance.by_input is not None:
             contributions = {name: variance.by_input.get(name, 0.0) for name in sources}
         by_day = {*self.by_day, *self.settings}

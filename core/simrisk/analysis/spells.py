@@ -67,7 +67,7 @@ def with_spells(
         return effects
     factor, freedom = spells(left, shrunk=False)
     share = squares / (count - groups.max() - 1) / series.var(ddof=1)
-    growth = min(max(factor * share, 1.0), count / _LEAST_WORTH)
+    growth = min(max(float(factor * share), 1.0), count / _LEAST_WORTH)
     return replace(
         effects,
         variance=growth * (effects.variance + effects.noise) - effects.noise,

@@ -7,7 +7,6 @@ from simrisk.analysis.ahead import Ahead
 from simrisk.analysis.arrival_use import with_caveats
 from simrisk.analysis.choice import Choice
 from simrisk.analysis.cold_start import cold_start_doubts
-from simrisk.analysis.collection import Sampled
 from simrisk.analysis.columns import Column
 from simrisk.analysis.comparison import ScenarioResult, compare
 from simrisk.analysis.curves import curve_from
@@ -123,10 +122,12 @@ def _findings(
     plan, biases = evidence.plan, biases_of(evidence)
     inputs = with_caveats(plan.inputs, plan.space.days, outcomes, question.analysed_check)
     inputs = with_time_doubts(inputs, outcomes)
-    settings: dict[str, Sampled] = {each.source: each for each in doubts.calibration.values()}
-    settings |= {each.source: each for own in outcomes.scenarios.ranges.values() for each in own}
+    settings = {each.source: each for each in doubts.calibration.values()}
+    ranges = {each.source: each for own in outcomes.scenarios.ranges.values() for each in own}
     ahead = question.looking_ahead.forecasts(evidence, outcomes) if question.looking_ahead else {}
-    findings = Findings(inputs, outcomes, evidence.nominal, plan.space.by_day, plan.level, settings)
+    findings = Findings(
+        inputs, outcomes, evidence.nominal, plan.space.by_day, plan.level, settings, ranges
+    )
     for column, estimate in evidence.estimates.items():
         exact = plan.goal is not None and column.output == plan.goal.objective
         findings.add(column, estimate, biases.get(column), ahead.get(column), exact=exact)

@@ -103,6 +103,8 @@ def _colour(result: ResultRecord, scenario: str) -> str:
     choice = result.choice
     if choice is None:
         return BLUE
+    if scenario not in result.points:  # it is there as logged, and is no candidate
+        return BLACK
     if not choice.goal.requirements:
         return BLUE if scenario in choice.possibly_best else GREY
     return BLUE if scenario in choice.meets else GREY if scenario in choice.fails else AMBER

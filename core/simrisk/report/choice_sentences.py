@@ -108,7 +108,8 @@ def _remedy(shortfall: Shortfall, inputs: Sources, points: Mapping[str, GridPoin
     amounts = [more_data(inputs[each], each, _rounded(count)) for each, count in extra.items()]
     needs = " and ".join(amounts + ["a larger budget"] * shortfall.more_runs)
     aim = f"tell {name} from {rival}" if rival else f"settle {name}"
-    return f"{'About ' + needs if needs[0].isdigit() else needs[0].upper() + needs[1:]} would probably {aim}."
+    needs = f"About {needs}" if needs[0].isdigit() else needs[0].upper() + needs[1:]
+    return f"{needs} would probably {aim}."
 
 
 def _rounded(count: int) -> int:

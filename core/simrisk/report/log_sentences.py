@@ -171,7 +171,7 @@ def settings(result: ResultRecord) -> list[str]:
 def _nothing_tests(result: ResultRecord) -> bool:
     """Tell whether there are settings enough to match every logged figure, whatever the model."""
     figures = sum(len(found.points) or 1 for found in result.validation.values())
-    return figures <= len(result.calibration)
+    return 0 < figures <= len(result.calibration)
 
 
 def value(found: Calibration, at: object) -> str:
