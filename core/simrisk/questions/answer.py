@@ -126,7 +126,7 @@ def _findings(
     ranges = {each.source: each for own in outcomes.scenarios.ranges.values() for each in own}
     ahead = question.looking_ahead.forecasts(evidence, outcomes) if question.looking_ahead else {}
     findings = Findings(
-        inputs, outcomes, evidence.nominal, plan.space.by_day, plan.level, settings, ranges
+        inputs, outcomes, evidence.nominal, plan.space.by_day, plan.level, settings, ranges=ranges
     )
     for column, estimate in evidence.estimates.items():
         exact = plan.goal is not None and column.output == plan.goal.objective
