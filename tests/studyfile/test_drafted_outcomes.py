@@ -55,7 +55,7 @@ def offered(tmp_path, data):
         data.to_csv(tmp_path / "log.csv", index=False)
         data = tmp_path / "log.csv"
     drafted = tomllib.loads(text := draft_inputs(data))
-    assert drafted.keys() == {"precision", "budget", "time_unit", "inputs"}
+    assert drafted.keys() - {"ahead"} == {"precision", "budget", "time_unit", "inputs"}
     (study := tmp_path / "study.toml").write_text(uncommented(text), "utf-8")
     return drafted["inputs"], load(study)
 

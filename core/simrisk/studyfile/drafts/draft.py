@@ -1,18 +1,20 @@
 """``simrisk inspect DATAFILE``: what the columns hold, and the sections that read them."""
 
-from collections.abc import Sequence
+import tomllib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from simrisk.data.files import read_whole
 from simrisk.errors import InputError
+from simrisk.study import Study
 from simrisk.studyfile.drafts import arrivals, outcomes, rosters, values
 from simrisk.studyfile.drafts.columns import Column, columns_of
 from simrisk.studyfile.drafts.queues import queue_of
 from simrisk.studyfile.drafts.section import DRAFTED_UNIT, Draft, comment
 from simrisk.studyfile.drafts.times import moments_of
-from simrisk.studyfile.fitting import fit_section
+from simrisk.studyfile.fitting import Fits, fit_all, fit_section
 from simrisk.studyfile.keys import InputSection
 
 DRAFTED_RUNS = (
@@ -20,6 +22,7 @@ DRAFTED_RUNS = (
     "budget = 1600  # the most runs to make",
 )
 """The settings of a drafted study. `init` and a script's draft have the same."""
+_AHEAD = "ahead = 28  # also forecast this many days after the log ends"
 _MOST_DESCRIBED = 40
 _OFFERS = {
     "inputs": "The log also shows patience. If the model draws how long each will wait before "
@@ -41,7 +44,6 @@ def draft_inputs(path: Path) -> str:
     if more := columns[_MOST_DESCRIBED:]:
         lines.append(comment(f"It has {len(more):,} more columns."))
     unit = f'time_unit = "{DRAFTED_UNIT}"  # Is this the unit of the model\'s clock?'
-    blocks = ["\n".join(lines), "\n".join([*DRAFTED_RUNS, unit])]
     inputs, offers = _drafts(columns)
     names: set[tuple[str, str]] = set()
     for draft in inputs + offers:
@@ -51,10 +53,10 @@ def draft_inputs(path: Path) -> str:
         if draft.kind == "inputs":
             source = {"data": path.as_posix()} | ({"sheet": sheet} if sheet else {})
             draft.keys = source | draft.keys
-    for draft in inputs:
-        if problem := _problem(draft, path):
-            draft.ask(f"This cannot be fitted as it stands. {problem}")
-        blocks.append(draft.text(active=not problem))
+    sections, fits = _fitted(inputs, path)
+    ahead = [_AHEAD] if _can_look_ahead(sections, fits) else []
+    blocks = ["\n".join(lines), "\n".join([*DRAFTED_RUNS, *ahead, unit])]
+    blocks += [draft.text(active=draft.name in fits) for draft in inputs]
     if not inputs:
         blocks.append(comment("No column looks like arrivals or durations. Which do you need?"))
     for kind, lead in _OFFERS.items():
@@ -87,11 +89,25 @@ def _drafts(columns: Sequence[Column]) -> tuple[list[Draft], list[Draft]]:
     return inputs, [*outcomes.of_arrivals(queue), *rosters.of_arrivals(queue)]
 
 
-def _problem(draft: Draft, path: Path) -> str:
+def _fitted(drafts: Sequence[Draft], path: Path) -> tuple[dict[str, InputSection], dict[str, Fits]]:
+    """Return the sections that can be fitted, and their fits. Each other draft is told why not."""
+    sections, fits = {}, {}
+    for draft in drafts:
+        try:
+            section = InputSection.model_validate(draft.keys)
+            fits[draft.name] = fit_section(section, path, DRAFTED_UNIT)
+            sections[draft.name] = section
+        except (ValidationError, InputError) as error:
+            problem = error.errors()[0]["msg"] if isinstance(error, ValidationError) else error
+            draft.ask(f"This cannot be fitted as it stands. {problem}")
+    return sections, fits
+
+
+def _can_look_ahead(sections: Mapping[str, InputSection], fits: Mapping[str, Fits]) -> bool:
+    """Tell whether the drafted study would be accepted with ``ahead``, by creating it."""
+    settings = tomllib.loads("\n".join([*DRAFTED_RUNS, _AHEAD]))
     try:
-        fit_section(InputSection.model_validate(draft.keys), path, DRAFTED_UNIT)
-    except ValidationError as error:
-        return str(error.errors()[0]["msg"])
-    except InputError as error:
-        return str(error)
-    return ""
+        Study(fit_all(sections, lambda name, _: fits[name]), **settings)
+    except InputError:
+        return False
+    return True
