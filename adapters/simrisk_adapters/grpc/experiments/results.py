@@ -128,9 +128,15 @@ def _output(output: Content) -> pb.OutputResult:
         pb.OutputResult,
         output,
         bias=bias or None,
+        ahead=_ahead(output["ahead"]) if output.get("ahead") else None,
         defined_share=output.get("defined_share", 1),
         **intervals,
     )
+
+
+def _ahead(entry: Content) -> pb.Ahead:
+    low, high = entry["interval"]
+    return _message(pb.Ahead, entry, interval=pb.Interval(low=low, high=high))
 
 
 def _message(kind: type[M], content: Content, **converted: Any) -> M:

@@ -346,6 +346,9 @@ class Curve(_message.Message):
     DEFINED_SHARE_FIELD_NUMBER: _builtins.int
     CAVEATS_FIELD_NUMBER: _builtins.int
     CAVEAT_CODES_FIELD_NUMBER: _builtins.int
+    AHEAD_ESTIMATE_FIELD_NUMBER: _builtins.int
+    AHEAD_LOW_FIELD_NUMBER: _builtins.int
+    AHEAD_HIGH_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def index(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The points' keys or positions, as text."""
@@ -374,6 +377,16 @@ class Curve(_message.Message):
     def caveat_codes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The code of each caveat, in the same order. Empty for a result stored before codes existed."""
 
+    @_builtins.property
+    def ahead_estimate(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Each point's mean over the coming days, and its interval. Empty unless the study has the
+        setting "ahead".
+        """
+
+    @_builtins.property
+    def ahead_low(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def ahead_high(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     def __init__(
         self,
         *,
@@ -386,10 +399,13 @@ class Curve(_message.Message):
         defined_share: _abc.Iterable[_builtins.float] | None = ...,
         caveats: _abc.Iterable[_builtins.str] | None = ...,
         caveat_codes: _abc.Iterable[_builtins.str] | None = ...,
+        ahead_estimate: _abc.Iterable[_builtins.float] | None = ...,
+        ahead_low: _abc.Iterable[_builtins.float] | None = ...,
+        ahead_high: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["caveat_codes", b"caveat_codes", "caveats", b"caveats", "defined_share", b"defined_share", "estimate", b"estimate", "high", b"high", "index", b"index", "low", b"low", "prediction_high", b"prediction_high", "prediction_low", b"prediction_low"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ahead_estimate", b"ahead_estimate", "ahead_high", b"ahead_high", "ahead_low", b"ahead_low", "caveat_codes", b"caveat_codes", "caveats", b"caveats", "defined_share", b"defined_share", "estimate", b"estimate", "high", b"high", "index", b"index", "low", b"low", "prediction_high", b"prediction_high", "prediction_low", b"prediction_low"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -451,6 +467,9 @@ class Choice(_message.Message):
     CAVEAT_CODES_FIELD_NUMBER: _builtins.int
     BY_SCALE_FIELD_NUMBER: _builtins.int
     CANDIDATES_BY_SCALE_FIELD_NUMBER: _builtins.int
+    AHEAD_FIELD_NUMBER: _builtins.int
+    ahead: _builtins.bool
+    """Whether the scenarios were judged on the coming days, and not on the long run."""
     @_builtins.property
     def possibly_best(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Those that may be the best, likeliest first. Empty if there is no objective. With several
@@ -494,10 +513,11 @@ class Choice(_message.Message):
         caveat_codes: _abc.Iterable[_builtins.str] | None = ...,
         by_scale: _abc.Mapping[_builtins.str, Global___ScenarioNames] | None = ...,
         candidates_by_scale: _abc.Mapping[_builtins.str, Global___ScenarioNames] | None = ...,
+        ahead: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["by_scale", b"by_scale", "candidates_by_scale", b"candidates_by_scale", "caveat_codes", b"caveat_codes", "caveats", b"caveats", "fails", b"fails", "meets", b"meets", "possibly_best", b"possibly_best", "undecided", b"undecided"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ahead", b"ahead", "by_scale", b"by_scale", "candidates_by_scale", b"candidates_by_scale", "caveat_codes", b"caveat_codes", "caveats", b"caveats", "fails", b"fails", "meets", b"meets", "possibly_best", b"possibly_best", "undecided", b"undecided"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -655,6 +675,7 @@ class OutputResult(_message.Message):
     DAY_CONTRIBUTIONS_FIELD_NUMBER: _builtins.int
     PREDICTION_INTERVAL_FIELD_NUMBER: _builtins.int
     DEFINED_SHARE_FIELD_NUMBER: _builtins.int
+    AHEAD_FIELD_NUMBER: _builtins.int
     estimate: _builtins.float
     """The simulator's mean at the fitted inputs."""
     simulation_variance: _builtins.float
@@ -701,6 +722,10 @@ class OutputResult(_message.Message):
     def prediction_interval(self) -> Global___Interval:
         """Where a single run of the real system falls, such as one day. This is not about the mean."""
 
+    @_builtins.property
+    def ahead(self) -> Global___Ahead:
+        """Absent unless the study has the setting "ahead", and this output could be forecast."""
+
     def __init__(
         self,
         *,
@@ -718,14 +743,69 @@ class OutputResult(_message.Message):
         day_contributions: _abc.Iterable[Global___DayContribution] | None = ...,
         prediction_interval: Global___Interval | None = ...,
         defined_share: _builtins.float = ...,
+        ahead: Global___Ahead | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["bias", b"bias", "interval", b"interval", "prediction_interval", b"prediction_interval", "replication_interval", b"replication_interval"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["ahead", b"ahead", "bias", b"bias", "interval", b"interval", "prediction_interval", b"prediction_interval", "replication_interval", b"replication_interval"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bias", b"bias", "caveat_codes", b"caveat_codes", "caveats", b"caveats", "contributions", b"contributions", "day_contributions", b"day_contributions", "defined_share", b"defined_share", "estimate", b"estimate", "input_variance", b"input_variance", "input_variance_se", b"input_variance_se", "interval", b"interval", "mse", b"mse", "prediction_interval", b"prediction_interval", "replication_interval", b"replication_interval", "simulation_variance", b"simulation_variance"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ahead", b"ahead", "bias", b"bias", "caveat_codes", b"caveat_codes", "caveats", b"caveats", "contributions", b"contributions", "day_contributions", b"day_contributions", "defined_share", b"defined_share", "estimate", b"estimate", "input_variance", b"input_variance", "input_variance_se", b"input_variance_se", "interval", b"interval", "mse", b"mse", "prediction_interval", b"prediction_interval", "replication_interval", b"replication_interval", "simulation_variance", b"simulation_variance"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___OutputResult: _TypeAlias = OutputResult  # noqa: Y015
+
+@_typing.final
+class Ahead(_message.Message):
+    """An output's mean over the days that follow the log."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ESTIMATE_FIELD_NUMBER: _builtins.int
+    INTERVAL_FIELD_NUMBER: _builtins.int
+    TRIED_FIELD_NUMBER: _builtins.int
+    HELD_FIELD_NUMBER: _builtins.int
+    FIRST_FIELD_NUMBER: _builtins.int
+    LAST_FIELD_NUMBER: _builtins.int
+    CAVEATS_FIELD_NUMBER: _builtins.int
+    CAVEAT_CODES_FIELD_NUMBER: _builtins.int
+    estimate: _builtins.float
+    tried: _builtins.int
+    """The earlier dates from which the same forecast was made, or 0 if the log is too short."""
+    held: _builtins.int
+    """Those from which its interval held."""
+    first: _builtins.str
+    """The first and the last of the days, as dates in ISO 8601."""
+    last: _builtins.str
+    @_builtins.property
+    def interval(self) -> Global___Interval:
+        """It counts those days' own scatter, and every other source of error."""
+
+    @_builtins.property
+    def caveats(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Known reasons why this interval may not hold. Show them beside the number."""
+
+    @_builtins.property
+    def caveat_codes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The code of each caveat, in the same order."""
+
+    def __init__(
+        self,
+        *,
+        estimate: _builtins.float = ...,
+        interval: Global___Interval | None = ...,
+        tried: _builtins.int = ...,
+        held: _builtins.int = ...,
+        first: _builtins.str = ...,
+        last: _builtins.str = ...,
+        caveats: _abc.Iterable[_builtins.str] | None = ...,
+        caveat_codes: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["interval", b"interval"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["caveat_codes", b"caveat_codes", "caveats", b"caveats", "estimate", b"estimate", "first", b"first", "held", b"held", "interval", b"interval", "last", b"last", "tried", b"tried"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Ahead: _TypeAlias = Ahead  # noqa: Y015
 
 @_typing.final
 class DayContribution(_message.Message):
