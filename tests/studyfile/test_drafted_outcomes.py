@@ -126,6 +126,32 @@ def test_the_data_tell_what_the_names_do_not(tmp_path, calls):
     assert study.read_daily() == {"agents": servers_by_hour(calls, calls.began)}
 
 
+@pytest.mark.parametrize(
+    ("name", "seconds", "decimals"), [("talk_s", 1, 0), ("talk_min", 60, 0), ("service", 60, 1)]
+)
+def test_a_duration_shows_who_serves_one_at_a_time(tmp_path, calls, name, seconds, decimals):
+    frame = pd.DataFrame({"arrived": calls.arrived, "seen": calls.began})
+    frame[name] = (calls.talk / seconds).round(decimals)
+    frame["topic"] = np.random.default_rng(1).choice(["a", "b", "c"], len(calls))
+    assert not offered(tmp_path, frame)[1].daily
+    _, study = offered(tmp_path, frame.assign(kuka=calls.server))
+    assert study.read_daily() == {"agents": servers_by_hour(calls, calls.began)}
+
+
+@pytest.mark.parametrize("name", ["served_by", "Handled By", "SeenByID", "servedby"])
+def test_a_server_is_named_by_what_they_did(tmp_path, calls, name):
+    frame = pd.DataFrame({"at": calls.arrived, "referred_by": calls.server, name: calls.server})
+    _, study = offered(tmp_path, frame)
+    assert [section.values for section in study.daily.values()] == [name]
+
+
+def test_a_question_quotes_the_names_of_columns(tmp_path, calls):
+    _, study = offered(tmp_path, calls[["arrived", "began", "ended", "server", "left"]])
+    text = study.path.read_text("utf-8")
+    assert 'It could also be "left".' in text
+    assert 'The other times are "began", "ended".' in text
+
+
 def test_a_drafted_duration_leaves_out_the_wait(tmp_path, calls):
     frame = pd.DataFrame({"date": calls.date, "call_started": clocks(calls.arrived)})
     frame["call_answered"] = clocks(calls.began)

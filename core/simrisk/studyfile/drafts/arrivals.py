@@ -12,7 +12,7 @@ from simrisk.data.counts import named_time
 from simrisk.data.cycles import WEEKDAYS, weekday
 from simrisk.numerics import Floats
 from simrisk.studyfile.drafts.columns import DURATION_WORDS, Column
-from simrisk.studyfile.drafts.section import Draft
+from simrisk.studyfile.drafts.section import Draft, quoted
 from simrisk.studyfile.drafts.times import Moment
 
 _COUNT_WORDS = ("count", "counts", "cnt", "arrivals", "calls", "volume", "visits", "n", "total")
@@ -125,7 +125,7 @@ def _counts_in_rows(draft: Draft, others: Sequence[Column], times: Floats) -> Dr
     chosen = max(counts, key=lambda c: (c.has(*_COUNT_WORDS), c.known.sum()))
     draft.keys["counts"] = chosen.name
     if rest := [c.name for c in counts if c is not chosen] or not chosen.has(*_COUNT_WORDS):
-        more = f" Others that could be: {', '.join(rest)}." if isinstance(rest, list) else ""
+        more = f" Others that could be: {quoted(rest)}." if isinstance(rest, list) else ""
         draft.ask(f'Is "{chosen.name}" the number that arrived in each interval?{more}')
     _one_series(draft, [c for c in others if c not in counts], times)
     known = times[~np.isnan(times)]

@@ -12,7 +12,7 @@ from simrisk.study import Study
 from simrisk.studyfile.drafts import arrivals, outcomes, rosters, values
 from simrisk.studyfile.drafts.columns import Column, columns_of
 from simrisk.studyfile.drafts.queues import queue_of
-from simrisk.studyfile.drafts.section import DRAFTED_UNIT, Draft, comment
+from simrisk.studyfile.drafts.section import DRAFTED_UNIT, Draft, comment, quoted
 from simrisk.studyfile.drafts.times import moments_of
 from simrisk.studyfile.fitting import Fits, fit_all, fit_section
 from simrisk.studyfile.keys import InputSection
@@ -76,7 +76,7 @@ def _drafts(columns: Sequence[Column]) -> tuple[list[Draft], list[Draft]]:
     used = {column.name for moment in moments for column in moment.columns}
     found = arrivals.arrivals_in_rows(columns, moments[0], log and log[0]) if moments else None
     if found and (others := [m.last.name for m in moments[1:]]):
-        found.ask(f"Is this when each arrived? The other times are {', '.join(others)}.")
+        found.ask(f"Is this when each arrived? The other times are {quoted(others)}.")
     inputs = [found] if found else []
     if log:
         return [*inputs, *values.steps(columns, moments, *log)], []

@@ -69,6 +69,11 @@ class Queue:
         return found
 
     @cached_property
+    def durations(self) -> list[Column]:
+        """The columns of times that have no wait in them."""
+        return [c for c in self.columns if c.is_duration and c not in self.waits]
+
+    @cached_property
     def waited(self) -> Pair | None:
         """The two moments between which a row waited."""
         if queued := next((pair for pair in self.pairs if _is_in_queue(pair)), None):
@@ -93,8 +98,7 @@ class Queue:
         if self.start:
             signs = [np.isnan(self.start.values)]
         else:
-            lasting = [c for c in self.columns if c.is_duration and c not in self.waits]
-            signs = [~(column.values > 0) for column in lasting]
+            signs = [~(column.values > 0) for column in self.durations]
             signs += [np.isnan(each.values) for each in self.later if each.last.has(*ENDS)]
         times = self.arrival.values
         early = times < np.nanquantile(times, 0.75)  # those at the log's end may be still open

@@ -8,7 +8,7 @@ import pandas as pd
 
 from simrisk.data.clocks import DAY
 from simrisk.data.table import Floats, Integers, is_blank
-from simrisk.data.values import SECONDS_PER
+from simrisk.data.values import SECONDS_PER, unit_in_name
 from simrisk.studyfile.drafts.columns import DURATION_WORDS, Column, words
 from simrisk.studyfile.drafts.queues import NEARLY_ALL, Queue
 from simrisk.studyfile.drafts.section import DRAFTED_UNIT, Draft
@@ -19,6 +19,8 @@ _SERVERS = {
     *("cashier", "clerk", "advisor", "adviser", "technician", "driver", "employee", "staff"),
     *("till", "counter", "desk", "booth", "lane"),
 }
+_DEEDS = ("served", "handled", "seen", "answered", "attended", "treated")
+_SERVED_BY = tuple(f"{deed}by" for deed in _DEEDS)
 _NAMING = {"id", "name", "code", "no", "nr", "number"}
 _NOBODY = {"no", "not", "nobody", "unassigned", "unknown"}
 _FEWEST_ROWS = 10  # for each server, on average. A customer's id has fewer.
@@ -39,8 +41,7 @@ def of_arrivals(queue: Queue) -> Iterator[Draft]:
 
 def of_intervals(queue: Queue, counts: str) -> Iterator[Draft]:
     """Yield the servers on duty, from a table whose column ``counts`` has the arrivals."""
-    times = queue.arrival.values[~np.isnan(queue.arrival.values)]
-    width = float(np.diff(np.unique(times)).min())
+    width = _step(queue.arrival.values)
     for column in filter(_counts_servers, queue.columns):
         if column.name != counts:
             yield _counted(column, queue.arrival, width)
@@ -56,7 +57,8 @@ def _counts_servers(column: Column) -> bool:
 
 def _names_servers(column: Column) -> bool:
     named = [word for word in words(column.name) if word not in _NAMING]
-    return bool(named) and named[-1] in _SERVERS and "user" not in named and not column.is_flag
+    by_trade = bool(named) and named[-1] in _SERVERS and "user" not in named
+    return (by_trade or "".join(named).endswith(_SERVED_BY)) and not column.is_flag
 
 
 def _counted(column: Column, moment: Moment, seconds: float) -> Draft:
@@ -108,21 +110,41 @@ def _distinct(column: Column, queue: Queue) -> Draft:
 
 def _one_at_a_time(labels: list[Column], queue: Queue) -> list[Column]:
     """Find the columns whose holders hardly ever serve two at once, the one with fewest first."""
-    if not queue.start or not (ends := queue.ends_after(queue.start)):
+    if not (start := queue.start):
         return []
-    lasting = max((queue.start.until(end) for end in ends), key=np.nanmedian)
-    order = np.argsort(queue.start.values)
-    found = []
-    for column in labels:
-        rows = order[((lasting > 0) & ~is_blank(column.cells))[order]]
-        starts, holders = queue.start.values[rows], pd.factorize(column.cells)[0][rows]
-        if len(np.unique(starts // DAY * len(rows) + holders)) > len(rows) / 2:
-            continue  # most come once a day, as a ticket's number does
-        shuffled = np.random.default_rng(0).permutation(holders)
-        own, by_chance = (_clashes(each, starts, lasting[rows]) for each in (holders, shuffled))
-        if by_chance >= _FEWEST_CLASHES and own < (1 - NEARLY_ALL) * by_chance:
-            found.append(column)
-    return sorted(found, key=lambda column: column.distinct)
+    for lasting in _service_times(queue, start):
+        if found := [column for column in labels if _takes_turns(column, start.values, lasting)]:
+            return sorted(found, key=lambda column: column.distinct)
+    return []
+
+
+def _service_times(queue: Queue, start: Moment) -> Iterator[Floats]:
+    """Yield each reading of the seconds that the services took: to an end, or from a duration."""
+    if ends := queue.ends_after(start):
+        yield max((start.until(end) for end in ends), key=np.nanmedian)
+    for column in queue.durations:
+        unit = "seconds" if column.kind == "spans" else unit_in_name(column.name)
+        for each in [unit] if unit else ["seconds", "minutes", "hours"]:
+            seconds = column.values * SECONDS_PER[each]
+            # Rounding alone would make a service overlap one that follows at once.
+            yield seconds - _step(seconds) - _step(start.values)
+
+
+def _step(values: Floats) -> float:
+    """Return the least difference between two values, such as the unit they are rounded to."""
+    steps = np.diff(np.unique(values[~np.isnan(values)]))
+    return float(steps.min()) if len(steps) else 0.0
+
+
+def _takes_turns(column: Column, times: Floats, lasting: Floats) -> bool:
+    order = np.argsort(times)
+    rows = order[((lasting > 0) & ~np.isnan(times) & ~is_blank(column.cells))[order]]
+    starts, holders = times[rows], pd.factorize(column.cells)[0][rows]
+    if len(np.unique(starts // DAY * len(rows) + holders)) > len(rows) / 2:
+        return False  # most come once a day, as a ticket's number does
+    shuffled = np.random.default_rng(0).permutation(holders)
+    own, by_chance = (_clashes(each, starts, lasting[rows]) for each in (holders, shuffled))
+    return by_chance >= _FEWEST_CLASHES and own < (1 - NEARLY_ALL) * by_chance
 
 
 def _clashes(holders: Integers, starts: Floats, lasting: Floats) -> int:

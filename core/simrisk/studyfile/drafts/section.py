@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -36,6 +37,11 @@ class Draft:
 
 def section_name(column: str) -> str:
     return "_".join(words(re.sub(r"\(.*\)", "", column))) or "values"
+
+
+def quoted(columns: Iterable[str]) -> str:
+    """List the names of columns, so that one such as "left" is not read as part of a sentence."""
+    return ", ".join(f'"{name}"' for name in columns)
 
 
 def comment(text: str) -> str:

@@ -10,7 +10,7 @@ from simrisk.data.values import unit_in_name
 from simrisk.numerics import Floats
 from simrisk.studyfile.drafts.columns import Column
 from simrisk.studyfile.drafts.queues import Queue, is_named_a_wait
-from simrisk.studyfile.drafts.section import Draft, section_name
+from simrisk.studyfile.drafts.section import Draft, quoted, section_name
 from simrisk.studyfile.drafts.times import Moment, pairs_of, units_of
 
 _MANY_ZEROS = 0.02
@@ -58,7 +58,7 @@ def durations(
                 drafts[-1].ask("Does this include the wait? If so, it is no input: remove it.")
     for draft in drafts:
         if groups := [column.name for column in columns if column.is_class]:
-            more = f" It could also be {', '.join(groups[1:5])}." if groups[1:] else ""
+            more = f" It could also be {quoted(groups[1:5])}." if groups[1:] else ""
             draft.ask(f"Does the model tell classes apart?{more}", by=groups[0])
         yield draft
 
