@@ -33,10 +33,9 @@ def fit(
         print(json.dumps(summaries, indent=2, allow_nan=False))
     else:
         print(fit_report(inputs))
-        for read in file.daily_tables.values():
-            print(f"\n{figures_report('Daily option', read.figures, read.source)}")
-        for read in file.observed_tables.values():
-            print(f"\n{figures_report('Observed', read.figures, read.source)}")
+        for (kind, _), read in file.tables_read(inputs.values()).items():
+            title = "Daily option" if kind == "Daily" else kind
+            print(f"\n{figures_report(title, read.figures, read.source)}")
     if out or not as_json:
         page = results_folder(study, out) / "inputs.html"
         write_all({page: inputs_page(inputs, input_warnings(inputs), origin_of(study, "fit"))})

@@ -1,8 +1,9 @@
 """A table of text cells that remembers which rows were left out, and why."""
 
+import hashlib
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 from zoneinfo import ZoneInfo
@@ -80,6 +81,13 @@ def column_key(name: str) -> str:
     return clock[1] if clock else key
 
 
+class BlankRows(str):
+    """A warning of rows that were left out for a blank cell."""
+
+    rows: Hashable
+    """The same for the same rows of one file and sheet, whichever column was blank."""
+
+
 @dataclass
 class Table:
     """The data rows of one file, narrowed step by step to those that an input uses."""
@@ -105,6 +113,9 @@ class Table:
     """Whether that has made a difference."""
     filtered: bool = False
     """Whether ``where`` or ``exclude`` has left out any row."""
+    sheet: str = ""
+    without_blanks: str = "The fit assumes they are like the rest."
+    """What follows from leaving out the rows that have a blank."""
     left_out: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
 
@@ -193,10 +204,13 @@ class Table:
         if blank.any():
             rows = self.row_numbers[blank]
             self.leave_out(blank, f"{column} is blank or NA", "Name a column that has values.")
-            self.warn(
-                f'left out {counted(len(rows), "row")} where "{column}" is blank or NA '
-                f"(row {listing(rows)}). The fit assumes they are like the rest."
+            warning = BlankRows(
+                f'{self.file}: left out {counted(len(rows), "row")} where "{column}" is blank or '
+                f"NA (row {listing(rows)}). {self.without_blanks}"
             )
+            warning.rows = self.file, self.sheet, hashlib.sha256(rows.tobytes()).digest()
+            if warning not in self.warnings:
+                self.warnings.append(warning)
 
     def warn(self, doubt: str) -> None:
         """Record a doubt about this file, once."""

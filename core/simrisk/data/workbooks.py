@@ -86,6 +86,7 @@ def read_workbook(raw: bytes, name: str, columns: Sequence[str], sheet: str | No
     index = (numbers or range(1, len(grid) + 1))[top + 1 : len(grid)]
     frame = pd.DataFrame(rows, index=index, columns=range(len(names)), dtype=object)
     table = tabulate(frame, names, name, None)
+    table.sheet = title
     _fill_merged(table, sheets[title], frame.index, top + 1, columns)
     return table
 

@@ -182,7 +182,9 @@ class Tables:
         rules = [rule for each in readers for rule in (each.where, *each.exclude)]
         rules += [each.share for each in readers if isinstance(each, FigureSection)]
         columns = [column for each in readers for column in each.columns]
-        return read_columns(named, data_path(named, self._folder), columns, rules)
+        table = read_columns(named, data_path(named, self._folder), columns, rules)
+        table.without_blanks = "The figures come from the other rows."
+        return table
 
 
 def _with_later_rows(

@@ -1,6 +1,6 @@
 """A study file whose keys have been checked."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -28,6 +28,7 @@ from simrisk.running.simulator import Simulator
 from simrisk.study import Study, ledger_of
 from simrisk.studyfile.figure_keys import FigureSection, daily_section, observed_section
 from simrisk.studyfile.figure_sections import FiguresRead, read_daily, read_observed
+from simrisk.studyfile.figure_warnings import without_repeats
 from simrisk.studyfile.fitting import Fits, fit_all, fit_section
 from simrisk.studyfile.keys import BELONGS_AT_TOP, TOP_KEYS, InputSection, Section, Unit
 from simrisk.studyfile.reading import data_path
@@ -196,12 +197,21 @@ class StudyFile(Section):
         """Return what really happened, by output, as the argument ``observed`` takes it."""
         return _figures(self.observed, self.observed_tables)
 
-    def table_warnings(self) -> list[str]:
-        """Return what was doubtful in the tables of [daily] and [observed]."""
+    def tables_read(self, inputs: Iterable[FittedInput]) -> dict[tuple[str, str], FiguresRead]:
+        """Return what [daily] and [observed] found in tables, by kind and name.
+
+        Rows with blanks are warned of once, and not at all if one of the ``inputs`` does that.
+        """
+        kinds = {"Daily": self.daily_tables, "Observed": self.observed_tables}
+        found = {(kind, name): read for kind, own in kinds.items() for name, read in own.items()}
+        sources = without_repeats((read.source for read in found.values()), inputs)
+        return {key: replace(read, source=next(sources)) for key, read in found.items()}
+
+    def table_warnings(self, inputs: Iterable[FittedInput] = ()) -> list[str]:
+        """Return what was doubtful in those tables, beyond what the ``inputs`` warn of."""
         return [
             f'{kind} "{name}": {text}'
-            for kind, tables in (("Daily", self.daily_tables), ("Observed", self.observed_tables))
-            for name, read in tables.items()
+            for (kind, name), read in self.tables_read(inputs).items()
             for text in read.source.warnings
         ]
 
@@ -242,7 +252,7 @@ class StudyFile(Section):
 
         A wrong output name only warns, as the runs are spent.
         """
-        plans, warnings = {}, [*self.table_warnings(), *result.warnings]
+        plans, warnings = {}, [*self.table_warnings(result.inputs.values()), *result.warnings]
         if self.collect is None:
             return replace(result, warnings=warnings)
         for output, width in self.collect.widths.items():
