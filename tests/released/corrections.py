@@ -41,3 +41,8 @@ IN_STEP = Correction(
     "Logs that were replayed in step had their days named by the dates of one.",
     {"*/day_contributions", "/verdict"},
 )
+MANY_DAYS = Correction(
+    "The range of a single run of several days left out the error in the days' mean.",
+    {"*/prediction_interval", "/verdict"},
+    most=0.1,
+)

@@ -28,6 +28,7 @@ CORRECTIONS = {name: [corrections.UNIT] for name in _BELOW_ONE} | {
     "replay from a table": [corrections.UNIT, corrections.ZEROS],
     "curves in scenarios with replay": [corrections.UNIT, corrections.ZEROS],
     "level 0.99 with replay": [corrections.UNIT, corrections.ZEROS],
+    "replay of three days a run": [corrections.UNIT, corrections.MANY_DAYS],
     "curves in scenarios": [corrections.RANGE],
     "two logs on the same dates": [corrections.BLAME],
     "two logs of equal length on other dates": [corrections.APART],

@@ -125,7 +125,7 @@ class Outlook:
                 yield after, (a, b)
 
     def _tested(self, series: DailySeries, draws: Floats, after: int, days: slice) -> BackTest:
-        low, high = np.quantile(series.over_days(draws), self._tails) + series.excess
+        low, high = np.quantile(series.over_draws(draws), self._tails) + series.excess
         outcome = float(series.over_days(series.values[days])) + series.excess
         rounding = 1e-9 * float(np.abs(series.figures).max())
         return BackTest(label_of(after), (float(low - rounding), float(high + rounding)), outcome)
@@ -165,7 +165,7 @@ class Outlook:
         self, series: DailySeries, draws: Floats, estimate: Estimate
     ) -> tuple[float, tuple[float, float]]:
         """Add the chance within each day, and then every other source of error."""
-        means, normals = series.over_days(draws), generator(0, "scatter").standard_normal(DRAWS)
+        means, normals = series.over_draws(draws), generator(0, "scatter").standard_normal(DRAWS)
         spread, size = math.sqrt(series.scatter / draws.shape[1]), abs(float(series.figures.mean()))
         if series.scale.sign:
             spread = math.sqrt(math.log1p((spread / size) ** 2))

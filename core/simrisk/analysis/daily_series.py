@@ -18,6 +18,7 @@ from simrisk.numerics import Floats
 _ONE_SIGNED = 0.9  # the least size of the mean, as a share of the mean size
 _LATELY = 91  # days, from which the scale and the pooling are taken
 _MOST_TILT = 3.0  # the log weight of a day that is one standard deviation above the others
+_SHAPE_RATIOS = (0.5, 2.0)
 _MOST_POWER = 30.0
 
 
@@ -78,6 +79,22 @@ class DailySeries:
         if self.tilt:
             return np.asarray((figures * special.softmax(self.tilt * values, axis=-1)).sum(axis=-1))
         return np.asarray(figures.mean(axis=-1), float)
+
+    def over_draws(self, values: Floats) -> Floats:
+        """Do as `over_days` for values with normal noise, allowing for the real noise's shape.
+
+        The allowance is what making the latest days' noise normal would change (after Duan 1983).
+        """
+        if not self.scale.sign:
+            return self.over_days(values)
+        days, own = self.days[-_LATELY:], self.values[-_LATELY:]
+        terms = np.column_stack((days[:, None] % 7 == np.arange(7), days - days[0]))
+        noise = own - terms @ np.linalg.lstsq(terms, own)[0]
+        normal = special.ndtri((noise.round(9).argsort(kind="stable").argsort() + 0.5) / len(own))
+        normal -= terms @ np.linalg.lstsq(terms, normal)[0]
+        as_normal = self.over_days(own - noise + normal * noise.std() / (normal.std() or 1.0))
+        ratio = self.over_days(own) / as_normal if as_normal else 1.0
+        return np.asarray(self.over_days(values) * np.clip(ratio, *_SHAPE_RATIOS), float)
 
     def since(self, day: int) -> "DailySeries":
         return replace(

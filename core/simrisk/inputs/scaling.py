@@ -29,6 +29,11 @@ def scale_by_input(
     return {name: factor for name, factor in found.items() if factor != 1}
 
 
+def arrival_inputs(inputs: Mapping[str, FittedInput]) -> set[str]:
+    """Return the inputs on which a factor means more or less demand."""
+    return {name for name, fitted in inputs.items() if fitted.kind == "arrivals"}
+
+
 def scalable(inputs: Mapping[str, FittedInput]) -> dict[str, list[str]]:
     """Return the inputs that are amounts or arrivals, by the section that stands for them."""
     sections: dict[str, list[str]] = {}

@@ -82,6 +82,8 @@ def posed(
             points={name: case.point for name, case in cases.items() if case.point},
             demand_levels=demand_levels(cases, inputs),
         )
+        for each in (each for case in cases.values() for each in case.ranges):
+            scale_by_input({each.input: each.high}, inputs)  # which refuses one past the limits
         logged, notices = on_replayed_days(observed, rota.leading)
         return Question(
             replace(plan, inputs=inputs, rota=rota, defaults=defaults),

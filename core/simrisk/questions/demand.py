@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from simrisk.inputs.fitted import FittedInput
-from simrisk.inputs.scaling import scale_by_input
+from simrisk.inputs.scaling import arrival_inputs, scale_by_input
 from simrisk.questions.cases import Case
 
 
@@ -21,11 +21,12 @@ def demand_levels(
     scales = {points[name].scenario for name in points if cases[name].named_scale is not None}
     crossed = len(scales) > 1 and any(point.values for point in points.values())
     only_scales = all({*cases[name].overrides} <= {*point.values} for name, point in points.items())
+    arrivals = arrival_inputs(inputs)
     names: dict[frozenset[tuple[str, float]], str] = {}
     levels: dict[str, list[str]] = {}
     for name, point in sorted(points.items(), key=lambda item: item[1].number):
         factors = scale_by_input(cases[name].named_scale or {}, inputs).items()
-        demand = frozenset(f for f in factors if crossed or inputs[f[0]].kind == "arrivals")
+        demand = frozenset(f for f in factors if crossed or f[0] in arrivals)
         alike = names.setdefault(demand, point.scenario)
         levels.setdefault(point.scenario if crossed and only_scales else alike, []).append(name)
     return levels if len(levels) > 1 else {}
