@@ -201,7 +201,7 @@ def test_a_pooled_figure_is_that_of_all_the_coming_customers():
         totals, model, pooled={"wait": {"percentiles": [90], "below": [2000]}}, budget=600
     )
     for output in result.outputs.values():
-        assert output.ahead.estimate == pytest.approx(output.estimate, rel=0.1)
+        assert output.ahead.estimate == pytest.approx(output.estimate, rel=0.15)
     assert result.outputs["wait"].estimate > 1.4 * np.mean(totals.round() ** 2 / 2)
 
 

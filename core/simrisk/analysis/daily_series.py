@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import optimize, special
@@ -18,7 +19,6 @@ from simrisk.numerics import Floats
 _ONE_SIGNED = 0.9  # the least size of the mean, as a share of the mean size
 _LATELY = 91  # days, from which the scale and the pooling are taken
 _MOST_TILT = 3.0  # the log weight of a day that is one standard deviation above the others
-_SHAPE_RATIOS = (0.5, 2.0)
 _MOST_POWER = 30.0
 
 
@@ -80,21 +80,26 @@ class DailySeries:
             return np.asarray((figures * special.softmax(self.tilt * values, axis=-1)).sum(axis=-1))
         return np.asarray(figures.mean(axis=-1), float)
 
-    def over_draws(self, values: Floats) -> Floats:
-        """Do as `over_days` for values with normal noise, allowing for the real noise's shape.
+    def over_draws(self, draws: Floats) -> Floats:
+        """Do as `over_days` for rows of normal draws, whose days first get the real noise's shape.
 
-        The allowance is what making the latest days' noise normal would change (after Duan 1983).
+        Each row keeps its mean. On a bent scale, the shape matters even to a mean (Duan 1983).
         """
-        if not self.scale.sign:
-            return self.over_days(values)
+        apart = draws - draws.mean(axis=0)
+        apart -= apart.mean(axis=1, keepdims=True)
+        if not (self.scale.sign and (spread := apart.std()) and self._noise.any()):
+            return self.over_days(draws)
+        normal = special.ndtri((np.arange(len(self._noise)) + 0.5) / len(self._noise))
+        shaped = spread * np.interp(apart / spread, normal, self._noise)
+        return self.over_days(draws - apart + shaped - shaped.mean(axis=1, keepdims=True))
+
+    @cached_property
+    def _noise(self) -> Floats:
+        """The latest days' values less their weekdays and any trend, standardised and sorted."""
         days, own = self.days[-_LATELY:], self.values[-_LATELY:]
         terms = np.column_stack((days[:, None] % 7 == np.arange(7), days - days[0]))
         noise = own - terms @ np.linalg.lstsq(terms, own)[0]
-        normal = special.ndtri((noise.round(9).argsort(kind="stable").argsort() + 0.5) / len(own))
-        normal -= terms @ np.linalg.lstsq(terms, normal)[0]
-        as_normal = self.over_days(own - noise + normal * noise.std() / (normal.std() or 1.0))
-        ratio = self.over_days(own) / as_normal if as_normal else 1.0
-        return np.asarray(self.over_days(values) * np.clip(ratio, *_SHAPE_RATIOS), float)
+        return np.sort(noise) / (noise.std() if noise.std() > 1e-9 else math.inf)
 
     def since(self, day: int) -> "DailySeries":
         return replace(
