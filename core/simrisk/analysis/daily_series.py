@@ -99,7 +99,7 @@ class DailySeries:
         days, own = self.days[-_LATELY:], self.values[-_LATELY:]
         terms = np.column_stack((days[:, None] % 7 == np.arange(7), days - days[0]))
         noise = own - terms @ np.linalg.lstsq(terms, own)[0]
-        return np.sort(noise) / (noise.std() if noise.std() > 1e-9 else math.inf)
+        return np.asarray(np.sort(noise) / (noise.std() if noise.std() > 1e-9 else math.inf), float)
 
     def since(self, day: int) -> "DailySeries":
         return replace(
