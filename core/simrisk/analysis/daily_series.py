@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import optimize, special
@@ -78,6 +79,27 @@ class DailySeries:
         if self.tilt:
             return np.asarray((figures * special.softmax(self.tilt * values, axis=-1)).sum(axis=-1))
         return np.asarray(figures.mean(axis=-1), float)
+
+    def over_draws(self, draws: Floats) -> Floats:
+        """Do as `over_days` for rows of normal draws, whose days first get the real noise's shape.
+
+        Each row keeps its mean. On a bent scale, the shape matters even to a mean (Duan 1983).
+        """
+        apart = draws - draws.mean(axis=0)
+        apart -= apart.mean(axis=1, keepdims=True)
+        if not (self.scale.sign and (spread := apart.std()) and self._noise.any()):
+            return self.over_days(draws)
+        normal = special.ndtri((np.arange(len(self._noise)) + 0.5) / len(self._noise))
+        shaped = spread * np.interp(apart / spread, normal, self._noise)
+        return self.over_days(draws - apart + shaped - shaped.mean(axis=1, keepdims=True))
+
+    @cached_property
+    def _noise(self) -> Floats:
+        """The latest days' values less their weekdays and any trend, standardised and sorted."""
+        days, own = self.days[-_LATELY:], self.values[-_LATELY:]
+        terms = np.column_stack((days[:, None] % 7 == np.arange(7), days - days[0]))
+        noise = own - terms @ np.linalg.lstsq(terms, own)[0]
+        return np.asarray(np.sort(noise) / (noise.std() if noise.std() > 1e-9 else math.inf), float)
 
     def since(self, day: int) -> "DailySeries":
         return replace(
