@@ -140,7 +140,7 @@ def test_a_duration_shows_who_serves_one_at_a_time(tmp_path, calls, name, second
 
 @pytest.mark.parametrize("name", ["served_by", "Handled By", "SeenByID", "servedby"])
 def test_a_server_is_named_by_what_they_did(tmp_path, calls, name):
-    frame = pd.DataFrame({"at": calls.arrived, "referred_by": calls.server, name: calls.server})
+    frame = pd.DataFrame({"at": calls.arrived, "reserved_by": calls.server, name: calls.server})
     _, study = offered(tmp_path, frame)
     assert [section.values for section in study.daily.values()] == [name]
 

@@ -20,7 +20,7 @@ _SERVERS = {
     *("till", "counter", "desk", "booth", "lane"),
 }
 _DEEDS = ("served", "handled", "seen", "answered", "attended", "treated")
-_SERVED_BY = tuple(f"{deed}by" for deed in _DEEDS)
+_SERVED_BY = {f"{deed}by" for deed in _DEEDS}
 _NAMING = {"id", "name", "code", "no", "nr", "number"}
 _NOBODY = {"no", "not", "nobody", "unassigned", "unknown"}
 _FEWEST_ROWS = 10  # for each server, on average. A customer's id has fewer.
@@ -58,7 +58,8 @@ def _counts_servers(column: Column) -> bool:
 def _names_servers(column: Column) -> bool:
     named = [word for word in words(column.name) if word not in _NAMING]
     by_trade = bool(named) and named[-1] in _SERVERS and "user" not in named
-    return (by_trade or "".join(named).endswith(_SERVED_BY)) and not column.is_flag
+    by_deed = not _SERVED_BY.isdisjoint([*named[-1:], "".join(named[-2:])])
+    return (by_trade or by_deed) and not column.is_flag
 
 
 def _counted(column: Column, moment: Moment, seconds: float) -> Draft:
