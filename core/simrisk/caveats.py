@@ -60,6 +60,7 @@ StudyCode = Literal[
     "settings_undetermined",
     "time_of_day_ignored",
     "time_of_day_uncounted",
+    "values_drift",
     "weekdays_shuffled",
 ]
 """The kinds that only the runs can show."""

@@ -76,7 +76,8 @@ class Outlook:
         groups: dict[bytes, dict[Column, DailySeries]] = {}
         past, most = self.coming.past, 0
         for column, estimate in sorted(estimates.items(), key=lambda pair: pair[0].is_point):
-            if series := daily_series(column, estimate, self.tables, int(past[0])):
+            expected = self.growth.start(column) + self.growth.of(column)[1] if self.growth else 0.0
+            if series := daily_series(column, estimate, self.tables, int(past[0]), expected):
                 most = max(most, len(series.days))
                 if brief or (column.is_point and len(series.days) < most):
                     series = series.since(int(series.days[-_BRIEF:][0]))

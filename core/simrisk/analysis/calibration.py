@@ -17,7 +17,8 @@ from simrisk.designs.settings import Point
 from simrisk.inputs.days import in_order
 from simrisk.numerics import Floats, critical_value
 
-# Both are judgement.
+# These are judgement.
+_SLIGHT, _LARGEST = 2.0, 0.6  # changes in a matched mean: in standard errors, and as a share of it
 _FURTHEST = 0.75  # of the span of a setting's slope, beyond which a last step is an extrapolation
 _MOST_LEVEL = 4.0  # the most by which some days' slopes are taken to exceed all days'
 
@@ -70,8 +71,11 @@ class Fit:
 
     @property
     def is_settled(self) -> bool:
-        """Whether the last step lies about where the slopes were measured."""
-        return bool((abs(self.step) <= _FURTHEST * self.tuning.slopes.spans).all())
+        """Whether the last step is slight, or else lies where the slopes can be trusted."""
+        tuning = self.tuning
+        is_slight = (abs(tuning.weighted_slopes @ self.step) <= _SLIGHT).all()
+        within = (abs(self.step) <= _FURTHEST * tuning.slopes.spans).all()
+        return bool(is_slight or (tuning.arrived and within and self._relative_gap() <= _LARGEST))
 
     @property
     def excess(self) -> Floats:

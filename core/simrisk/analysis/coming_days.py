@@ -11,8 +11,8 @@ from simrisk.analysis.series import LONGEST, Days, origins
 from simrisk.numerics import Floats
 
 # These values are judgement, and stored studies know their runs by them.
-_LATELY = 56  # days, over which a weekday must have been open half as often as the most usual
-_LEAST_GROWTH = 0.03  # as a log ratio, and half its own standard deviation, to be worth runs
+_CHANCES = 4  # so that two holidays in a row do not close a weekday
+_LEAST_GROWTH = 0.05  # as a log ratio, and a sixth of its interval's width, to be worth runs
 _MOST_GROWTH = float(np.log(4))
 _OFFSET = 0.1  # of the mean load, so that a day with no arrivals has a logarithm
 RECENT = 28
@@ -39,11 +39,17 @@ class ComingDays:
 
     @cached_property
     def open(self) -> Days:
-        """The coming days that fall on a weekday which has lately been open."""
-        last = int(self.past[-1])
-        seen = np.bincount(self.past[self.past > last - _LATELY] % 7, minlength=7)
-        days = np.arange(last + 1, last + self.count + 1)
-        return np.asarray(days[seen[days % 7] >= seen.max() / 2], np.int64)
+        """The coming days whose weekday has lately been open, on half of its last few chances.
+
+        A day was no chance if it lies in a gap of the log that is a week long or more.
+        """
+        past, days = self.past, np.arange(self.past[0], self.past[-1] + 1)
+        after = past[past.searchsorted(days)]
+        chances = days[(after == days) | (after - past[past.searchsorted(days) - 1] < 7)]
+        lately = (np.isin(chances[chances % 7 == day][-_CHANCES:], past) for day in range(7))
+        is_open = np.array([0 < 2 * seen.sum() >= len(seen) for seen in lately])
+        coming = np.arange(past[-1] + 1, past[-1] + self.count + 1)
+        return np.asarray(coming[is_open[coming % 7]], np.int64)
 
     @cached_property
     def log_loads(self) -> Floats:
@@ -79,16 +85,17 @@ class ComingDays:
     def factors(self) -> list[float]:
         """Those on the recent days at which to run the model, or none if the load is steady.
 
-        The first goes back as far as the second goes forward, and the third is as far as is likely.
+        The first goes back, the second is the likeliest, and the third is as far as is likely.
         """
         low, likeliest, high = np.quantile(self.growth, [0.025, 0.5, 0.975])
-        if abs(likeliest) < max(_LEAST_GROWTH, (high - low) / 8):
+        if abs(likeliest) < max(_LEAST_GROWTH, (high - low) / 6):
             return []
         furthest = np.clip(
             self.ramp[-1] * (high if likeliest > 0 else low), -_MOST_GROWTH, _MOST_GROWTH
         )
         likeliest = np.clip(likeliest, -0.7 * abs(furthest), 0.7 * abs(furthest))
-        return [round(float(np.exp(each)), 2) for each in (-likeliest, likeliest, furthest)]
+        back = -np.sign(likeliest) * max(abs(likeliest), abs(furthest) / 2)
+        return [round(float(np.exp(each)), 2) for each in (back, likeliest, furthest)]
 
 
 def ordinal(label: str) -> int:

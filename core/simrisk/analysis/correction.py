@@ -34,6 +34,8 @@ class Tuning:
     """Of the matched gaps, in their own units."""
     slopes: Changes
     found: Identification
+    arrived: bool
+    """Whether the search came to rest there."""
     rivals: Sequence[Point] = ()
     """Other points that may match the log as well."""
     undecided: int = 0

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize, special
 
 from simrisk.analysis.columns import Column
-from simrisk.analysis.coming_days import ordinal
+from simrisk.analysis.coming_days import RECENT, label_of, ordinal
 from simrisk.analysis.estimate import Estimate
 from simrisk.analysis.log_comparison import Table
 from simrisk.analysis.series import Days
@@ -19,6 +19,9 @@ from simrisk.numerics import Floats
 _ONE_SIGNED = 0.9  # the least size of the mean, as a share of the mean size
 _LATELY = 91  # days, from which the scale and the pooling are taken
 _MOST_TILT = 3.0  # the log weight of a day that is one standard deviation above the others
+_NEARLY_ALL = 0.9  # of the days, that an input must have values for
+_MOST_EFFECT = 2.0  # as a log ratio
+_DRIFT = 0.25  # of the estimate
 _MOST_POWER = 30.0
 
 
@@ -35,13 +38,18 @@ class Scale:
     """The smallest size that a figure is taken to have."""
 
     @classmethod
-    def of(cls, figures: Floats) -> "Scale":
+    def of(cls, figures: Floats, expected: float) -> "Scale":
+        """``expected`` is a figure that the coming days may reach, which the past may not have."""
         mean = float(figures.mean())
         if abs(mean) <= _ONE_SIGNED * np.abs(figures).mean():
             return cls()
         sign = 1 if mean > 0 else -1
         least = min(float((sign * figures).min()), 0.0)
-        return cls(sign, max(abs(float(figures[-_LATELY:].mean())), abs(mean) / 10) - least, least)
+        return cls(
+            sign,
+            max(abs(float(figures[-_LATELY:].mean())), abs(mean) / 10, sign * expected) - least,
+            least,
+        )
 
     def to(self, figures: Floats) -> Floats:
         if not self.sign:
@@ -108,33 +116,57 @@ class DailySeries:
 
 
 def daily_series(
-    column: Column, estimate: Estimate, tables: Sequence[Table], since: int
+    column: Column, estimate: Estimate, tables: Sequence[Table], since: int, expected: float
 ) -> DailySeries | None:
     """Average a column's runs by day. The first table has the replications of ``estimate``."""
-    tables = [
-        (t, [r for r in runs if all(t.has(r, s.scenario) for s in column.sides)])
-        for t, runs in tables
-    ]
+    sides = [side.scenario for side in column.sides]
+    tables = [(t, [r for r in runs if all(t.has(r, s) for s in sides)]) for t, runs in tables]
     y = np.concatenate([_by_run(column, table) for table in tables])
     days = np.array([ordinal(run.day or "") for _, runs in tables for run in runs], np.int64)
-    is_pooled = tables[0][0].figure(column) is not None
-    known = np.atleast_1d(estimate.replay.control)[: len(y)] * (not is_pooled)
-    y = y - np.pad(known, (0, len(y) - len(known)))
+    controls = np.atleast_1d(estimate.replay.control)[: len(y)]
+    y = y - np.pad(controls, (0, len(y) - len(controls)))
     if not (kept := ~np.isnan(y) & (days >= since)).any():
         return None
     distinct, group, runs = np.unique(days[kept], return_inverse=True, return_counts=True)
     figures = y[kept][0] + np.bincount(group, y[kept] - y[kept][0]) / runs
     within = float(((y[kept] - figures[group]) ** 2).sum()) / max(kept.sum() - len(runs), 1)
-    # Values that are fitted by day differ from one day to the next by more than their draws do.
-    by_day = [*(estimate.shifted.by_day or {}).values()] if estimate.shifted else []
-    drawn = max(
-        float(known.var()), len(by_day) * float(np.dot(by_day, by_day)) - within * is_pooled
-    )
+    scale, effects = Scale.of(figures, expected), input_effects(estimate)
+    # The chance in the draws is added back, unless the days' own values already have it.
+    between, drawn = float(np.var([*effects.values()] or [0])), float(controls.var())
+    if np.mean([label_of(day) in effects for day in distinct]) < _NEARLY_ALL:
+        drawn = max(drawn, between)
+    else:
+        own = np.array([effects.get(label_of(day), 0.0) for day in distinct])
+        figures, drawn = _with_effects(figures, own, scale), max(drawn - between, 0.0)
     scatter = within * (1 - float(np.mean(1 / runs[-_LATELY:]))) + drawn
-    series = DailySeries(distinct, figures, Scale.of(figures), scatter)
-    series = _pooled(series, column, tables[-1]) if is_pooled else series
+    series = DailySeries(distinct, figures, Scale.of(figures, expected), scatter)
+    series = _pooled(series, column, tables[-1]) if tables[0][0].figure(column) else series
     shift = sum(estimate.tangent.mean - effects.mean for _, effects in estimate.replay.effects[:1])
     return replace(series, excess=series.excess + shift * bool(tables[0][0].correction))
+
+
+def input_effects(estimate: Estimate) -> dict[str, float]:
+    """Return what each day's own values would change, of the inputs that are drawn from a fit."""
+    by_day = (estimate.shifted and estimate.shifted.by_day) or {}
+    return {day: len(by_day) * influence for day, influence in by_day.items() if influence}
+
+
+def values_have_drifted(estimate: Estimate) -> bool:
+    """Tell whether the latest days' values would clearly move a column too far for a slope."""
+    effects = np.array([effect for _, effect in sorted(input_effects(estimate).items())])
+    if len(effects) < RECENT:
+        return False
+    latest = effects[-RECENT // 2 :]
+    least = max(_DRIFT * abs(estimate.tangent.mean), 4 * float(latest.std()) / len(latest) ** 0.5)
+    return bool(abs(latest.mean()) > least)
+
+
+def _with_effects(figures: Floats, effects: Floats, scale: Scale) -> Floats:
+    """Move each day's figure by an effect, in proportion if they have one sign. The mean stays."""
+    if not scale.sign:
+        return np.asarray(figures + effects - effects.mean(), float)
+    moved = figures * np.exp((effects / figures.mean()).clip(-_MOST_EFFECT, _MOST_EFFECT))
+    return np.asarray(moved * figures.mean() / moved.mean(), float)
 
 
 def _by_run(column: Column, table: Table) -> Floats:
@@ -155,6 +187,10 @@ def _pooled(series: DailySeries, column: Column, table: Table) -> DailySeries:
     if not len(values):
         return series
     wanted = float(outcomes.values(runs, column).mean())
+
+    wanted += float(
+        series.scale.back(values).mean() - np.nanmean(_by_run(column, (outcomes, runs)))
+    )
 
     def shortfall(tilt: float) -> float:
         return wanted - float(replace(series, tilt=tilt).over_days(values))

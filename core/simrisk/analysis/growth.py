@@ -32,7 +32,9 @@ class GrowthResponse:
         rows = by_run / (abs(ends) + scale.offset if scale.sign else 1.0)
         bends = moves - moves[0] / growths[0] * growths
         noise = np.array([standard_error(r) for r in (rows - rows[:, :1] / growths[0] * growths).T])
-        bends = np.divide(bends**3, bends**2 + noise**2, out=np.zeros(len(bends)), where=bends != 0)
+        bends = np.divide(
+            bends**3, bends**2 + (2 * noise) ** 2, out=np.zeros(len(bends)), where=bends != 0
+        )
         order = np.argsort(np.append(growths, 0))
         return cls(
             float(moves[0] / growths[0]), np.append(growths, 0)[order], np.append(bends, 0)[order]

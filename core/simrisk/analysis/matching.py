@@ -20,7 +20,6 @@ from simrisk.numerics import Floats
 
 # These are judgement.
 _KNEE = 0.05  # of the logged mean, below which the scale is linear. It is also one figure's error.
-_LEAST_ERROR = 1e-3  # relative, so that a figure which never varies does not outweigh all others
 _BORROWED = 2  # degrees of freedom
 _DAMPING = 0.1  # standard errors, that a step across a whole range costs
 
@@ -56,7 +55,8 @@ class Target:
         knees = np.maximum(errors, _KNEE * np.abs(means))
         knees = np.where(knees, knees, _KNEE * np.where(typical > 0, typical, 1.0))
         relative = np.where(means.astype(bool), errors / np.hypot(means, knees), 1.0)
-        return cls(logged, paired, knees, np.maximum(relative, _LEAST_ERROR))
+        # A figure that never varies must not outweigh all the others.
+        return cls(logged, paired, knees, np.where(relative > 1e-9, relative, _KNEE))
 
     def trial(self, outcomes: Outcomes, runs: Sequence[RunSpec], variant: int) -> Trial:
         """Compare the runs of one variant in a table with the log."""
@@ -92,6 +92,26 @@ class Target:
         days = max(len(each.by_day) for each in self.logged.values())
         spread = float((trial.scatter @ along).std(ddof=1)) / math.sqrt(days or worth)
         return spread if self.paired or not days else max(spread, float(np.linalg.norm(along)))
+
+
+def slopes_around(centre: Trial, others: Sequence[Trial], moves: Floats) -> tuple[Floats, Floats]:
+    """Return the gaps' slopes in each setting, and by what share of them the two sides differ.
+
+    ``moves`` has a row for each side that was tried, and ``others`` their trials in that order. A
+    difference counts only so far as noise does not explain it.
+    """
+    changes = np.array([each.own - centre.own for each in others]).reshape(
+        *moves.shape, *centre.own.shape
+    )
+    slopes = (changes * np.sign(moves)[..., None, None]).sum(axis=0).mean(axis=1).T / abs(
+        moves
+    ).sum(axis=0)
+    bends = np.zeros(moves.shape[1])
+    for number in np.flatnonzero(moves.all(axis=0) & slopes.any(axis=0)) if len(moves) > 1 else ():
+        apart = np.subtract(*(changes[:, number] / moves[:, number, None, None]))
+        squares = (apart.mean(axis=0) ** 2 - 4 * apart.var(axis=0, ddof=1) / len(apart)).sum()
+        bends[number] = math.sqrt(max(squares, 0.0)) / np.linalg.norm(slopes[:, number])
+    return slopes, bends
 
 
 def in_variant(column: Column, variant: int) -> Column:

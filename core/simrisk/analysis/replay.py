@@ -26,6 +26,7 @@ from simrisk.designs.runs import RunSpec
 from simrisk.designs.space import Space
 from simrisk.inputs.fitted import FittedArrivals
 from simrisk.inputs.models.arrivals.replay import whole_cycles
+from simrisk.inputs.shared_days import arrivals_by_day
 from simrisk.numerics import Floats, critical_value
 
 # Of a cycle, by which a run may pass into the next without it counting. Judgement: half an hour of
@@ -60,7 +61,8 @@ class Replayed:
         """Analyse the replications' values by the days that they replayed."""
         effects = cycle_effects(y, self.sequences, len(self.log.days))
         if self.measured == 1 and not self.lead_in and self.counts_spells:
-            return with_spells(effects, y, self.sequences[:, 0], self.log.days)
+            loads = arrivals_by_day(self.inputs, list(self.inputs), self.log.days).values()
+            return with_spells(effects, y, self.sequences[:, 0], self.log.days, np.array([*loads]))
         if (succession := self.log.succession) is None:
             return effects
         return in_succession(effects, y, self.sequences, succession, self.measured, self.lead_in)

@@ -14,9 +14,7 @@ from simrisk.numerics import Floats
 
 Point = Floats
 """A position for each setting: from 0 to 1 across a range, or else a place in a list."""
-_STEPS = (
-    4096  # across a range. Runs are made on these, so that rounding cannot tell machines apart.
-)
+_STEPS = 2**20  # across a range. Runs are made on these, so that rounding seldom moves one.
 _WIDE = 10  # the ratio of a positive range's ends, from which it is searched by the logarithm
 
 
@@ -39,15 +37,15 @@ class Setting:
         return all(isinstance(each, Real) and not isinstance(each, bool) for each in self.values)
 
     def value(self, position: float) -> Any:
-        """Return the value at a position, to about six digits of the range."""
+        """Return the value at a position, to about seven digits of the range."""
         if self.values:
             return self.values[round(position)]
         if not 0 < position < 1:
             return self.high if position > 0 else self.low
         if self.high >= _WIDE * self.low > 0:
-            return float(f"{self.low * (self.high / self.low) ** position:.6g}")
+            return float(f"{self.low * (self.high / self.low) ** position:.7g}")
         width = self.high - self.low
-        return round(float(self.low + width * position), 6 - math.ceil(math.log10(width)))
+        return round(float(self.low + width * position), 7 - math.ceil(math.log10(width)))
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ A forecast uses the study's own replications. Part of the budget is set aside on
 miss recent days of a long log, or if the load is changing.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,11 +13,12 @@ from simrisk import limits
 from simrisk.analysis.ahead import FEWEST_DAYS, Ahead, Outlook, is_poor
 from simrisk.analysis.columns import Column
 from simrisk.analysis.coming_days import RECENT, ComingDays
+from simrisk.analysis.daily_series import values_have_drifted
 from simrisk.analysis.estimate import Estimate
 from simrisk.analysis.log_comparison import Table
 from simrisk.analysis.outcomes import FEWEST_DEFINED, Outcomes
 from simrisk.analysis.slopes import Changes
-from simrisk.analysis.sources import Interval
+from simrisk.analysis.sources import SLIGHT, Interval
 from simrisk.analysis.variance import Variance
 from simrisk.caveats import Caveat
 from simrisk.designs.days import Log
@@ -27,6 +28,7 @@ from simrisk.designs.scenarios import side_by_side
 from simrisk.errors import InputError
 from simrisk.inputs.days import as_date
 from simrisk.inputs.fitted import FittedInput
+from simrisk.inputs.scaling import arrival_inputs
 from simrisk.inputs.shared_days import arrivals_by_day
 from simrisk.methods.evidence import Evidence, Stage, Stages
 from simrisk.methods.plan import Plan
@@ -124,28 +126,44 @@ class LookingAhead:
 
     def forecasts(self, evidence: Evidence, outcomes: Outcomes) -> dict[Column, Ahead]:
         """Return each column's forecast, with its test and the doubts that it alone has."""
-        outlook, level = self._outlook(evidence, outcomes), evidence.plan.level
-        found = outlook.forecasts(evidence.estimates, tested=True) if outlook else {}
+        outlook, estimates = self._outlook(evidence, outcomes), evidence.estimates
+        found = outlook.forecasts(estimates, tested=True) if outlook else {}
         return {
-            c: replace(each, caveats=[*self._doubts(c, each, level)]) for c, each in found.items()
+            c: replace(each, caveats=[*self._doubts(c, each, estimates[c], evidence.plan)])
+            for c, each in found.items()
         }
 
-    def _doubts(self, column: Column, ahead: Ahead, level: float) -> list[Caveat]:
-        doubts = []
-        if is_poor(ahead, self.coming, level):
-            text = (
+    def _doubts(
+        self, column: Column, ahead: Ahead, estimate: Estimate, plan: Plan
+    ) -> Iterator[Caveat]:
+        if is_poor(ahead, self.coming, plan.level):
+            yield Caveat(
                 f'The interval for "{column}" over the coming days has a poor record on your log: '
                 f"made from earlier dates, it held {ahead.held} times in {ahead.tried}. The system "
-                "changes in ways that its past did not show, so allow for more."
+                "changes in ways that its past did not show, so allow for more.",
+                "poor_back_test",
             )
-            doubts.append(Caveat(text, "poor_back_test"))
         if self.coming.factors and self._growth is None:
-            text = (
+            yield Caveat(
                 "The arrivals are rising or falling, and the budget is too small to try the model "
-                "at the load of the coming days. Raise it."
+                "at the load of the coming days. Raise it.",
+                "growth_not_run",
             )
-            doubts.append(Caveat(text, "growth_not_run"))
-        return doubts
+        shares, forecast = estimate.variance.by_input or {}, plan.rota.leading
+        for name in sorted(arrival_inputs(plan.inputs) - {*(forecast.inputs if forecast else ())}):
+            if shares.get(name, 0.0) > SLIGHT * estimate.variance.total:
+                yield Caveat(
+                    f'The arrivals of "{name}" are not forecast, but taken to be as in their log. '
+                    'Give them the same dates as the first arrivals, with process = "replay".',
+                    "not_ahead",
+                )
+        if values_have_drifted(estimate):
+            yield Caveat(
+                f'The latest values of an input differ much from its fit, and "{column}" follows '
+                "that only roughly. Have the model draw them by time, so that each day gets its "
+                "own, or fit them to the latest days alone.",
+                "values_drift",
+            )
 
     def view(self, evidence: Evidence, outcomes: Outcomes) -> Evidence:
         """Return the evidence with the coming days' estimates, on which a choice is judged."""

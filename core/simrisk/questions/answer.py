@@ -154,7 +154,16 @@ def _ahead_doubts(
             "the log, and ten such days. Have the model take one day's arrivals, or remove ahead."
         )
         yield Caveat(text, "not_ahead") if question.plan.goal else text
-    elif lacking := [f'"{c}"' for c in outputs if ahead and c not in ahead and not c.is_point]:
+    cases = question.scenarios
+    daily = next(iter(cases.daily.values()), {})
+    if ahead and (
+        free := [n for n in daily if any(n not in own for own in cases.options.values())]
+    ):
+        yield (
+            f"The coming days are taken to have {' and '.join(free)} much as the latest days did, "
+            "with any trend going on. To ask about a planned value, set it in a scenario or a grid."
+        )
+    if lacking := [f'"{c}"' for c in outputs if ahead and c not in ahead and not c.is_point]:
         yield f"{', '.join(lacking)} is defined on too few days to be forecast."
 
 

@@ -75,9 +75,11 @@ class Calibrating:
             search.worth,
         )
         weights = search.target.weights(search.latest.simulated)
-        self._tuning = Tuning(self.settings, point, search.target, weights, slopes, found)
+        self._tuning = Tuning(
+            self.settings, point, search.target, weights, slopes, found, search.arrived
+        )
         steps = (within_ranges(point[ranges], s * step) for step in found.loose for s in (-1, 1))
-        loose = [self.settings.moved(point, step) for step in steps if abs(step).max() > 0.01]
+        loose = [self.settings.moved(point, step) for step in steps if abs(step).max() > 1e-3]
         loose = [*search.second_roots, *(yield from self._polished(loose))]
         most = self.spare // (FEWEST_DEFINED * self._plan.scenarios) - 1
         if rivals := [*loose, *search.rivals][:most]:

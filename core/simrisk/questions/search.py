@@ -18,7 +18,7 @@ from simrisk.analysis.logged import (
     measures_one_day,
     runs_in_the_log,
 )
-from simrisk.analysis.matching import Target, Trial, bounded_step, in_variant
+from simrisk.analysis.matching import Target, Trial, bounded_step, in_variant, slopes_around
 from simrisk.analysis.outcomes import FEWEST_DEFINED, Outcomes
 from simrisk.analysis.slopes import standard_error
 from simrisk.designs.check import early_check
@@ -28,7 +28,7 @@ from simrisk.designs.nominal import renamed
 from simrisk.designs.runs import RunSpec
 from simrisk.designs.scenarios import Scenarios, side_by_side
 from simrisk.designs.settings import Point, Settings, scan_points
-from simrisk.errors import InputError
+from simrisk.errors import InputError, SimulatorError
 from simrisk.methods.evidence import Stage, Stages
 from simrisk.methods.plan import Plan
 from simrisk.numerics import Floats
@@ -36,8 +36,11 @@ from simrisk.numerics import Floats
 # These values are judgement, and stored studies know their runs by them.
 _SCAN, _ROUGH, _FINE = FEWEST_DEFINED, 6, 20  # runs at each point
 _MOST_NOISE = 0.2  # of a matched mean, beyond which the last round is made again with more runs
-_FIRST_RADIUS, _RADII = 0.1, (0.001, 0.25)  # of a range
+_FIRST_RADIUS, _RADII = 0.1, (1e-5, 0.25)  # of a range
 _REACH = 3  # radii, in one step
+_MOST_BEND, _ROOM = 0.6, 1.5  # a slope's change across its span, as a share; and a radius's growth
+_STEEP = 15  # standard errors between two scanned points, past which more are put between them
+_MOST_ZOOMS, _MOST_ROUNDS = 6, 10
 _MOVES = (0.1, 0.5)  # the least and the most that a radius should move the outputs, as a log ratio
 _FEW_COMBINATIONS = 12
 _SPREAD = 5  # values of a long list that are tried first
@@ -60,6 +63,8 @@ class Search:
     """The runs that a point was found to need."""
     second_roots: list[Point] = field(default_factory=list)
     """Points far from the best that the scan showed to match too."""
+    arrived: bool = True
+    """Whether the last step was a short one, along slopes that were measured nearby."""
     rivals: list[Point] = field(default_factory=list)
     """Other values of the lists, which it could not rule out."""
 
@@ -80,16 +85,16 @@ class Search:
 
     def stages(self) -> Stages[Point]:
         point = yield from self._scan()
+        radii = self.radii
         for number, root in enumerate(self.second_roots):
             self.second_roots[number] = yield from self._descent(root, _ROUGH, 2)
-            self.radii[:] = _FIRST_RADIUS
-        rounds = len(self.settings.ranges) + 1
-        point = yield from self._descent(point, _ROUGH, rounds + (rounds > 2))
+            self.radii = radii
+        point = yield from self._descent(point, _ROUGH, _MOST_ROUNDS)
         return (yield from self.refined(point))
 
     def refined(self, point: Point) -> Stages[Point]:
         """Go on from a point that is near the best."""
-        point = yield from self._descent(point, self.size, len(self.settings.ranges) + 1)
+        point = yield from self._descent(point, self.size, len(self.settings.ranges) + 2)
         while self.settings.ranges and self._is_noisy() and self._affords(3 * self.size):
             self.size *= 3
             point = yield from self._descent(point, self.size, 1)
@@ -105,8 +110,21 @@ class Search:
         runs = self._runs(size, f"search-{next(self._numbers)}")
         self.allowance -= len(points) * size
         yield Stage({"search": runs}, table=table)
-        made = table.succeeded(runs, FEWEST_DEFINED - 1)
+        made = self._made(table, runs, points)
         return [self.target.trial(table, made, number) for number in range(len(points))]
+
+    def _made(self, table: Outcomes, runs: list[RunSpec], points: Sequence[Point]) -> list[RunSpec]:
+        """Return the runs that succeeded at every point, or stop if there are too few."""
+        if len(made := table.succeeded(runs, 0)) < FEWEST_DEFINED - 1:
+            tried = "; ".join(
+                f"{setting.name} at {', '.join(str(setting.value(x)) for x in sorted({*own}))}"
+                for setting, own in zip(self.settings.each, np.transpose(points), strict=True)
+            )
+            raise SimulatorError(
+                f"Too many runs failed while calibrate tried {tried}. Narrow the range to values "
+                "that the model can take. To see the failure, set max_failures = 0."
+            )
+        return made
 
     def _variants(self, points: Sequence[Point]) -> Scenarios:
         variants = [self.settings.at(point) for point in points]
@@ -117,20 +135,20 @@ class Search:
         return renamed(runs_on(days, self.rota, self.plan.seed, size), prefix)
 
     def _affords(self, size: int) -> bool:
-        return (len(self.settings.ranges) + 1) * size <= self.allowance
+        return (2 * len(self.settings.ranges) + 1) * size <= self.allowance
 
     def _scan(self) -> Stages[Point]:
         table = Outcomes(self.opening)
         self.allowance -= len(self._scanned) * (_SCAN + 1)
         yield Stage({"check": self.check.extra, "search": self._first}, table=table)
-        made = table.succeeded(self._first, FEWEST_DEFINED - 1)
+        made = self._made(table, self._first, self._scanned)
         self._aim(table, made)
         trials = [self.target.trial(table, made, number) for number in range(len(self._scanned))]
         self._slopes = np.zeros((len(self.target.logged), len(self.settings.ranges)))
         best = min(range(len(trials)), key=lambda number: trials[number].gaps @ trials[number].gaps)
         self.latest = trials[best]
         if len(self.settings.each) == len(self.settings.ranges) == 1:
-            return self._along_the_line(trials)
+            return (yield from self._along_the_line(trials))
         return self._scanned[best]
 
     def _aim(self, table: Outcomes, runs: Sequence[RunSpec]) -> None:
@@ -146,46 +164,77 @@ class Search:
         self.target = Target.of(logged, np.array(typical), paired=paired)
         self.worth = runs_in_the_log(space, table)
 
-    def _along_the_line(self, trials: Sequence[Trial]) -> Point:
-        """Interpolate the scan of a single setting, and note if a gap clearly closes twice."""
-        order = np.argsort([point[0] for point in self._scanned])
-        known, gaps = np.array(self._scanned)[order, 0], np.array([trials[i].gaps for i in order])
-        grid = np.linspace(0, 1, 257)
-        misfit = sum(np.interp(grid, known, column) ** 2 for column in gaps.T)
-        best = grid[np.argmin(misfit + 1e-9 * (grid - 0.5) ** 2)]
-        noise = np.array([standard_error(trials[i].scatter[:, 0]) for i in order])
-        clear = np.flatnonzero((abs(gaps[:, 0]) > _CLEAR * noise) & (gaps.shape[1] == 1))
+    def _along_the_line(self, trials: Sequence[Trial]) -> Stages[Point]:
+        """Interpolate the scan of a single setting, and scan again wherever that is too coarse."""
+        scanned = {float(p[0]): trial for p, trial in zip(self._scanned, trials, strict=True)}
+        for zoom in range(_MOST_ZOOMS + 1):
+            known = np.array(sorted(scanned))
+            gaps = np.array([scanned[place].gaps for place in known])
+            piece, best = _nearest_between(known, gaps)
+            if not zoom:
+                self._note_second_roots(known, [scanned[place] for place in known], best)
+            rise = math.sqrt(np.mean((gaps[piece + 1] - gaps[piece]) ** 2))
+            inner = np.linspace(known[piece], known[piece + 1], 5)[1:-1, None]
+            if rise < _STEEP or zoom == _MOST_ZOOMS or self.allowance < 3 * _SCAN + 4 * _ROUGH:
+                break
+            scanned |= zip(inner[:, 0], (yield from self.trials(list(inner), _SCAN)), strict=True)
+        self.radii = np.minimum(self.radii, (known[piece + 1] - known[piece]) / 2)
+        return self.settings.moved(np.zeros(1), np.array([best]))
+
+    def _note_second_roots(self, known: Floats, trials: Sequence[Trial], best: float) -> None:
+        """Keep the other places at which a single gap clearly changes sign."""
+        gaps = np.array([trial.gaps[0] for trial in trials])
+        noise = np.array([standard_error(trial.scatter[:, 0]) for trial in trials])
+        clear = np.flatnonzero((abs(gaps) > _CLEAR * noise) & (len(self.target.logged) == 1))
         roots = [
-            known[a] + (known[b] - known[a]) * gaps[a, 0] / (gaps[a, 0] - gaps[b, 0])
+            known[a] + (known[b] - known[a]) * gaps[a] / (gaps[a] - gaps[b])
             for a, b in pairwise(clear)
-            if gaps[a, 0] * gaps[b, 0] < 0
+            if gaps[a] * gaps[b] < 0
         ]
         others = sorted(roots, key=lambda root: abs(root - best))[1:]
         self.second_roots = [self.settings.moved(np.zeros(1), np.array([root])) for root in others]
-        return np.array([best])
 
     def _descent(self, point: Point, size: int, rounds: int) -> Stages[Point]:
-        """Take Gauss-Newton steps, until one stays within the span of its own slopes."""
-        ranges = self.settings.ranges
+        """Take Gauss-Newton steps in a trust region, until a short one rests on nearby slopes.
+
+        Rough rounds try one side of each setting. Fine ones try both, which shows if it bends.
+        """
+        ranges, before, least = self.settings.ranges, point, math.inf
+        sides = 2 if size > _ROUGH else 1
         for _ in range(rounds if ranges else 0):
-            if (size := min(size, self.allowance // (len(ranges) + 1))) < FEWEST_DEFINED:
+            if (affordable := self.allowance // (sides * len(ranges) + 1)) < size:
+                size, least = affordable, math.inf
+            if size < FEWEST_DEFINED:
                 break
-            moves = np.where(point[ranges] > 0.5, -self.radii, self.radii)
-            others = [self.settings.moved(point, move) for move in np.diag(moves)]
-            self.latest, *moved = yield from self.trials([point, *others], size)
-            spans = np.diag(np.array(others)[:, ranges]) - point[ranges]
-            self._slopes = np.array([each.gaps - self.latest.gaps for each in moved]).T / spans
-            step = bounded_step(self._slopes, self.latest.gaps, point[ranges], _REACH * self.radii)
-            point, arrived = self.settings.moved(point, step), (abs(step) <= self.radii).all()
-            self.radii = np.maximum(self._fitting_radii(), self.radii / 4).clip(*_RADII)
-            if arrived:
+            inwards = np.diag(np.where(point[ranges] > 0.5, -self.radii, self.radii))
+            others = [
+                self.settings.moved(point, move)
+                for move in [*inwards, *-inwards][: sides * len(ranges)]
+            ]
+            centre, *moved = yield from self.trials([point, *others], size)
+            if (misfit := float(centre.gaps @ centre.gaps)) > least + 1:  # the step went too far
+                back = (point - before)[ranges] / _REACH
+                point, self.arrived = self.settings.moved(before, back), False
+                self.radii = np.minimum(self.radii, abs(back) + self.radii / _REACH).clip(*_RADII)
+                continue
+            self.latest, before, least = centre, point, misfit
+            moves = (np.array(others) - point)[:, ranges].sum(axis=1).reshape(sides, -1)
+            self._slopes, bends = slopes_around(centre, moved, moves)
+            step = bounded_step(self._slopes, centre.gaps, point[ranges], _REACH * self.radii)
+            point, fitting = self.settings.moved(point, step), self._fitting_radii()
+            straight = self.radii * _MOST_BEND / bends.clip(1e-9)
+            is_local = (_REACH * fitting >= self.radii) & (straight >= self.radii)
+            self.arrived = bool((is_local & (abs(step) <= self.radii)).all())
+            fitting = np.minimum(fitting, straight / _ROOM)
+            self.radii = fitting.clip(self.radii / _REACH**2, self.radii * _ROOM).clip(*_RADII)
+            if self.arrived:
                 break
         return point
 
     def _fitting_radii(self) -> Floats:
         """Return the moves that change the outputs by about as much as one day's gap varies."""
-        errors = self.target.errors
-        wanted = (self.latest.scatter.std(axis=0) * errors).clip(*_MOVES) / errors
+        least, most = (move / self.target.errors for move in _MOVES)
+        wanted = self.latest.scatter.std(axis=0).clip(np.minimum(least, _REACH), most)
         speeds = np.sqrt(((self._slopes / wanted[:, None]) ** 2).mean(axis=0))
         return np.asarray(1 / speeds.clip(1 / _RADII[1]), float)
 
@@ -244,3 +293,13 @@ class Search:
         below = max((each for each in known if each < own), default=own)
         above = min((each for each in known if each > own), default=own)
         return [math.ceil((below + own) / 2), math.floor((above + own) / 2)]
+
+
+def _nearest_between(known: Floats, gaps: Floats) -> tuple[int, float]:
+    """Return the piece of a broken line on which the gaps are least, and the place on it."""
+    rises = np.diff(gaps, axis=0)
+    shares = (-(gaps[:-1] * rises).sum(axis=1) / (rises**2).sum(axis=1).clip(1e-300)).clip(0, 1)
+    misfits = ((gaps[:-1] + shares[:, None] * rises) ** 2).sum(axis=1)
+    places = known[:-1] + shares * np.diff(known)
+    piece = int(np.argmin(misfits + 1e-9 * (places - 0.5) ** 2))
+    return piece, float(places[piece])

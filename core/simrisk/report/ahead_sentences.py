@@ -1,6 +1,7 @@
 """The coming days, in words."""
 
 from simrisk.analysis.ahead import Ahead
+from simrisk.analysis.coming_days import ordinal
 from simrisk.inputs.days import day_name
 from simrisk.report.text import level_name, number
 
@@ -18,6 +19,8 @@ def period(ahead: Ahead) -> str:
     if ahead.first == ahead.last:
         return day_name(ahead.first)
     days = f"{ahead.open_days:,} open day{'s' * (ahead.open_days > 1)}"
+    if ordinal(ahead.last) - ordinal(ahead.first) + 1 == 7 * ahead.open_days > 7:
+        days = f"{ahead.open_days:,} weekly cycles that begin"
     return f"the {days} from {day_name(ahead.first)} to {day_name(ahead.last)}"
 
 

@@ -154,11 +154,12 @@ def table_notes(result: ResultRecord) -> list[str]:
         for name in compared_outputs(result)
         if name in result.curves
     ]
-    scaled = _shared_scaling(result, list(result.scenarios))
+    scaled = _shared_scaling(result, list(result.points))
+    but = " but the first" * (len(result.points) < len(result.scenarios))
     cases = result.scenarios.values()
     if any(each.ahead for case in cases for each in case.outputs.values()):
         notes.insert(0, f"The figures are for the next {result.ahead} days.")
-    return notes + [f"In every option: {scaled}."] * bool(scaled)
+    return notes + [f"In every option{but}: {scaled}."] * bool(scaled)
 
 
 def for_baseline(result: ResultRecord) -> str:

@@ -92,7 +92,7 @@ def _findings(found: Validation, matched: bool, calibrated: bool) -> Iterator[st
 
 
 def _hidden(found: Validation) -> str:
-    low, high = -found.interval[0], found.interval[1]
+    low, high = map(abs, found.interval)
     sizes = [_figure(found, each) for each in (low, high)]
     if found.logged > 0 and max(low, high) < 10 * found.logged:
         sizes = [percent(each / found.logged) for each in (low, high)]
