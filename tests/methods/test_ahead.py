@@ -154,6 +154,69 @@ def test_growth_is_not_extrapolated_past_what_the_model_can_give():
     assert found.estimate == pytest.approx(np.minimum(totals[91:], 195).mean(), rel=0.025)
 
 
+def test_a_fall_that_flattens_out_is_not_turned_into_a_rise():
+    def model(run):
+        return (calls(run) / 100) ** 6 * run.rng.gamma(4, 0.25)
+
+    for seed in range(5):
+        totals = np.random.default_rng(seed).normal(140 * 0.985 ** np.arange(56), 8).round()
+        found, coming = ahead(totals[:28], model), np.mean((totals[28:] / 100) ** 6)
+        assert found.interval[0] < coming < found.interval[1]
+        assert found.estimate < np.mean((totals[21:28] / 100) ** 6)
+
+
+def test_a_threshold_that_the_last_days_have_just_passed_does_not_explode():
+    totals = growing(119)
+    found = ahead(totals[:91], lambda run: max(calls(run) - 185, 0))
+    truth = (totals[91:] - 185).clip(0).mean()
+    assert 0 < found.interval[0] < truth < found.interval[1] < 4 * truth
+    assert found.estimate == pytest.approx(truth, rel=0.5)
+
+
+@pytest.mark.parametrize(
+    ("count", "is_open", "expected"),
+    [
+        (70, lambda day: (day % 7 < 5) | ((day % 7 == 5) & (day > 48)), 24),
+        (77, lambda day: (day % 7 < 5) | ((day % 7 == 5) & (day < 49)), 20),
+        (115, lambda day: (day < 56) | (day >= 112), 28),
+        (70, lambda day: (day % 7 < 5) & ~np.isin(day, [56, 63]), 20),
+    ],
+    ids=["opened on Saturdays", "closed on Saturdays", "a long gap", "two Mondays off"],
+)
+def test_the_open_weekdays_are_those_of_late(count, is_open, expected):
+    dates = (MONDAY + np.arange(count))[is_open(np.arange(count))]
+    assert ahead(steady(len(dates)), dates=dates, budget=200).open_days == expected
+
+
+def test_values_that_drift_are_followed_although_the_model_draws_them_from_one_fit():
+    dates, rng = (MONDAY + np.arange(91)).repeat(50), np.random.default_rng(0)
+    sizes = rng.gamma(4, np.linspace(3, 6, len(dates)) / 4)
+    inputs = log(np.full(91, 50)) | {"size": simrisk.fit_distribution(sizes, "gamma", day=dates)}
+    result = simrisk.quantify(
+        lambda run: run.inputs["size"].sample(calls(run)).mean(), inputs, ahead=28, budget=500
+    )
+    found = result.outputs["output"].ahead
+    assert 5.2 < found.interval[0] < 6.45 < found.interval[1]
+    assert "values_drift" in codes(found)
+
+
+def test_the_arrivals_of_another_log_are_said_not_to_be_forecast():
+    other = log(growing(), MONDAY - 364 + np.arange(91))["arrivals"]
+    result = simrisk.quantify(
+        lambda run: {"own": calls(run), "other": len(run.inputs["other"].times())},
+        log(steady()) | {"other": other},
+        ahead=28,
+        budget=500,
+    )
+    assert codes(result.outputs["other"].ahead) == ["not_ahead"]
+
+
+def test_a_roster_is_said_to_go_on_as_it_was():
+    roster = by_day(np.arange(91) // 60, (MONDAY + np.arange(91)).astype(str).tolist())
+    result = study(steady(), daily={"desks": roster})
+    assert any("coming days are taken to have desks" in each for each in result.warnings)
+
+
 def test_two_years_show_a_yearly_season():
     day = np.arange(2 * 365 + 28)
     totals = steady(len(day)) + 60 * ((day % 365 > 5) & (day % 365 < 60))
@@ -311,6 +374,21 @@ def test_the_long_run_variance_of_days_in_spells_is_three_times_that_of_independ
     variances = [output.input_variance for output in outputs]
     assert np.mean(variances) == pytest.approx(3 * 19**2 / 100, abs=3 * stats.sem(variances))
     assert not any("days_in_spells" in codes(output) for output in outputs)
+
+
+def test_spells_that_a_noisy_output_hides_are_read_from_the_arrivals():
+    def variance(totals):
+        noise = np.random.default_rng(0).normal(0, 25, 1000)
+        result = study(totals, lambda run: (n := calls(run)) + noise[n], ahead=None, budget=200)
+        return result.outputs["output"].input_variance
+
+    logs = [in_spells(60, seed) for seed in range(10)]
+    ratios = [
+        variance(each) / variance(np.random.default_rng(0).permutation(each)) for each in logs
+    ]
+    exact = (3 * 19**2 + 25**2) / (19**2 + 25**2)
+    assert np.mean(ratios) == pytest.approx(exact, abs=3 * stats.sem(ratios))
+    assert np.median(ratios) > 1.2
 
 
 def test_a_pattern_of_weekdays_is_no_spell():

@@ -290,6 +290,35 @@ def test_a_range_over_several_powers_of_ten_is_searched():
     assert found.interval == pytest.approx(calibrated().calibration["a"].interval, abs=0.05)
 
 
+@pytest.mark.parametrize(
+    ("response", "between"),
+    [
+        (lambda a: 22 * (a / 2.2) ** 3, [0, 1000]),
+        (lambda a: 44 * (1 - 0.5 ** (a / 2.2)), [0, 240]),
+        (lambda a: 22 * 2.2 / a, [0.2, 100]),
+    ],
+    ids=["steep", "saturating", "reciprocal"],
+)
+def test_a_range_that_is_far_too_wide_for_a_bent_response_is_searched(response, between):
+    result = calibrated(
+        {"a": {"between": between}},
+        model=lambda run: {"y": calls(run) + response(run.options["a"])},
+    )
+    found, slope = result.calibration["a"], abs(response(2.201) - response(2.2)) / 0.001
+    assert found.estimate == pytest.approx(2.2, rel=0.03)
+    assert np.ptp(found.interval) == pytest.approx(2 * T * stats.sem(NOISE) / slope, rel=0.3)
+    assert "calibration_unsettled" not in codes(result.outputs["y"])
+
+
+def test_a_search_that_has_not_settled_says_so():
+    result = calibrated(
+        {"a": {"between": [0, 1e6]}},
+        model=lambda run: {"y": calls(run) + 22 * (run.options["a"] / 2.2) ** 3},
+    )
+    assert "calibration_unsettled" in codes(result.outputs["y"])
+    assert "quote this" not in flat(result)
+
+
 def test_days_without_a_figure_still_count_towards_the_outputs():
     observed = {"y": by_day(Y[10:], DATES[10:])}
     result = study(observed=observed, calibrate=A)
@@ -392,6 +421,11 @@ def test_ask_and_tell_in_any_order_gives_the_same_with_answers_on_the_way():
 def test_a_failure_in_the_search_names_the_value():
     with pytest.raises(SimulatorError, match=r"options \{'a': 0.0\}.*ZeroDivisionError"):
         calibrated(model=lambda run: {"y": calls(run) / run.options["a"]})
+
+
+def test_failures_that_are_allowed_but_stop_the_search_name_the_values_tried():
+    with pytest.raises(SimulatorError, match=r"calibrate tried a at 0\.0, .*Narrow the range"):
+        calibrated(model=lambda run: {"y": calls(run) / run.options["a"]}, max_failures=100)
 
 
 @pytest.mark.parametrize(

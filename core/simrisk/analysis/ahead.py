@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from simrisk.analysis.columns import Column
-from simrisk.analysis.coming_days import ComingDays, label_of
+from simrisk.analysis.coming_days import RECENT, ComingDays, label_of
 from simrisk.analysis.daily_series import DailySeries, daily_series
 from simrisk.analysis.estimate import Estimate
 from simrisk.analysis.growth import GrowthResponse
@@ -157,10 +157,10 @@ class Outlook:
         # The futures in which the column is highest are taken to be those that the load makes so.
         rises = response.slope + response.bends @ response.growths / (response.growths**2).sum()
         ranks = (draws.mean(axis=1) * np.sign(rises)).argsort(kind="stable").argsort()
+        moved = draws.mean(axis=1) - series.values[-RECENT:].mean() + missed
         ramp = coming.ramp[is_open]
-        return np.asarray(
-            missed * ramp + response.beyond_the_trend(coming.growth[ranks, None] * ramp)
-        )
+        bends = response.beyond_the_trend(coming.growth[ranks, None] * ramp, moved)
+        return np.asarray(missed * ramp + bends)
 
     def _interval(
         self, series: DailySeries, draws: Floats, estimate: Estimate

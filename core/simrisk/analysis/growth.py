@@ -40,6 +40,16 @@ class GrowthResponse:
             float(moves[0] / growths[0]), np.append(growths, 0)[order], np.append(bends, 0)[order]
         )
 
-    def beyond_the_trend(self, growths: Floats) -> Floats:
-        """Return what a straight trend in the column would miss, at each of these growths."""
-        return np.interp(growths, self.growths, self.bends)
+    def beyond_the_trend(self, growths: Floats, moved: Floats) -> Floats:
+        """Return what a straight trend in the column would miss, for rows of days' growths.
+
+        ``moved`` is how far each row's trend has taken the column. Where the response flattens,
+        that is undone only as far as it overshoots the model's own change.
+        """
+        from scipy.interpolate import PchipInterpolator
+
+        bends = PchipInterpolator(self.growths, self.bends)(growths.clip(*self.growths[[0, -1]]))
+        straight, bend = self.slope * growths.mean(axis=1), bends.mean(axis=1)
+        flattens = straight * bend < 0
+        share = np.divide(straight + bend - moved, bend, out=np.ones(len(bend)), where=flattens)
+        return np.asarray(bends * share.clip(0, 1)[:, None])
