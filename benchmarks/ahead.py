@@ -1,6 +1,5 @@
 """Writes the tables of docs/measurements/ahead.md."""
 
-import argparse
 import time
 from functools import cache
 from itertools import product
@@ -11,10 +10,9 @@ import pandas as pd
 from scipy import linalg, signal, stats
 
 import simrisk
-from benchmarks.pages import publish, table
-from benchmarks.populations import Folder
+from benchmarks.pages import table, write_tables_of_logs
 from benchmarks.queues import multi_server_waits
-from benchmarks.repeats import Repeater, seed_from
+from benchmarks.repeats import seed_from
 
 AHEAD, BUDGET, ORIGINS, GENERATED = 28, 300, 40, 100
 FIRST = np.datetime64("2020-01-06")
@@ -250,23 +248,5 @@ def cost(repeat, folder):
     return table("Seconds without | With `ahead` | Ratio", [row])
 
 
-PARTS = {part.__name__: part for part in (rolling, long_run, cost)}
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Folder, help="has the public logs")
-    parser.add_argument("--only", nargs="+", choices=list(PARTS), default=list(PARTS))
-    parser.add_argument("--scale", type=float, default=1.0, help="of the samples; only prints")
-    arguments = parser.parse_args()
-    with Repeater(arguments.scale) as repeat:
-        for key in arguments.only:
-            text = PARTS[key](repeat, arguments.folder)
-            if arguments.scale == 1:
-                publish("measurements/ahead.md", key, text)
-            else:
-                print(f"\n{key}\n{text}", flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    write_tables_of_logs("measurements/ahead.md", __doc__, rolling, long_run, cost)

@@ -1,6 +1,5 @@
 """Writes the tables of docs/measurements/whole-days.md."""
 
-import argparse
 from functools import cache
 
 import numpy as np
@@ -8,10 +7,10 @@ from scipy import signal
 
 import simrisk
 from benchmarks import hours
-from benchmarks.pages import publish, table
-from benchmarks.populations import POPULATIONS, Folder, days_of
+from benchmarks.pages import table, write_tables_of_logs
+from benchmarks.populations import POPULATIONS, days_of
 from benchmarks.queues import multi_server_waits, poisson_day, single_server_waits
-from benchmarks.repeats import Repeater, seed_from
+from benchmarks.repeats import seed_from
 
 SAMPLES, BUDGET = 400, 300
 MEASURED = 500  # mean gaps, in a run of the steady queue
@@ -200,23 +199,7 @@ def alarms(repeat, folder):
     return table("Swing | 3 days | 20 days", rows)
 
 
-PARTS = {part.__name__: part for part in (pooled, by_hour, alarms, warm_up, cold_starts)}
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Folder, help="has the public logs")
-    parser.add_argument("--only", nargs="+", choices=list(PARTS), default=list(PARTS))
-    parser.add_argument("--scale", type=float, default=1.0, help="of the samples; only prints")
-    arguments = parser.parse_args()
-    with Repeater(arguments.scale) as repeat:
-        for key in arguments.only:
-            text = PARTS[key](repeat, arguments.folder)
-            if arguments.scale == 1:
-                publish("measurements/whole-days.md", key, text)
-            else:
-                print(f"\n{key}\n{text}", flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    write_tables_of_logs(
+        "measurements/whole-days.md", __doc__, pooled, by_hour, alarms, warm_up, cold_starts
+    )

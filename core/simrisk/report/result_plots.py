@@ -35,6 +35,7 @@ from simrisk.report.sentences import error_shares, span
 from simrisk.report.text import percent
 
 _MOST_DAYS = 5
+_DATES_APART = 0.27  # of an axis, which leaves room for each date's label
 
 
 def output_charts(result: ResultRecord, name: str) -> dict[str, Chart]:
@@ -89,7 +90,10 @@ def _interval(name: str, output: OutputResult, *, plain: bool) -> Chart:
 def _ahead(name: str, ahead: Ahead) -> Chart:
     """Draw each earlier forecast beside what followed, and then that for the coming days."""
     starts = [*(ordinal(test.after) + 1 for test in ahead.back_tests), ordinal(ahead.first)]
-    shown = starts[:: -max(-(-len(starts) // 5), 1)]
+    shown = starts[-1:]
+    for start in reversed(starts):
+        if shown[-1] - start > _DATES_APART * (starts[-1] - starts[0]):
+            shown.append(start)
     ticks = [(day, f"{(own := date.fromordinal(day)).day} {own:%b %y}") for day in shown]
     room = max(starts[-1] - starts[0], 7) / 10
     days = Axis("first day of the period", starts[0] - room, starts[-1] + room, ticks, ruled=False)
