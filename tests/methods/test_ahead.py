@@ -124,7 +124,9 @@ def test_the_error_of_other_inputs_is_counted():
 
 def test_a_trend_is_followed():
     totals = growing(119)
-    output = study(totals[:91]).outputs["output"]
+    output = (result := study(totals[:91])).outputs["output"]
+    assert "allow for the trend, so keep the whole log" in flat(result)
+    assert "keep the whole log" not in flat(study(totals[:91], ahead=None))
     assert (
         output.estimate < output.ahead.interval[0] < totals[91:].mean() < output.ahead.interval[1]
     )

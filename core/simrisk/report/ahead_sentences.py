@@ -2,6 +2,7 @@
 
 from simrisk.analysis.ahead import Ahead
 from simrisk.analysis.coming_days import ordinal
+from simrisk.analysis.output_result import OutputResult
 from simrisk.inputs.days import day_name
 from simrisk.report.text import level_name, number
 
@@ -33,4 +34,11 @@ def record(ahead: Ahead) -> str:
     if ahead.tried:
         dates = f"{ahead.tried} earlier date{'s' * (ahead.tried > 1)}"
         return f"Made from {dates} in your log, this interval held for {ahead.held}."
-    return "The log is too short to test this interval on."
+    return "The log is too short to test this interval on, or the output never varied in it."
+
+
+def allowance(output: OutputResult) -> str:
+    """Say that the advice to use recent days alone, which a trend brings, is not for a forecast."""
+    if output.ahead and any(caveat.code == "trend" for caveat in output.caveats):
+        return "The days ahead allow for the trend, so keep the whole log for those."
+    return ""

@@ -61,6 +61,7 @@ def statements(output: OutputResult, inputs: Sources, *, differs: bool = False) 
             f"{ahead_sentences.forecast(ahead, output.level)} (for {mean}; {own})"
         )
         coming["Back-test"] = ahead_sentences.record(ahead)
+        coming["Trend"] = ahead_sentences.allowance(output)
         standing = "for the long run"
     standing = "but may not hold" if output.caveats else standing
     honest = span(output, output.interval)
