@@ -79,12 +79,12 @@ def test_skewed_days_get_the_bca_interval():
 
 
 def test_noise_is_not_taken_for_differences_between_days():
-    arrivals, repeats = fitted(DAYS), 60
+    arrivals, repeats = fitted(DAYS[:19]), 90  # too few days to be tested for spells
     outputs = [
         answer(lambda run: calls(run) + 30 * run.rng.normal(), arrivals, 100, seed=seed)
         for seed in range(repeats)
     ]
-    variances, exact = [o.input_variance for o in outputs], stats.sem(TOTALS) ** 2
+    variances, exact = [o.input_variance for o in outputs], stats.sem(TOTALS[:19]) ** 2
     assert abs(np.mean(variances) - exact) < 4 * stats.sem(variances) < 0.3 * exact
     stated = np.mean([o.simulation_variance for o in outputs]) ** 0.5
     assert stated == pytest.approx(30 / 100**0.5, rel=0.05)
@@ -225,8 +225,10 @@ def test_days_that_leave_an_output_undefined_do_not_hide_its_skewness(unit):
     def of(sizes):
         return answer(excess, simrisk.fit_arrival_counts(np.array(sizes)[:, None], [0, 8]), 600)
 
-    sizes = [1] * 30 + [6, 8, 9, 10, 11, 12, 13, 14, 16, 20]
-    whole, part = of(sizes), of([0] * 20 + sizes)
+    busy = [6, 8, 9, 10, 11, 12, 13, 14, 16, 20]  # apart, so that they make no spell
+    whole, part = (
+        of(np.ravel([[*quiet, n] for n in busy])) for quiet in ([1] * 3, [1, 0, 1, 0, 1])
+    )
     assert (part.estimate, part.defined_share) == pytest.approx((whole.estimate, 2 / 3), rel=0.01)
     # The same days define both, so they differ only in their degrees of freedom: 59 and 39.
     assert part.interval == pytest.approx(whole.interval, rel=0.03)

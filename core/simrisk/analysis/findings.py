@@ -166,10 +166,15 @@ class Findings:
         """Yield the caveats of the inputs that bear on a column, or that may do so unmeasured."""
         for name in self._used:
             fitted, share = self.inputs[name], (variance.by_input or {}).get(name)
-            if share is None or share + 2 * variance.errors.get(name, 0) > _SLIGHT * variance.total:
-                for text in fitted.warnings:
-                    if isinstance(text, Caveat):
-                        yield Caveat(f'Input "{name}": {text}', text.code)
+            margin = 2 * variance.errors.get(name, 0)
+            weighs = share is None or share + margin > _SLIGHT * variance.total
+            # An input that is drawn wrongly does harm however ample its data are.
+            is_felt = share is not None and share > margin
+            for text in fitted.warnings:
+                if isinstance(text, Caveat) and (
+                    weighs or (is_felt and text.code == "time_of_day_ignored")
+                ):
+                    yield Caveat(f'Input "{name}": {text}', text.code)
 
     @property
     def warnings(self) -> list[str]:
