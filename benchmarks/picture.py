@@ -22,7 +22,7 @@ from simrisk.report.charts import AMBER, BLUE, GREY
 
 STUDIES, OBSERVED, CUSTOMERS, GAP, SERVICE = 20, 100, 200, 5.0, 3.0
 DEMO = DOCS.parent / "examples" / "help_line" / "check.toml"
-REPORT_SIZE = "1000,965"  # in pixels, down to the end of the first plots
+REPORT_SIZE = "1000,948"  # in pixels, down to the end of the first plots
 
 
 def desk(run):
