@@ -123,8 +123,7 @@ def daily_series(
     tables = [(t, [r for r in runs if all(t.has(r, s) for s in sides)]) for t, runs in tables]
     y = np.concatenate([_by_run(column, table) for table in tables])
     days = np.array([ordinal(run.day or "") for _, runs in tables for run in runs], np.int64)
-    controls = np.atleast_1d(estimate.replay.control)[: len(y)]
-    y = y - np.pad(controls, (0, len(y) - len(controls)))
+    y = y - estimate.controls(len(y))
     if not (kept := ~np.isnan(y) & (days >= since)).any():
         return None
     distinct, group, runs = np.unique(days[kept], return_inverse=True, return_counts=True)
@@ -132,7 +131,8 @@ def daily_series(
     within = float(((y[kept] - figures[group]) ** 2).sum()) / max(kept.sum() - len(runs), 1)
     scale, effects = Scale.of(figures, expected), input_effects(estimate)
     # The chance in the draws is added back, unless the days' own values already have it.
-    between, drawn = float(np.var([*effects.values()] or [0])), float(controls.var())
+    between = float(np.var([*effects.values()] or [0]))
+    drawn = float(np.atleast_1d(estimate.replay.control)[: len(y)].var())
     if np.mean([label_of(day) in effects for day in distinct]) < _NEARLY_ALL:
         drawn = max(drawn, between)
     else:

@@ -42,6 +42,11 @@ class Estimate:
     parts: Sequence[ErrorPart]
     """Every source but the replication noise."""
 
+    def controls(self, count: int) -> Floats:
+        """Return the control variate of each run, which is 0 for any made after the estimate."""
+        known = np.atleast_1d(self.replay.control)[:count]
+        return np.pad(known, (0, count - len(known)))
+
 
 def estimate_from(
     nominal: Floats,

@@ -70,7 +70,7 @@ class Errors:
         runs, weights = np.bincount(group), beside.weights[kept]
         shares = np.bincount(group, weights) / runs
         relative = weights / shares[group]
-        y = beside.simulated[kept] - _controls(estimate, len(beside.weights))[kept]
+        y = beside.simulated[kept] - estimate.controls(len(beside.weights))[kept]
         simulated, logged = (
             np.bincount(group, relative * x) / runs for x in (y, beside.logged[kept])
         )
@@ -96,7 +96,7 @@ class Errors:
         by_day, gradient, chance, apart = np.split(error, self._cuts)
         days = [day for day in self.days if day in logged.by_day]
         figures = np.array([logged.by_day[day] for day in days])
-        controlled = y - _controls(estimate, len(y))
+        controlled = y - estimate.controls(len(y))
         by_day[np.isin(self.days, days)] = (logged.mean - figures) / max(len(days), 1)
         gradient[: len(estimate.tangent.gradient)] = estimate.tangent.gradient
         scatter = controlled if len(days) > 1 else y
@@ -158,12 +158,6 @@ class Errors:
         counted = _squares(through_inputs[through_inputs != 0])
         days = (by_day + through_inputs)[(by_day != 0) | (through_inputs != 0)]
         return days, chance, max(float(gradient @ gradient) - counted, 0.0), float(apart @ apart)
-
-
-def _controls(estimate: Estimate, count: int) -> Floats:
-    """Return the control variate of each run, which is 0 for any made after the estimate."""
-    known = np.atleast_1d(estimate.replay.control)[:count]
-    return np.pad(known, (0, count - len(known)))
 
 
 def _squares(influences: Floats) -> float:
